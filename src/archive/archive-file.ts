@@ -1,0 +1,65 @@
+import fs, { type Stats } from 'node:fs';
+import type { ByteSource } from '../bytes/source.js';
+import { ArchiveError } from '../errors.js';
+
+export function changedByOthers(): ArchiveError {
+  return new ArchiveError('ESTALE', 'another program has changed the archive since it was read');
+}
+
+/** Whether the file that was `before` still has the same bytes. */
+export function isUnchanged(before: Stats, now: Stats | undefined): boolean {
+  if (now?.ino !== before.ino || now.dev !== before.dev) return false;
+  if (now.size !== before.size || now.mtimeMs !== before.mtimeMs) return false;
+  // `cp -p` puts mtime back, so a new ctime means new bytes, unless something else explains it.
+  const explained =
+    now.nlink !== before.nlink || now.mode !== before.mode || now.uid !== before.uid || now.gid !== before.gid;
+  return now.ctimeMs === before.ctimeMs || explained;
+}
+
+/** One version of a file on disk. GNU ar rewrites archives in place, without a lock, so every read is checked. */
+export class ArchiveFile implements ByteSource {
+  readonly size: number;
+  readonly stats: Stats;
+  private fd: number | undefined;
+
+  static open(path: string): ArchiveFile {
+    // Without O_NONBLOCK, opening a named pipe would hang.
+    const file = new ArchiveFile(fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK));
+    if (file.stats.isFile()) return file;
+    file.close();
+    const kind = file.stats.isDirectory() ? 'a folder' : 'not a regular file';
+    throw new ArchiveError('ERR_NOT_ARCHIVE', `not an ar archive: it is ${kind}`);
+  }
+
+  constructor(fd: number) {
+    this.fd = fd;
+    this.stats = fs.fstatSync(fd);
+    this.size = this.stats.size;
+  }
+
+  read(target: Buffer, position: number): void {
+    if (this.fd === undefined) throw changedByOthers();
+    const isWhole = readFully(this.fd, target, position);
+    if (!isWhole || !isUnchanged(this.stats, fs.fstatSync(this.fd))) throw changedByOthers();
+  }
+
+  close(): void {
+    // In the background: the last close of a replaced archive frees its blocks, which takes long for a large one.
+    if (this.fd !== undefined) fs.close(this.fd, () => {});
+    this.fd = undefined;
+  }
+}
+
+/** False if the file ends first. */
+export function readFully(fd: number, target: Buffer, position: number): boolean {
+  for (let done = 0; done < target.length; ) {
+    const count = fs.readSync(fd, target, done, target.length - done, position + done);
+    if (count === 0) return false;
+    done += count;
+  }
+  return true;
+}
+
+export function writeFully(fd: number, bytes: Buffer, position: number): void {
+  for (let done = 0; done < bytes.length; ) done += fs.writeSync(fd, bytes, done, bytes.length - done, position + done);
+}

@@ -1,0 +1,81 @@
+// Work on a whole archive: checking its index, rebuilding it, and changing dialect.
+import { type ByteString, quote } from '../bytes/text.js';
+import { ArchiveError } from '../errors.js';
+import { fileModeOf, type Member, NO_SYMBOLS, newMember } from '../format/member.js';
+import type { Plan } from '../format/plan.js';
+import { objectFormatOf, traitsOf } from '../objects/formats.js';
+import { Archive } from './archive.js';
+import { definitionsOf, type Warn } from './symbols.js';
+
+/** `members` are the archive's own, or for a thin archive the same with their data. Returns what is wrong. */
+export function checkIndex(archive: Archive, members: readonly Member[], warn: Warn): string[] {
+  const { indexFault, hasIndex } = archive.parsed;
+  if (indexFault) return [`the index is damaged: ${indexFault}`];
+  const problems: string[] = [];
+  const rebuilt = members.map((member) => reread(member, (message) => problems.push(message), warn));
+  if (!hasIndex) {
+    const needsIndex = archive.index(rebuilt) && rebuilt.some((member) => member.symbols?.length);
+    return needsIndex ? [...problems, 'it holds objects but has no index'] : problems;
+  }
+  const expected = archive.indexEntries(rebuilt);
+  const indexed = new Set(members.flatMap((member) => member.symbols ?? NO_SYMBOLS));
+  archive.entries.forEach(({ place, member }, i) => {
+    const [stored, defined] = [new Set(member.symbols), new Set(rebuilt[i]?.symbols)];
+    // An index of first definitions may well have picked another member than we would.
+    const isListed = (name: ByteString): boolean => (archive.firstDefinitionOnly ? indexed : stored).has(name);
+    for (const name of expected[i] ?? NO_SYMBOLS) {
+      if (!isListed(name)) problems.push(`${quote(place.path)} defines ${quote(name)}, which the index lacks`);
+    }
+    for (const name of stored) {
+      if (!defined.has(name))
+        problems.push(`the index lists ${quote(name)}, which ${quote(place.path)} does not define`);
+    }
+  });
+  return problems;
+}
+
+/** Undefined when the index is already right, to the order of each member's entries. */
+export function planReindex(archive: Archive, warn: Warn): Plan | undefined {
+  const { members, hasIndex, indexFault } = archive.parsed;
+  archive.writer();
+  const rebuilt = members.map((member) => reread(member, warn, warn));
+  const [before, after] = [archive.indexEntries(members), archive.indexEntries(rebuilt)];
+  const same = (names: readonly ByteString[], i: number): boolean => names.join('\0') === after[i]?.join('\0');
+  const isRight = hasIndex ? !indexFault && before.every(same) : !archive.index(rebuilt);
+  return isRight ? undefined : archive.plan(rebuilt);
+}
+
+/** Refuses, naming the member, rather than lose a name or any data. */
+export function planConversion(archive: Archive, members: readonly Member[], format: string, warn: Warn): Plan {
+  const target = Archive.create(format, { warn });
+  if (archive.architectures.length > 0) {
+    if (format === archive.format) return archive.plan(members.map((member) => reread(member, warn, warn)));
+    throw new ArchiveError('ENOTSUP', `${format} archives can't keep ${archive.architectures.join(' and ')} apart`);
+  }
+  const { rules } = target;
+  const converted = members.map((member) => {
+    const { name, uid, gid } = member;
+    rules.checkName(name);
+    rules.checkSize(name, member.size);
+    const traits = traitsOf(member);
+    if (traits) rules.checkObject(name, traits);
+    // An AIX mode field is wider than any other.
+    const attributes = rules.fit({ ...member, mode: member.mode > 0o177777 ? fileModeOf(member) : member.mode });
+    if (attributes.uid !== uid || attributes.gid !== gid) {
+      warn(`the owner of ${quote(name)}, ${uid}:${gid}, is stored as ${attributes.uid}:${attributes.gid}`);
+    }
+    const { symbols, is64 } = reread(member, warn, warn);
+    return { ...newMember(name, attributes, member), symbols, is64 };
+  });
+  return target.plan(converted);
+}
+
+/** A member with the entries that its bytes give. If they can't be read, it keeps those that it has. */
+function reread(member: Member, onDamage: Warn, warn: Warn): Member {
+  const names = definitionsOf(member, onDamage)?.map(({ name }) => name);
+  if (names) return { ...member, symbols: names, is64: traitsOf(member)?.is64 ?? false };
+  if (member.symbols?.length && !objectFormatOf(member)) {
+    warn(`${quote(member.name)} is in no object format that we read; its index entries are taken on trust`);
+  }
+  return { ...member, symbols: member.symbols ?? NO_SYMBOLS };
+}

@@ -1,0 +1,95 @@
+// Stored names -> paths. Any name gets a path inside the root that no other member has.
+import { type ByteString, escapeInvalid, quote } from '../bytes/text.js';
+import { ArchiveError } from '../errors.js';
+import type { Member } from '../format/member.js';
+import { LIMITS } from '../limits.js';
+
+/** Where a member shows: parts joined by slashes, none of them empty, `.` or `..`, with no slash in front. */
+export type MemberPath = ByteString & { readonly brand: 'MemberPath' };
+
+export interface PathRules {
+  separator: '/' | '\\';
+  /** The face can only carry UTF-8, so other bytes show as `%XX`. */
+  utf8Only: boolean;
+}
+
+const MAX_EXTENSION_BYTES = 16;
+
+export function joinPath(folder: ByteString, name: ByteString): MemberPath {
+  return (folder === '' ? name : `${folder}/${name}`) as MemberPath;
+}
+
+export function splitPath(path: ByteString): [folder: ByteString, name: ByteString] {
+  const slash = path.lastIndexOf('/');
+  return [path.slice(0, Math.max(0, slash)), path.slice(slash + 1)];
+}
+
+export function depthOf(path: ByteString): number {
+  return path.split('/').length - 1;
+}
+
+/** One path for each member, in order. */
+export function assignPaths(members: readonly Member[], rules: PathRules): MemberPath[] {
+  const wanted = members.map((member) => joinPath(member.architecture, safePath(member.name, rules)));
+  const taken = foldersOf(wanted);
+  const claim = (path: MemberPath): MemberPath | undefined => (taken.size < taken.add(path).size ? path : undefined);
+  // A name that needed no change comes first, so that a made-up path never displaces a real one.
+  const exact = wanted.map((path, i) => {
+    const { architecture, name } = members[i] as Member;
+    return path === joinPath(architecture, name) ? claim(path) : undefined;
+  });
+  const firstChoice = wanted.map((path, i) => exact[i] ?? claim(path));
+  const lastNumber = new Map<MemberPath, number>();
+  return wanted.map((path, i) => {
+    let found = firstChoice[i];
+    while (found === undefined) {
+      const number = (lastNumber.get(path) ?? 1) + 1;
+      lastNumber.set(path, number);
+      const [folder, name] = splitPath(path);
+      found = claim(joinPath(folder, fitPart(name, `~${number}`, rules)));
+    }
+    return found;
+  });
+}
+
+function safePath(name: ByteString, rules: PathRules): ByteString {
+  if (name.length <= LIMITS.partBytes && /^[\w+-][\w+.-]*$/.test(name)) return name;
+  const parts = name.split(rules.separator === '/' ? '/' : /[/\\]/).filter((part) => part !== '' && part !== '.');
+  if (parts.length > LIMITS.folderDepth + 1) {
+    throw new ArchiveError(
+      'ERR_LIMIT',
+      `member ${quote(name)} is deeper than the limit of ${LIMITS.folderDepth} folders`,
+    );
+  }
+  return parts.map((part) => safePart(part, rules)).join('/') || '_';
+}
+
+function safePart(part: ByteString, rules: PathRules): ByteString {
+  if (part === '..') return '__';
+  const escaped = (rules.utf8Only ? escapeInvalid(part) : part).replaceAll('\0', '%00');
+  return escaped.length > LIMITS.partBytes ? fitPart(escaped, '', rules) : escaped;
+}
+
+/** Puts `suffix` before the extension, and shortens the stem until all of it fits in a file name. */
+function fitPart(part: ByteString, suffix: ByteString, rules: PathRules): ByteString {
+  const dot = part.lastIndexOf('.');
+  const stemBytes = dot > 0 && part.length - dot <= MAX_EXTENSION_BYTES ? dot : part.length;
+  const tail = suffix + part.slice(stemBytes);
+  let end = Math.min(stemBytes, LIMITS.partBytes - tail.length);
+  // Never cut inside a UTF-8 character.
+  while (rules.utf8Only && end < stemBytes && (part.charCodeAt(end) & 0xc0) === 0x80) end--;
+  return part.slice(0, end) + tail;
+}
+
+function foldersOf(paths: readonly MemberPath[]): Set<ByteString> {
+  const folders = new Set<ByteString>();
+  for (const path of paths) {
+    for (let end = path.lastIndexOf('/'); end > 0; end = path.lastIndexOf('/', end - 1)) {
+      if (folders.size === folders.add(path.slice(0, end)).size) break;
+    }
+    if (folders.size > LIMITS.members) {
+      throw new ArchiveError('ERR_LIMIT', `its names make more folders than the limit of ${LIMITS.members}`);
+    }
+  }
+  return folders;
+}

@@ -1,0 +1,61 @@
+// Member order. A path remembers its rank and stored name for as long as the archive is open, so every way of
+// replacing a file (write and rename over, move aside and write, delete and create) leaves the order as it was.
+import type { ByteString } from '../bytes/text.js';
+import type { StoredName } from '../format/member.js';
+import type { MemberPath } from './paths.js';
+
+export interface Place {
+  readonly path: MemberPath;
+  readonly name: StoredName;
+  readonly architecture: ByteString;
+  readonly rank: number;
+  /** Orders places of one rank, such as a file and its backup: the older path comes first. */
+  readonly serial: number;
+  /** The rank that the file now here takes along when it moves to a new path. */
+  carriedRank: number;
+  /** A path that files pass through, such as a reused temporary name. It lends its rank but never gives it away. */
+  passing: boolean;
+}
+
+export interface Naming {
+  name: StoredName;
+  architecture: ByteString;
+}
+
+export class Places {
+  private readonly byPath = new Map<MemberPath, Place>();
+  private nextSerial = 0;
+  private storedCount = 0;
+
+  constructor(private readonly namingOf: (path: MemberPath) => Naming) {}
+
+  /** For the members that the archive came with, in their order, before any claim. */
+  seat(path: MemberPath, naming: Naming): Place {
+    this.storedCount++;
+    return this.add(path, naming, this.nextSerial);
+  }
+
+  /** The place for a file that is created at `path`, or moved there `from` another place. */
+  claim(path: MemberPath, from?: Place): Place {
+    const ownRank = from ? from.carriedRank : this.nextSerial++;
+    if (from && from.serial >= this.storedCount) from.passing = true;
+    const place = this.byPath.get(path) ?? this.add(path, this.namingOf(path), ownRank);
+    place.carriedRank = place.passing ? ownRank : place.rank;
+    return place;
+  }
+
+  /** Whether the archive came with a member at `path`. */
+  wasStored(path: MemberPath): boolean {
+    return (this.byPath.get(path)?.serial ?? this.storedCount) < this.storedCount;
+  }
+
+  private add(path: MemberPath, { name, architecture }: Naming, rank: number): Place {
+    const place = { path, name, architecture, rank, serial: this.nextSerial++, carriedRank: rank, passing: false };
+    this.byPath.set(path, place);
+    return place;
+  }
+}
+
+export function comparePlaces(a: Place, b: Place): number {
+  return a.rank - b.rank || a.serial - b.serial;
+}

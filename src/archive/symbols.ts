@@ -1,0 +1,100 @@
+// Which entries each member has in the index. Members that nobody touched keep theirs unread: that is fast,
+// and it is safe for object formats that we can't read.
+import { type ByteString, quote } from '../bytes/text.js';
+import { View } from '../bytes/view.js';
+import { isDamage } from '../errors.js';
+import { type Member, NO_SYMBOLS } from '../format/member.js';
+import { objectFormatOf } from '../objects/formats.js';
+import type { Definition } from '../objects/object-format.js';
+
+export type Warn = (message: string) => void;
+
+/** What a member defines, by its own bytes. Undefined when it is no object that we can read. */
+export function definitionsOf(member: Member, warn?: Warn): Definition[] | undefined {
+  const format = objectFormatOf(member);
+  try {
+    // A name that is empty or holds a NUL would shift every name after it in the index.
+    return format?.definitions(new View(member)).filter(({ name }) => name !== '' && !name.includes('\0'));
+  } catch (error) {
+    if (!isDamage(error)) throw error;
+    const offset = (error.offset ?? member.offset) - member.offset;
+    warn?.(`can't read the symbols of ${quote(member.name)} as ${format?.name}: offset ${offset}: ${error.reason}`);
+    return undefined;
+  }
+}
+
+/** A member's entries, read from its bytes the first time if no index had them. */
+export function symbolsOf(member: Member, warn?: Warn): readonly ByteString[] {
+  member.symbols ??= definitionsOf(member, warn)?.map(({ name }) => name) ?? NO_SYMBOLS;
+  return member.symbols;
+}
+
+/** dpkg and the Go linker expect their own member first, so an index would break them. */
+export function isPackage(members: readonly Member[]): boolean {
+  return members.some(({ name }) => name === 'debian-binary' || name === '__.PKGDEF');
+}
+
+export function holdsObjects(members: readonly Member[]): boolean {
+  return members.some((member) => member.symbols?.length) || members.some(objectFormatOf);
+}
+
+/**
+ * An index that names only a symbol's first definer hides the others. They must take over when that one goes,
+ * so from then on each member gets back the entries that the index had given to another.
+ */
+export class ShadowedSymbols {
+  private readonly storedLists: (readonly ByteString[])[];
+  private readonly indexed: Set<ByteString>;
+  private readonly restored = new WeakSet<Member>();
+
+  constructor(stored: readonly Member[]) {
+    this.storedLists = stored.flatMap(({ symbols }) => (symbols?.length ? [symbols] : []));
+    this.indexed = new Set(this.storedLists.flat());
+  }
+
+  restore(members: readonly Member[]): void {
+    const present = new Set(members.map(({ symbols }) => symbols));
+    if (this.storedLists.every((list) => present.has(list))) return;
+    for (const member of members.filter((each) => !this.restored.has(each))) {
+      const own = new Set(member.symbols);
+      const defined = definitionsOf(member)?.map(({ name }) => name) ?? [];
+      const listed = defined.filter((name) => this.indexed.has(name) || own.has(name));
+      if (listed.some((name) => !own.has(name))) member.symbols = [...new Set([...listed, ...own])];
+      this.restored.add(member);
+    }
+  }
+}
+
+export interface Clash {
+  name: ByteString;
+  member: Member;
+  other: Member;
+}
+
+/** Strong symbols of the `changed` members that another member also defines strongly. */
+export function findClashes(changed: ReadonlySet<Member>, members: readonly Member[]): Clash[] {
+  const newlyDefined = new Set<ByteString>();
+  for (const member of changed) for (const name of member.symbols ?? NO_SYMBOLS) newlyDefined.add(name);
+  if (newlyDefined.size === 0) return [];
+
+  const strongNames = new Map<Member, Set<ByteString>>();
+  const isStrong = (member: Member, name: ByteString): boolean => {
+    const names = strongNames.get(member) ?? new Set(definitionsOf(member)?.flatMap((d) => (d.strong ? d.name : [])));
+    return strongNames.set(member, names).get(member)?.has(name) ?? false;
+  };
+  const definers = new Map<string, Member>();
+  const clashes: Clash[] = [];
+  for (const member of members) {
+    for (const name of member.symbols ?? NO_SYMBOLS) {
+      if (!newlyDefined.has(name)) continue;
+      // A linker sees one architecture at a time.
+      const key = `${member.architecture}/${member.is64}/${name}`;
+      const first = definers.get(key);
+      if (!first || !isStrong(first, name)) definers.set(key, member);
+      else if (first !== member && (changed.has(first) || changed.has(member)) && isStrong(member, name)) {
+        clashes.push(changed.has(member) ? { name, member, other: first } : { name, member: first, other: member });
+      }
+    }
+  }
+  return clashes;
+}

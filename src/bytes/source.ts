@@ -1,0 +1,50 @@
+/** Bytes that can be read in any order: a buffer, a file, or an edit in progress. */
+export interface ByteSource {
+  readonly size: number;
+  /** Fills all of `target` from `position` on, or throws. */
+  read(target: Buffer, position: number): void;
+}
+
+/** A run of bytes that nobody has needed to read yet. */
+export interface Extent {
+  source: ByteSource;
+  offset: number;
+  size: number;
+}
+
+export class BufferSource implements ByteSource {
+  readonly size: number;
+
+  constructor(readonly buffer: Buffer) {
+    this.size = buffer.length;
+  }
+
+  read(target: Buffer, position: number): void {
+    this.buffer.copy(target, 0, position, position + target.length);
+  }
+}
+
+export function wholeOf(source: ByteSource): Extent {
+  return { source, offset: 0, size: source.size };
+}
+
+/** The bytes of an extent. They may share memory with its source, so leave them unchanged. */
+export function bytesOf({ source, offset, size }: Extent): Buffer {
+  if (source instanceof BufferSource) return source.buffer.subarray(offset, offset + size);
+  const bytes = Buffer.allocUnsafe(size);
+  source.read(bytes, offset);
+  return bytes;
+}
+
+const COMPARE_BLOCK = 256 * 1024;
+
+export function sameBytes(a: Extent, b: Extent): boolean {
+  if (a.size !== b.size) return false;
+  if (a.source === b.source && a.offset === b.offset) return true;
+  for (let done = 0; done < a.size; done += COMPARE_BLOCK) {
+    const size = Math.min(COMPARE_BLOCK, a.size - done);
+    const blockOf = ({ source, offset }: Extent): Buffer => bytesOf({ source, offset: offset + done, size });
+    if (!blockOf(a).equals(blockOf(b))) return false;
+  }
+  return true;
+}

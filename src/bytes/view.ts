@@ -1,0 +1,113 @@
+import { ArchiveError, damaged } from '../errors.js';
+import { LIMITS } from '../limits.js';
+import { type ByteSource, bytesOf, type Extent } from './source.js';
+import type { ByteString } from './text.js';
+import { type ByteOrder, Words } from './words.js';
+
+/** Headers come in runs, so a small read fetches this much and the next few are free. */
+const WINDOW_BYTES = 32 * 1024;
+
+/**
+ * The only way that parsers reach their input. Every read is checked against the end before anything is allocated,
+ * and says `what` it was after, so a bad offset or count becomes an error that names the field.
+ */
+export class View implements Extent {
+  readonly source: ByteSource;
+  readonly offset: number;
+  readonly size: number;
+  private window: Buffer | undefined;
+  private windowStart = 0;
+
+  constructor({ source, offset, size }: Extent) {
+    this.source = source;
+    this.offset = offset;
+    this.size = size;
+  }
+
+  /** The first bytes, or all of them when there are fewer. */
+  head(length: number): Buffer {
+    return bytesOf({ source: this.source, offset: this.offset, size: Math.min(length, this.size) });
+  }
+
+  require(at: number, length: number, what: string): void {
+    if (at >= 0 && length >= 0 && at + length <= this.size) return;
+    const left = Math.max(0, this.size - at);
+    throw this.fault(Math.min(at, this.size), `cut short: ${what} needs ${length} bytes, but ${left} are left`);
+  }
+
+  fault(at: number, reason: string): ArchiveError {
+    return damaged(this.offset + at, reason);
+  }
+
+  part(at: number, length: number, what: string): View {
+    this.require(at, length, what);
+    return new View({ source: this.source, offset: this.offset + at, size: length });
+  }
+
+  bytes(at: number, length: number, what: string): Buffer {
+    return this.load(at, length, what).subarray(at - this.windowStart, at - this.windowStart + length);
+  }
+
+  text(at: number, length: number, what: string): ByteString {
+    return this.load(at, length, what).toString('latin1', at - this.windowStart, at - this.windowStart + length);
+  }
+
+  words(at: number, length: number, order: ByteOrder, what: string): Words {
+    return new Words(this.bytes(at, length, what), order);
+  }
+
+  strings(at: number, length: number, what: string): StringTable {
+    return new StringTable(this.text(at, length, what), this.offset + at, what);
+  }
+
+  private load(at: number, length: number, what: string): Buffer {
+    this.require(at, length, what);
+    if (this.window && at >= this.windowStart && at + length <= this.windowStart + this.window.length) {
+      return this.window;
+    }
+    if (length > LIMITS.tableBytes) throw tooLarge(what, this.offset + at);
+    const size = Math.min(Math.max(length, WINDOW_BYTES), this.size - at);
+    this.window = bytesOf({ source: this.source, offset: this.offset + at, size });
+    this.windowStart = at;
+    return this.window;
+  }
+}
+
+function tooLarge(what: string, offset: number): ArchiveError {
+  return new ArchiveError('ERR_LIMIT', `${what} is over the limit of ${LIMITS.tableBytes} bytes`, { offset });
+}
+
+/** Strings found by offset. Entries may overlap, so a small table could yield gigabytes if the total had no bound. */
+export class StringTable {
+  private budget: number = LIMITS.tableBytes;
+
+  constructor(
+    readonly text: ByteString,
+    private readonly offset: number,
+    private readonly what: string,
+  ) {}
+
+  /** The string from `start` to the next `terminator`, or to the table's end. */
+  at(start: number, terminator = '\0'): ByteString {
+    const end = this.text.indexOf(terminator, start);
+    return this.slice(start, Math.max(1, this.text.length - start), end < 0 ? this.text.length : end);
+  }
+
+  sized(start: number, length: number): ByteString {
+    return this.slice(start, length, start + length);
+  }
+
+  /** The first `count` NUL-ended strings. */
+  list(count: number): ByteString[] {
+    const strings = this.text.split('\0', count);
+    if (strings.length < count) throw damaged(this.offset, `${this.what} has fewer than its ${count} names`);
+    return strings;
+  }
+
+  private slice(start: number, needed: number, end: number): ByteString {
+    if (start + needed > this.text.length) throw damaged(this.offset, `offset ${start} is outside ${this.what}`);
+    this.budget -= end - start;
+    if (this.budget < 0) throw tooLarge(`the text named in ${this.what}`, this.offset);
+    return this.text.slice(start, end);
+  }
+}

@@ -1,0 +1,70 @@
+import { getSystemErrorMap } from 'node:util';
+import { printable } from './bytes/text.js';
+
+/**
+ * `ERR_NOT_ARCHIVE`, `ERR_DAMAGED` and `ERR_LIMIT` describe input that can't be read.
+ * Anything else is the errno name that a file system would give, such as `EFBIG` or `ESTALE`.
+ */
+export type ErrorCode = 'ERR_NOT_ARCHIVE' | 'ERR_DAMAGED' | 'ERR_LIMIT' | `E${string}`;
+
+interface Location {
+  path?: string | undefined;
+  offset?: number | undefined;
+}
+
+/** Every failure that mount-ar expects. The message is one line, safe to print. */
+export class ArchiveError extends Error {
+  override readonly name = 'ArchiveError';
+  readonly code: ErrorCode;
+  /** The cause alone, without the file and the offset. */
+  readonly reason: string;
+  /** The archive's file, when it has one. */
+  readonly path: string | undefined;
+  /** Where in the archive the fault is. */
+  readonly offset: number | undefined;
+
+  constructor(code: ErrorCode, reason: string, { path, offset }: Location = {}) {
+    const parts = [path, offset === undefined ? undefined : `offset ${offset}`, reason];
+    super(printable(parts.filter((part) => part !== undefined).join(': ')));
+    this.code = code;
+    this.reason = reason;
+    this.path = path;
+    this.offset = offset;
+  }
+}
+
+export function damaged(offset: number, reason: string): ArchiveError {
+  return new ArchiveError('ERR_DAMAGED', reason, { offset });
+}
+
+export function isDamage(error: unknown): error is ArchiveError {
+  return error instanceof ArchiveError && (error.code === 'ERR_DAMAGED' || error.code === 'ERR_LIMIT');
+}
+
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+}
+
+/** The cause in words: Node's own messages name the system call and temporary files, which users never asked about. */
+export function reasonOf(error: unknown): string {
+  if (error instanceof ArchiveError) return error.reason;
+  return systemReason(error) ?? (error instanceof Error ? error.message : String(error));
+}
+
+function systemReason(error: unknown): string | undefined {
+  if (!(error instanceof Error && 'errno' in error && typeof error.errno === 'number')) return undefined;
+  return getSystemErrorMap().get(error.errno)?.[1] ?? error.message;
+}
+
+/** Runs `work`, and makes the errors that it is expected to throw name `path`. Bugs pass through as they are. */
+export function naming<T>(path: string | undefined, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof ArchiveError) {
+      throw new ArchiveError(error.code, error.reason, { path: error.path ?? path, offset: error.offset });
+    }
+    const reason = systemReason(error);
+    throw reason === undefined ? error : new ArchiveError(codeOf(error) as ErrorCode, reason, { path });
+  }
+}

@@ -1,0 +1,118 @@
+// Microsoft libraries: a System V index, then a second one that is sorted for binary search.
+import { type ByteString, compareBytes } from '../bytes/text.js';
+import { View } from '../bytes/view.js';
+import { paddingFor } from '../bytes/words.js';
+import { ArchiveError } from '../errors.js';
+import type { Dialect, WriteOptions, Writer } from './dialect.js';
+import { ZERO_ATTRIBUTES } from './fields.js';
+import { cannotRebuild, readSystemVIndex } from './gnu.js';
+import { encodeNameTable, layOutMembers } from './long-names.js';
+import { type Member, NO_SYMBOLS } from './member.js';
+import { type Placement, Plan } from './plan.js';
+import { encodeHeader, HEADER_BYTES, MAGIC, type Records, refuseTableName, usesNulEndings } from './records.js';
+import { attachSymbols, encodeOffsets, fitsNarrowIndex, joinNames, type SymbolTable } from './symbol-table.js';
+
+const ARM64EC_MAP = '/<ECSYMBOLS>/';
+
+interface Entry {
+  name: ByteString;
+  headerOffset: number;
+  /** Counted from 1. */
+  memberNumber: number;
+}
+
+export const coff: Dialect = {
+  read({ records }) {
+    if (!records || !isMicrosoft(records)) return undefined;
+    const { view, members, tables } = records;
+    const index = readSystemVIndex(records);
+    const [, second, extra] = tables;
+    if (second && extra?.name === ARM64EC_MAP) attachSymbols(view, members, () => readArm64ecMap(second, extra));
+    const names = members.flatMap((member) => member.symbols ?? NO_SYMBOLS);
+    const firstDefinitionOnly = new Set(names).size === names.length;
+    return {
+      members,
+      ...index,
+      firstDefinitionOnly,
+      writer: extra ? cannotRebuild(extra) : writer(firstDefinitionOnly),
+    };
+  },
+  create: () => ({ members: [], hasIndex: true, firstDefinitionOnly: true, writer: writer(true) }),
+};
+
+function isMicrosoft({ tables, longNames }: Records): boolean {
+  if (tables.length === 0) return longNames !== undefined && usesNulEndings(longNames);
+  return tables[0]?.name === '/' && tables[1]?.name === '/';
+}
+
+/** A count, then 16-bit numbers into the second index's list of member offsets, then the names. */
+function readArm64ecMap(secondIndex: Member, map: Member): SymbolTable {
+  const [memberList, view] = [new View(secondIndex), new View(map)];
+  const count = view.words(0, 4, 'little', 'the symbol count').u32(0);
+  const numbers = view.words(4, count * 2, 'little', 'the list of member numbers');
+  const offsetOf = (number: number): number => memberList.words(number * 4, 4, 'little', 'a member offset').u32(0);
+  return {
+    names: view.strings(4 + count * 2, view.size - 4 - count * 2, 'the ARM64EC map').list(count),
+    offsets: Array.from({ length: count }, (_, i) => offsetOf(numbers.u16(i * 2))),
+  };
+}
+
+function writer(firstDefinitionOnly: boolean): Writer {
+  return {
+    write: (members, options) => write(members, options, firstDefinitionOnly),
+    refuseName: refuseTableName,
+    refuseObject: ({ isArm64ec }) => (isArm64ec ? "mount-ar can't write the map that ARM64EC objects need" : undefined),
+    keepsEmptyIndex: true,
+  };
+}
+
+function write(members: readonly Member[], options: WriteOptions, firstDefinitionOnly: boolean): Plan {
+  const { body, longNames } = layOutMembers(members, { ending: '\0', shareEntries: true, bareNames: false });
+  const nameTable = encodeNameTable(longNames);
+  const plan = new Plan().text(MAGIC);
+  if (options.index) {
+    const entries = listEntries(body.placements, firstDefinitionOnly);
+    const sorted = entries.toSorted((a, b) => compareBytes(a.name, b.name));
+    const firstNames = paddedNames(entries);
+    const firstBytes = 4 + 4 * entries.length + firstNames.length;
+    const secondBytes = 8 + 4 * members.length + 2 * entries.length + firstNames.length;
+    const bodyAt = MAGIC.length + 2 * HEADER_BYTES + firstBytes + secondBytes + nameTable.length;
+    if (!fitsNarrowIndex(body.placements, bodyAt, options.wideOffset)) {
+      throw new ArchiveError('EFBIG', "a Microsoft library's index can't reach past 4 GiB");
+    }
+    const offsets = entries.map((entry) => entry.headerOffset);
+    plan.text(encodeHeader('/', ZERO_ATTRIBUTES, firstBytes));
+    plan.bytes(encodeOffsets(offsets, 4, bodyAt)).text(firstNames);
+    plan.text(encodeHeader('/', ZERO_ATTRIBUTES, secondBytes));
+    plan.bytes(encodeSecondIndex(body.placements, sorted, bodyAt)).text(paddedNames(sorted));
+  }
+  return plan.text(nameTable).append(body);
+}
+
+function listEntries(placements: readonly Placement[], firstDefinitionOnly: boolean): Entry[] {
+  const seen = new Set<ByteString>();
+  const entries: Entry[] = [];
+  placements.forEach(({ member, headerOffset }, i) => {
+    for (const name of member.symbols ?? NO_SYMBOLS) {
+      if (seen.has(name)) continue;
+      if (firstDefinitionOnly) seen.add(name);
+      entries.push({ name, headerOffset, memberNumber: i + 1 });
+    }
+  });
+  return entries;
+}
+
+function paddedNames(entries: readonly Entry[]): ByteString {
+  const names = joinNames(entries.map((entry) => entry.name));
+  return names + '\0'.repeat(paddingFor(names.length, 2));
+}
+
+/** The member count and offsets, then the symbol count and each symbol's member number. */
+function encodeSecondIndex(placements: readonly Placement[], sorted: readonly Entry[], bodyAt: number): Buffer {
+  const bytes = Buffer.allocUnsafe(8 + 4 * placements.length + 2 * sorted.length);
+  let at = bytes.writeUInt32LE(placements.length);
+  for (const { headerOffset } of placements) at = bytes.writeUInt32LE(bodyAt + headerOffset, at);
+  at = bytes.writeUInt32LE(sorted.length, at);
+  for (const { memberNumber } of sorted) at = bytes.writeUInt16LE(memberNumber, at);
+  return bytes;
+}

@@ -1,0 +1,55 @@
+import type { ByteString } from '../bytes/text.js';
+import type { View } from '../bytes/view.js';
+import type { Traits } from '../objects/object-format.js';
+import type { Member } from './member.js';
+import type { Plan } from './plan.js';
+import type { Records } from './records.js';
+
+/** What a dialect implements. `dialects.ts` lists them all. */
+export interface Dialect {
+  /** Undefined when the bytes are in another dialect. */
+  read(input: Input): Contents | undefined;
+  /** An empty archive. Absent from dialects that can't be created. */
+  create?(): Contents;
+}
+
+export interface Input {
+  readonly view: View;
+  /** The first eight bytes. */
+  readonly magic: ByteString;
+  /** Set for `!<arch>` files, which several dialects share and which are scanned only once. */
+  readonly records: Records | undefined;
+}
+
+export interface Contents {
+  members: Member[];
+  hasIndex: boolean;
+  /** What is wrong with the index. Rebuilding it from the objects cures this. */
+  indexFault?: string | undefined;
+  /** The index names only the first member that defines a symbol. */
+  firstDefinitionOnly?: boolean;
+  /** Writes in the style that this archive was read in, or says why it can't be written. */
+  writer: Writer | { readOnly: string };
+  /** The slices of a universal library. */
+  architectures?: readonly ByteString[];
+}
+
+export interface Writer {
+  write(members: readonly Member[], options: WriteOptions): Plan;
+  /** Why a name can't be stored, if it can't. */
+  refuseName?(name: ByteString): string | undefined;
+  /** Why an object can't be indexed, if it can't. */
+  refuseObject?(traits: Traits): string | undefined;
+  /** The index tells this dialect from its neighbours, so it stays even when no object is left. */
+  readonly keepsEmptyIndex?: boolean;
+}
+
+export interface WriteOptions {
+  /** Whether to write an index. If so, every member's `symbols` are known. */
+  index: boolean;
+  deterministic: boolean;
+  /** The first offset that a 32-bit index can't hold. Tests lower it. */
+  wideOffset: number;
+}
+
+export const WIDE_OFFSET = 2 ** 32;

@@ -1,0 +1,84 @@
+// System V and GNU archives. Where the manual leaves a choice, the bytes are those of GNU `ar D`.
+import { quote } from '../bytes/text.js';
+import { paddingFor, type WordSize } from '../bytes/words.js';
+import { objectFormatOf } from '../objects/formats.js';
+import type { Contents, Dialect, WriteOptions, Writer } from './dialect.js';
+import { ZERO_ATTRIBUTES } from './fields.js';
+import { encodeNameTable, layOutMembers, needsNameTable } from './long-names.js';
+import type { Member } from './member.js';
+import { Plan } from './plan.js';
+import { encodeHeader, HEADER_BYTES, isBsdIndex, MAGIC, type Records, refuseTableName } from './records.js';
+import {
+  attachSymbols,
+  collectSymbols,
+  encodeOffsets,
+  fitsNarrowIndex,
+  joinNames,
+  readSystemVTable,
+} from './symbol-table.js';
+
+const INDEX_NAME = { 4: '/', 8: '/SYM64/' } as const;
+
+export const gnu: Dialect = {
+  read({ records }) {
+    if (!records || !isSystemV(records)) return undefined;
+    const { members, spellings, tables } = records;
+    const index = readSystemVIndex(records);
+    const unknown = tables.find((table, i) => i > 0 || wordSizeOf(table) === undefined);
+    // HP-UX calls its own kind of index `/` too. Its objects are none that we could index again.
+    const foreign = index.indexFault !== undefined && !members.some(objectFormatOf) ? tables[0] : undefined;
+    const table = unknown ?? foreign;
+    if (table) return { members, hasIndex: true, writer: cannotRebuild(table) };
+    return { members, ...index, writer: writer(spellings.bare > 0 && spellings.slash === 0) };
+  },
+  create: () => ({ members: [], hasIndex: false, writer: writer(false) }),
+};
+
+function isSystemV({ tables: [first], longNames, spellings, members }: Records): boolean {
+  if (first) return !isBsdIndex(first.name);
+  return longNames !== undefined || spellings.slash > 0 || members.length === 0;
+}
+
+function wordSizeOf({ name }: Member): WordSize | undefined {
+  return ([4, 8] as const).find((word) => INDEX_NAME[word] === name);
+}
+
+export function readSystemVIndex({
+  view,
+  members,
+  tables: [table],
+}: Records): Pick<Contents, 'hasIndex' | 'indexFault'> {
+  const word = table && wordSizeOf(table);
+  if (!table || !word) return { hasIndex: false };
+  return { hasIndex: true, indexFault: attachSymbols(view, members, () => readSystemVTable(table, word)) };
+}
+
+export function cannotRebuild(table: Member): { readOnly: string } {
+  return { readOnly: `its table ${quote(table.name)} is of a kind that mount-ar can't rebuild` };
+}
+
+function writer(bareNames: boolean): Writer {
+  return {
+    write: (members, options) => write(members, options, bareNames),
+    refuseName: (name) =>
+      name.includes('\n') && needsNameTable(name) ? "a long name can't hold a newline" : refuseTableName(name),
+  };
+}
+
+function write(members: readonly Member[], options: WriteOptions, bareNames: boolean): Plan {
+  const { body, longNames } = layOutMembers(members, { ending: '/\n', shareEntries: false, bareNames });
+  const nameTable = encodeNameTable(longNames);
+  const plan = new Plan().text(MAGIC);
+  if (options.index) {
+    const { names, offsets } = collectSymbols(body.placements);
+    const strings = joinNames(names);
+    const sizeWith = (word: WordSize): number =>
+      (names.length + 1) * word + strings.length + paddingFor(strings.length, word === 8 ? 8 : 2);
+    const bodyAt = (word: WordSize): number => MAGIC.length + HEADER_BYTES + sizeWith(word) + nameTable.length;
+    const word = fitsNarrowIndex(body.placements, bodyAt(4), options.wideOffset) ? 4 : 8;
+    const words = encodeOffsets(offsets, word, bodyAt(word));
+    plan.text(encodeHeader(INDEX_NAME[word], ZERO_ATTRIBUTES, sizeWith(word)));
+    plan.bytes(words).text(strings.padEnd(sizeWith(word) - words.length, '\0'));
+  }
+  return plan.text(nameTable).append(body);
+}

@@ -1,0 +1,36 @@
+import type { View } from '../bytes/view.js';
+import { ArchiveError } from '../errors.js';
+import { objectFormatOf } from '../objects/formats.js';
+
+const SNIFF_BYTES = 4096;
+const MAGICS = ['!<arch>\n', '!<thin>\n', '<bigaf>\n', '<aiaff>\n'];
+
+const COMPRESSORS = { gzip: '\x1f\x8b', xz: '\xfd7zXZ', bzip2: 'BZh', zstd: '\x28\xb5\x2f\xfd' };
+const PATTERNS: readonly [RegExp, string][] = [
+  [
+    /^(!<arch>|!<thin>|<bigaf>|<aiaff>)\r/,
+    'its line endings were converted to CRLF, which ruins an archive; fetch it again in binary mode',
+  ],
+  [/^version https:\/\/git-lfs/, "it is a Git LFS pointer; 'git lfs pull' fetches the real file"],
+  [/^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)\0?!\0?</, 'a text editor has re-encoded it, which ruins an archive'],
+  [/^[^\0]*\b(GROUP|INPUT|OUTPUT_FORMAT) ?\(/, 'it is a linker script; the real libraries are named inside it'],
+  [/^\xca\xfe\xba[\xbe\xbf]/, 'it is a universal binary or a Java class, not a universal library'],
+  [/^PK/, 'it is a zip file'],
+  [/^.{257}ustar/s, 'it is a tar file'],
+];
+
+/** The error for a file that no dialect knows, saying what it is if we can tell. */
+export function explainNonArchive(view: View): ArchiveError {
+  return new ArchiveError('ERR_NOT_ARCHIVE', `not an ar archive: ${describe(view)}`, { offset: 0 });
+}
+
+function describe(view: View): string {
+  const head = view.head(SNIFF_BYTES).toString('latin1');
+  if (head === '') return 'the file is empty';
+  if (MAGICS.some((magic) => magic.startsWith(head))) return 'cut short inside the magic string';
+  const compressor = Object.entries(COMPRESSORS).find(([, magic]) => head.startsWith(magic))?.[0];
+  if (compressor) return `it is compressed with ${compressor}; decompress it first`;
+  const object = objectFormatOf(view);
+  if (object) return `it is a single ${object.name} object file`;
+  return PATTERNS.find(([pattern]) => pattern.test(head))?.[1] ?? 'it does not start with any known magic string';
+}

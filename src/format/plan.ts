@@ -1,0 +1,105 @@
+import { BufferSource, type ByteSource, type Extent, wholeOf } from '../bytes/source.js';
+import type { ByteString } from '../bytes/text.js';
+import type { Member } from './member.js';
+
+export interface Placement {
+  readonly member: Member;
+  readonly header: ByteString;
+  headerOffset: number;
+}
+
+const BLOCK_BYTES = 2 ** 20;
+
+/**
+ * An archive laid out but not yet written: new text, and runs to copy from where they already lie.
+ * Neighbouring members that did not change merge into one run.
+ */
+export class Plan {
+  size = 0;
+  readonly placements: Placement[] = [];
+  private readonly pieces: (ByteString | Extent)[] = [];
+  private lastRun: Extent | undefined;
+
+  text(text: ByteString): this {
+    if (text === '') return this;
+    this.pieces.push(text);
+    this.lastRun = undefined;
+    this.size += text.length;
+    return this;
+  }
+
+  bytes(bytes: Buffer): this {
+    return this.copy(wholeOf(new BufferSource(bytes)));
+  }
+
+  copy({ source, offset, size }: Extent): this {
+    const run = this.lastRun;
+    if (run?.source === source && run.offset + run.size === offset) {
+      run.size += size;
+    } else {
+      this.lastRun = { source, offset, size };
+      this.pieces.push(this.lastRun);
+    }
+    this.size += size;
+    return this;
+  }
+
+  /** Adds a header and its data, then `pad` if that leaves the size odd. */
+  member(member: Member, header: ByteString, pad: ByteString): void {
+    const { source, offset, size } = member;
+    this.placements.push({ member, header, headerOffset: this.size });
+    if (member.intact && header === member.header) {
+      // Taking the old pad byte along keeps the run unbroken.
+      const oldPad = pad !== '' && offset + size < source.size ? (header.length + size) % 2 : 0;
+      this.copy({ source, offset: offset - header.length, size: header.length + size + oldPad });
+    } else {
+      this.text(header).copy(member);
+    }
+    if (this.size % 2 === 1) this.text(pad);
+  }
+
+  /** Moves another plan to the end of this one. */
+  append(other: Plan): this {
+    for (const placement of other.placements) {
+      placement.headerOffset += this.size;
+      this.placements.push(placement);
+    }
+    for (const piece of other.pieces) this.pieces.push(piece);
+    this.lastRun = undefined;
+    this.size += other.size;
+    return this;
+  }
+
+  /** Hands over the bytes in order. Each block's memory is reused for the next. */
+  stream(consume: (block: Buffer) => void, block: Buffer = Buffer.allocUnsafe(Math.min(BLOCK_BYTES, this.size))): void {
+    let used = 0;
+    for (const piece of this.pieces) {
+      const size = typeof piece === 'string' ? piece.length : piece.size;
+      for (let done = 0; done < size; ) {
+        const count = Math.min(size - done, block.length - used);
+        if (typeof piece === 'string') block.write(piece.slice(done, done + count), used, 'latin1');
+        else piece.source.read(block.subarray(used, used + count), piece.offset + done);
+        done += count;
+        used = (used + count) % block.length;
+        if (used === 0) consume(block);
+      }
+    }
+    if (used > 0) consume(block.subarray(0, used));
+  }
+
+  toBuffer(): Buffer {
+    const whole = Buffer.alloc(this.size);
+    this.stream(() => {}, whole);
+    return whole;
+  }
+
+  /** Once the plan is written to `source`, points each member at its new place there. */
+  relocate(source: ByteSource): void {
+    for (const { member, header, headerOffset } of this.placements) {
+      member.source = source;
+      member.offset = headerOffset + header.length;
+      member.header = header;
+      member.intact = true;
+    }
+  }
+}

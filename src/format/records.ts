@@ -1,0 +1,135 @@
+// The `!<arch>` container that System V, BSD, Darwin, Microsoft and thin archives share: 60-byte headers, each
+// followed by its data. The dialects differ only in how they spell names and in their tables.
+import { type ByteString, quote, untilNul } from '../bytes/text.js';
+import type { StringTable, View } from '../bytes/view.js';
+import { decimal, octal, readAttributes, readNumber, writeAttributes, writeNumber } from './fields.js';
+import { type Attributes, checkMemberCount, checkNameLength, type Member, newMember } from './member.js';
+
+export const MAGIC = '!<arch>\n';
+export const THIN_MAGIC = '!<thin>\n';
+export const HEADER_BYTES = 60;
+export const NAME_BYTES = 16;
+export const BSD_LONG_NAME = '#1/';
+const ATTRIBUTES = { mtime: decimal(16, 12), uid: decimal(28, 6), gid: decimal(34, 6), mode: octal(40, 8) };
+const SIZE = decimal(48, 10);
+const TRAILER = '`\n';
+
+const BSD_INDEX = /^__\.SYMDEF(_64)?( SORTED)?$/;
+/** ECOFF (Ultrix, IRIX, Tru64) puts a hash table here. */
+const ECOFF_INDEX = /^________(__|64)E[BL]E[BL]_/;
+/** What binutils called the long-name table before `//`. */
+const OLD_NAME_TABLE = 'ARFILENAMES';
+/** Editors and tape drives add these after the last member. */
+const FILLER = /^[\0\n\r\t ]*$/;
+const MAX_FILLER_BYTES = 64 * 1024;
+
+export interface Records {
+  readonly view: View;
+  readonly members: Member[];
+  /** Symbol tables, and other members that belong to the format. The long-name table is already applied. */
+  readonly tables: Member[];
+  /** How many members spell their name in each way. */
+  readonly spellings: Record<Spelling, number>;
+  longNames: StringTable | undefined;
+}
+
+/** `name/`; `/N`, an offset into the long-name table; `#1/N`, a name after the header; or just `name`. */
+type Spelling = 'slash' | 'table' | 'prefix' | 'bare';
+
+export function isBsdIndex(name: ByteString): boolean {
+  return BSD_INDEX.test(name);
+}
+
+/** Why no `!<arch>` dialect can store this name, if none can. */
+export function refuseTableName(name: ByteString): string | undefined {
+  const reserved = isBsdIndex(name) || ECOFF_INDEX.test(name) || name === OLD_NAME_TABLE;
+  return reserved ? "it would be mistaken for one of the archive's own tables" : undefined;
+}
+
+export function encodeHeader(name: ByteString, attributes: Attributes, size: number, previous = ''): ByteString {
+  const fields = writeAttributes(attributes, ATTRIBUTES, previous);
+  return name.padEnd(NAME_BYTES) + fields + writeNumber(size, SIZE) + TRAILER;
+}
+
+/** The header of the long-name table, which has nothing but a size. */
+export function encodeBlankHeader(name: ByteString, size: number): ByteString {
+  return name.padEnd(SIZE.at) + writeNumber(size, SIZE) + TRAILER;
+}
+
+/** In a thin archive only the tables have data. */
+export function scanRecords(view: View, thin = false): Records {
+  const spellings = { slash: 0, table: 0, prefix: 0, bare: 0 };
+  const records: Records = { view, members: [], tables: [], spellings, longNames: undefined };
+  for (let at = MAGIC.length, count = 0; at < view.size; count++) {
+    const header = view.text(at, Math.min(HEADER_BYTES, view.size - at), 'a member header');
+    if (header.length < HEADER_BYTES || !header.endsWith(TRAILER)) {
+      if (view.size - at <= MAX_FILLER_BYTES && FILLER.test(view.text(at, view.size - at, 'the end'))) break;
+      view.require(at, HEADER_BYTES, 'a member header');
+      throw view.fault(at, 'no member header here: its last two bytes are wrong');
+    }
+    checkMemberCount(Math.max(records.members.length + 1, count - 8), view.offset + at);
+    const end = readRecord(records, at, header, thin);
+    at = end + (end % 2);
+  }
+  return records;
+}
+
+/** Returns where the record ends. */
+function readRecord(records: Records, at: number, header: ByteString, thin: boolean): number {
+  const { view } = records;
+  const size = readNumber(header, SIZE);
+  if (size === undefined) throw view.fault(at + SIZE.at, 'the size in a member header is not a number');
+  const field = nameField(header);
+  const spelling = spellingOf(field);
+  const prefixBytes = spelling === 'prefix' ? Number(field.slice(BSD_LONG_NAME.length)) : 0;
+  if (prefixBytes > size) throw view.fault(at, `a name of ${prefixBytes} bytes is longer than its member`);
+  checkNameLength(prefixBytes - 16, view.offset + at);
+  const prefix = prefixBytes === 0 ? '' : view.text(at + HEADER_BYTES, prefixBytes, "a member's name");
+  const name = spelling === 'prefix' ? untilNul(prefix) : resolveName(records, field, spelling, at);
+  checkNameLength(name.length, view.offset + at);
+
+  const start = at + HEADER_BYTES + prefixBytes;
+  const data = { source: view.source, offset: view.offset + start, size: size - prefixBytes };
+  const member = newMember(name, readAttributes(header, ATTRIBUTES), data, header + prefix);
+  const isNameTable = field === '//' || field === `${OLD_NAME_TABLE}/`;
+  const isFirst = at === MAGIC.length;
+  const isTable = (spelling === 'bare' && field.startsWith('/')) || (isFirst && refuseTableName(name) !== undefined);
+  const isStored = !thin || isTable || isNameTable;
+  if (isStored && start + data.size > view.size) view.require(start, data.size, `member ${quote(name)}`);
+
+  if (isNameTable) records.longNames = view.strings(start, data.size, 'the long-name table');
+  else if (isTable) records.tables.push(member);
+  else {
+    records.members.push(member);
+    records.spellings[spelling]++;
+  }
+  return isStored ? start + data.size : start;
+}
+
+export function nameField(header: ByteString): ByteString {
+  let end = NAME_BYTES;
+  while (end > 0 && (header[end - 1] === ' ' || header[end - 1] === '\0')) end--;
+  return header.slice(0, end);
+}
+
+function spellingOf(field: ByteString): Spelling {
+  if (field[0] === '/') return /^\/\d/.test(field) ? 'table' : 'bare';
+  if (field[0] === '#' && /^#1\/\d+$/.test(field)) return 'prefix';
+  return field.endsWith('/') ? 'slash' : 'bare';
+}
+
+function resolveName({ view, longNames }: Records, field: ByteString, spelling: Spelling, at: number): ByteString {
+  if (spelling === 'slash') return field.slice(0, -1);
+  if (spelling === 'bare') return field;
+  if (!longNames) throw view.fault(at, `the name ${quote(field)} needs a long-name table, and there is none`);
+  // Thin archives may add `:OFFSET` for a member of a nested archive, which parseInt leaves off.
+  const offset = Number.parseInt(field.slice(1), 10);
+  if (usesNulEndings(longNames)) return longNames.at(offset, '\0');
+  const name = longNames.at(offset, '\n');
+  return name.endsWith('/') ? name.slice(0, -1) : name;
+}
+
+/** Microsoft ends long names with NUL, everyone else with a slash and a newline. Either may pad with newlines. */
+export function usesNulEndings({ text }: StringTable): boolean {
+  return text.endsWith('\0\n') || (text.endsWith('\0') && !/\/\n\0+$/.test(text.slice(-16)));
+}

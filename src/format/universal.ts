@@ -1,0 +1,131 @@
+// Universal (fat) libraries: a big-endian table of slices, each a whole Darwin archive for one architecture.
+import type { ByteString } from '../bytes/text.js';
+import type { View } from '../bytes/view.js';
+import { paddingFor, type WordSize, Words } from '../bytes/words.js';
+import { readDarwin } from './darwin.js';
+import type { Contents, Dialect, WriteOptions, Writer } from './dialect.js';
+import { checkMemberCount, type Member } from './member.js';
+import { Plan } from './plan.js';
+import { isBsdIndex, MAGIC, refuseTableName, scanRecords } from './records.js';
+
+const LAYOUTS = {
+  4: { magic: 0xcafebabe, entryBytes: 20, offset: 8, size: 12, alignment: 16 },
+  8: { magic: 0xcafebabf, entryBytes: 32, offset: 8, size: 16, alignment: 24 },
+} as const;
+const HEADER_BYTES = 8;
+/** Java class files have the same magic, and a version of at least 45 where the count is. */
+const MAX_SLICES = 44;
+const MAX_LOG2_ALIGNMENT = 15;
+const SUBTYPE_MASK = 0x00ffffff;
+
+/** As lipo names them, by CPU type and subtype. */
+const ARCHITECTURES: Readonly<Record<string, ByteString>> = {
+  '7/3': 'i386',
+  '1000007/3': 'x86_64',
+  '1000007/8': 'x86_64h',
+  'c/6': 'armv6',
+  'c/9': 'armv7',
+  'c/b': 'armv7s',
+  'c/c': 'armv7k',
+  '100000c/0': 'arm64',
+  '100000c/2': 'arm64e',
+  '200000c/1': 'arm64_32',
+  '12/0': 'ppc',
+  '1000012/0': 'ppc64',
+};
+
+interface Slice {
+  architecture: ByteString;
+  cpuType: number;
+  cpuSubtype: number;
+  log2Alignment: number;
+  view: View;
+}
+
+type OpenSlice = Slice & { writer: Writer };
+
+export const universal: Dialect = {
+  read({ view, magic }) {
+    if (magic.length < HEADER_BYTES) return undefined;
+    const header = view.words(0, HEADER_BYTES, 'big', 'the universal header');
+    const word = ([4, 8] as const).find((each) => LAYOUTS[each].magic === header.u32(0));
+    if (!word || header.u32(4) === 0 || header.u32(4) > MAX_SLICES) return undefined;
+    const slices = readSlices(view, header.u32(4), word);
+    const holdsArchives = slices.every((slice) => slice.view.head(MAGIC.length).toString('latin1') === MAGIC);
+    return holdsArchives ? readArchives(slices, word) : undefined;
+  },
+};
+
+function readSlices(view: View, count: number, word: WordSize): Slice[] {
+  const field = LAYOUTS[word];
+  const slices: Slice[] = [];
+  for (let at = HEADER_BYTES; slices.length < count; at += field.entryBytes) {
+    const entry = view.words(at, field.entryBytes, 'big', 'the table of slices');
+    const [cpuType, cpuSubtype, log2Alignment] = [entry.u32(0), entry.u32(4), entry.u32(field.alignment)];
+    const key = `${cpuType.toString(16)}/${(cpuSubtype & SUBTYPE_MASK).toString(16)}`;
+    const architecture = ARCHITECTURES[key] ?? `cpu-${key.replace('/', '-')}`;
+    if (slices.some((slice) => slice.architecture === architecture)) {
+      throw view.fault(at, `there are two slices for ${architecture}`);
+    }
+    if (log2Alignment > MAX_LOG2_ALIGNMENT) throw view.fault(at, `a slice asks for an alignment of 2^${log2Alignment}`);
+    const data = view.part(entry.word(field.offset, word), entry.word(field.size, word), `the ${architecture} slice`);
+    slices.push({ architecture, cpuType, cpuSubtype, log2Alignment, view: data });
+  }
+  return slices;
+}
+
+function readArchives(slices: readonly Slice[], word: WordSize): Contents {
+  const members: Member[] = [];
+  const opened: OpenSlice[] = [];
+  let indexFault: string | undefined;
+  let isDarwin = true;
+  for (const slice of slices) {
+    const records = scanRecords(slice.view);
+    isDarwin &&= !records.longNames && records.tables.every((table) => isBsdIndex(table.name));
+    const contents = readDarwin(isDarwin ? records : { ...records, tables: [] });
+    checkMemberCount(members.length + contents.members.length, slice.view.offset);
+    for (const member of contents.members) {
+      member.architecture = slice.architecture;
+      members.push(member);
+    }
+    indexFault ??= contents.indexFault;
+    opened.push({ ...slice, writer: contents.writer });
+  }
+  const writer: Writer = {
+    write: (edited, options) => write(edited, options, opened, word),
+    refuseName: refuseTableName,
+    keepsEmptyIndex: true,
+  };
+  return {
+    members,
+    hasIndex: members.some((member) => member.symbols),
+    indexFault,
+    architectures: slices.map((slice) => slice.architecture),
+    writer: isDarwin ? writer : { readOnly: 'one of its slices is not a Darwin archive' },
+  };
+}
+
+function write(members: readonly Member[], options: WriteOptions, slices: OpenSlice[], narrowest: WordSize): Plan {
+  const parts = slices.map((slice) => {
+    const own = members.filter((member) => member.architecture === slice.architecture);
+    return { slice, plan: slice.writer.write(own, options) };
+  });
+  const mostBytes = parts.reduce((sum, { slice, plan }) => sum + plan.size + 2 ** slice.log2Alignment + 32, 8);
+  const word = mostBytes < options.wideOffset ? narrowest : 8;
+  const field = LAYOUTS[word];
+  const table = new Words(Buffer.alloc(HEADER_BYTES + slices.length * field.entryBytes), 'big');
+  table.setWord(0, 4, field.magic);
+  table.setWord(4, 4, slices.length);
+  const whole = new Plan().bytes(table.bytes);
+  parts.forEach(({ slice, plan }, i) => {
+    whole.text('\0'.repeat(paddingFor(whole.size, 2 ** slice.log2Alignment)));
+    const at = HEADER_BYTES + i * field.entryBytes;
+    table.setWord(at, 4, slice.cpuType);
+    table.setWord(at + 4, 4, slice.cpuSubtype);
+    table.setWord(at + field.offset, word, whole.size);
+    table.setWord(at + field.size, word, plan.size);
+    table.setWord(at + field.alignment, 4, slice.log2Alignment);
+    whole.append(plan);
+  });
+  return whole;
+}

@@ -1,0 +1,109 @@
+import type * as NodeFs from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { createFsFromVolume, type Volume } from 'memfs';
+import { type Archive, type Entry, sameMembers } from '../archive/archive.js';
+import { changedByOthers, isUnchanged } from '../archive/archive-file.js';
+import { realTarget, saveAtomically, statIfExists } from '../archive/atomic-save.js';
+import { listMembers, listSymbols, type MemberInfo, type SymbolInfo } from '../archive/listing.js';
+import type { Extent } from '../bytes/source.js';
+import { ArchiveError, naming } from '../errors.js';
+import type { Format } from '../format/dialects.js';
+import type { Member } from '../format/member.js';
+import { Plan } from '../format/plan.js';
+import { MemberVolume, type Presentation } from './member-volume.js';
+
+/** An archive held in memory. Nothing touches the disk before `save`. */
+export interface MemoryArchive {
+  /** The members as files: a memfs, typed so that it passes wherever Node's `fs` is expected. */
+  readonly fs: typeof NodeFs;
+  /** The memfs volume behind `fs`. */
+  readonly vol: Volume;
+  readonly format: Format;
+  /** The members in archive order, unsaved edits included. */
+  members(): MemberInfo[];
+  /** The index in member order, unsaved edits included. */
+  symbols(): SymbolInfo[];
+  /** The archive's bytes, with its index up to date. With no edit, they are the bytes that were opened. */
+  toBuffer(): Buffer;
+  /** Replaces the archive's own file atomically, or writes a copy to `path`. */
+  save(path?: string | URL): Promise<void>;
+}
+
+/** The file that `save()` replaces, as it was last seen. */
+export interface Home {
+  /** As the caller wrote it, for messages. */
+  label: string;
+  target: string;
+  stats: NodeFs.Stats;
+  members: readonly Member[];
+}
+
+export function pathOf(file: string | URL): string {
+  return typeof file === 'string' ? file : fileURLToPath(file);
+}
+
+export class VolumeArchive implements MemoryArchive {
+  readonly fs: typeof NodeFs;
+  readonly vol: Volume;
+  readonly format: Format;
+  private readonly volume: MemberVolume;
+
+  constructor(
+    private readonly archive: Archive,
+    present: Presentation,
+    private readonly original: Extent | undefined,
+    private home: Home | undefined,
+  ) {
+    this.volume = new MemberVolume(archive, present);
+    this.vol = this.volume.vol;
+    // memfs implements Node's interface, but describes it with types of its own that Node's users reject.
+    this.fs = createFsFromVolume(this.vol) as unknown as typeof NodeFs;
+    this.format = archive.format;
+  }
+
+  members(): MemberInfo[] {
+    return naming(this.home?.label, () => listMembers(this.volume.entries()));
+  }
+
+  symbols(): SymbolInfo[] {
+    return naming(this.home?.label, () => {
+      const entries = this.volume.entries();
+      const members = membersOf(entries);
+      const hasIndex = this.isUnedited(members) ? this.archive.parsed.hasIndex : this.archive.index(members);
+      return hasIndex ? listSymbols(this.archive, entries) : [];
+    });
+  }
+
+  toBuffer(): Buffer {
+    return naming(this.home?.label, () => this.plan(membersOf(this.volume.entries())).toBuffer());
+  }
+
+  async save(path?: string | URL): Promise<void> {
+    const label = path === undefined ? this.home?.label : pathOf(path);
+    if (label === undefined) throw new ArchiveError('EINVAL', 'this archive has no file yet, so save() needs a path');
+    naming(label, () => {
+      const target = path === undefined && this.home ? this.home.target : realTarget(label);
+      const home = target === this.home?.target ? this.home : undefined;
+      const members = membersOf(this.volume.entries());
+      if (home && !isUnchanged(home.stats, statIfExists(target))) throw changedByOthers();
+      if (home && sameMembers(home.members, members)) return;
+      const file = saveAtomically(target, this.plan(members), home ? home.stats : statIfExists(target));
+      file.close();
+      if (home || !this.home) this.home = { label, target, stats: file.stats, members };
+    });
+  }
+
+  private isUnedited(members: readonly Member[]): boolean {
+    return sameMembers(this.archive.parsed.members, members);
+  }
+
+  private plan(members: readonly Member[]): Plan {
+    if (this.original && this.isUnedited(members)) return new Plan().copy(this.original);
+    if (this.archive.readOnly) throw new ArchiveError('EROFS', `read-only: ${this.archive.readOnly}`);
+    return this.archive.plan(members);
+  }
+}
+
+function membersOf(entries: readonly Entry[]): Member[] {
+  return entries.map(({ member }) => member);
+}

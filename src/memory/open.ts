@@ -1,0 +1,91 @@
+import { posix, resolve } from 'node:path';
+import { Archive, type ArchiveOptions } from '../archive/archive.js';
+import { ArchiveFile } from '../archive/archive-file.js';
+import { realTarget } from '../archive/atomic-save.js';
+import { readThinMember, thinTarget } from '../archive/thin-members.js';
+import { BufferSource, bytesOf, type Extent, wholeOf } from '../bytes/source.js';
+import { printable, toText } from '../bytes/text.js';
+import { ArchiveError, naming } from '../errors.js';
+import type { Format } from '../format/dialects.js';
+import { LIMITS } from '../limits.js';
+import type { Presentation } from './member-volume.js';
+import { type Home, type MemoryArchive, pathOf, VolumeArchive } from './memory-archive.js';
+
+interface CommonOptions {
+  /** Store changed members as `ar D` does: mtime, uid and gid 0, mode 644. */
+  deterministic?: boolean;
+  /** Told of an object whose symbols can't be read. The default is `process.emitWarning`. */
+  onWarning?: (message: string) => void;
+}
+
+export interface OpenOptions extends CommonOptions {
+  /** Read the files that a thin archive names. It can name any file, so this is off unless you trust it. */
+  followThin?: boolean;
+}
+
+export interface CreateOptions extends CommonOptions {
+  /** Any writable format. The default is `gnu`. */
+  format?: Format;
+  /** The first members, by path. */
+  files?: Readonly<Record<string, string | Uint8Array>>;
+}
+
+/** Reads an archive from a file or from bytes. */
+export function openArchive(input: string | URL | Uint8Array, options: OpenOptions = {}): MemoryArchive {
+  if (input instanceof Uint8Array) {
+    checkFitsInMemory(input.length);
+    // A copy, since the caller may reuse theirs.
+    return open(Buffer.from(input), undefined, options);
+  }
+  if (typeof input !== 'string' && !(input instanceof URL)) {
+    throw new TypeError('openArchive takes a path, a file URL or a Uint8Array');
+  }
+  const label = pathOf(input);
+  return naming(label, () => {
+    const target = realTarget(label);
+    const file = ArchiveFile.open(target);
+    try {
+      checkFitsInMemory(file.size);
+      return open(bytesOf(wholeOf(file)), { label, target, stats: file.stats }, options);
+    } finally {
+      file.close();
+    }
+  });
+}
+
+/** Makes a new archive. It has no file until `save(path)`. */
+export function createArchive({ format = 'gnu', files = {}, ...options }: CreateOptions = {}): MemoryArchive {
+  const created = new VolumeArchive(Archive.create(format, archiveOptions(options)), asStored, undefined, undefined);
+  for (const [name, data] of Object.entries(files)) {
+    const path = posix.resolve('/', name);
+    created.fs.mkdirSync(posix.dirname(path), { recursive: true });
+    created.fs.writeFileSync(path, data);
+  }
+  return created;
+}
+
+function open(bytes: Buffer, file: Omit<Home, 'members'> | undefined, options: OpenOptions): MemoryArchive {
+  const source = new BufferSource(bytes);
+  const archive = Archive.read(source, archiveOptions(options));
+  // Bytes have no folder, so the names in a thin archive start at the working directory.
+  const path = file?.target ?? resolve('archive');
+  const thin: Presentation = (member) =>
+    options.followThin ? readThinMember(member, path) : toText(thinTarget(member, path));
+  const home = file && { ...file, members: archive.parsed.members };
+  return new VolumeArchive(archive, archive.format === 'thin' ? thin : asStored, wholeOf(source), home);
+}
+
+function asStored(member: Extent): Extent {
+  return member;
+}
+
+function archiveOptions({ deterministic, onWarning }: CommonOptions): ArchiveOptions {
+  const report = onWarning ?? ((message: string) => process.emitWarning(message, 'MountArWarning'));
+  return { utf8Only: true, deterministic, warn: (message) => report(printable(message)) };
+}
+
+function checkFitsInMemory(size: number): void {
+  if (size > LIMITS.memoryBytes) {
+    throw new ArchiveError('ERR_LIMIT', `${size} bytes is too large to hold in memory; mount it with mount-ar instead`);
+  }
+}

@@ -1,0 +1,31 @@
+import type { Extent } from '../bytes/source.js';
+import { View } from '../bytes/view.js';
+import { isDamage } from '../errors.js';
+import { aout } from './aout.js';
+import { bitcode } from './bitcode.js';
+import { coff } from './coff.js';
+import { elf } from './elf.js';
+import { machO } from './mach-o.js';
+import { HEAD_BYTES, type ObjectFormat, type Traits } from './object-format.js';
+import { wasm } from './wasm.js';
+import { xcoff } from './xcoff.js';
+
+/** The first match wins, so formats with a two-byte magic come last. */
+const OBJECT_FORMATS: readonly ObjectFormat[] = [elf, machO, bitcode, wasm, xcoff, coff, aout];
+
+/** The object format that these bytes claim to be in. */
+export function objectFormatOf(data: Extent): ObjectFormat | undefined {
+  const head = Buffer.alloc(HEAD_BYTES);
+  new View(data).head(HEAD_BYTES).copy(head);
+  return OBJECT_FORMATS.find((format) => format.matches(head));
+}
+
+/** Undefined for anything but a readable object. Reading its symbols is what reports a damaged one. */
+export function traitsOf(data: Extent): Traits | undefined {
+  try {
+    return objectFormatOf(data)?.traits(new View(data));
+  } catch (error) {
+    if (isDamage(error)) return undefined;
+    throw error;
+  }
+}

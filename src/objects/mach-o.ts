@@ -1,0 +1,67 @@
+import type { View } from '../bytes/view.js';
+import type { Words } from '../bytes/words.js';
+import type { Definition, ObjectFormat, Traits } from './object-format.js';
+
+const MAGICS = new Map<number, Traits>([
+  [0xfeedface, { byteOrder: 'big', is64: false }],
+  [0xfeedfacf, { byteOrder: 'big', is64: true }],
+  [0xcefaedfe, { byteOrder: 'little', is64: false }],
+  [0xcffaedfe, { byteOrder: 'little', is64: true }],
+]);
+const HEADER = { bytes32: 28, bytes64: 32, commandCount: 16 } as const;
+const SYMTAB_COMMAND = { id: 2, bytes: 24, symbolsAt: 8, symbolCount: 12, namesAt: 16, namesBytes: 20 } as const;
+const SYMBOL = { type: 4, description: 6, value: 8 } as const;
+
+const N_STAB = 0xe0;
+const N_TYPE = 0x0e;
+const N_EXT = 0x01;
+const N_UNDF = 0x0;
+const N_PBUD = 0xc;
+const N_WEAK_DEF = 0x80;
+
+export const machO: ObjectFormat = {
+  name: 'Mach-O',
+  matches: (head) => MAGICS.has(head.readUInt32BE(0)),
+  traits,
+
+  definitions(object) {
+    const { byteOrder, is64 } = traits(object);
+    const command = findSymtabCommand(object);
+    if (!command) return [];
+    const word = is64 ? 8 : 4;
+    const symbolBytes = SYMBOL.value + word;
+    const tableBytes = command.u32(SYMTAB_COMMAND.symbolCount) * symbolBytes;
+    const symbols = object.words(command.u32(SYMTAB_COMMAND.symbolsAt), tableBytes, byteOrder, 'the symbol table');
+    const namesAt = command.u32(SYMTAB_COMMAND.namesAt);
+    const names = object.strings(namesAt, command.u32(SYMTAB_COMMAND.namesBytes), 'the symbol names');
+    const definitions: Definition[] = [];
+    for (let at = 0; at < tableBytes; at += symbolBytes) {
+      const type = symbols.u8(at + SYMBOL.type);
+      if (type & N_STAB || !(type & N_EXT) || (type & N_TYPE) === N_PBUD) continue;
+      // A common symbol is an undefined one whose value holds its size.
+      const sectionless = (type & N_TYPE) === N_UNDF;
+      if (sectionless && symbols.word(at + SYMBOL.value, word) === 0) continue;
+      const weak = (symbols.u16(at + SYMBOL.description) & N_WEAK_DEF) !== 0;
+      definitions.push({ name: names.at(symbols.u32(at)), strong: !sectionless && !weak });
+    }
+    return definitions;
+  },
+};
+
+function traits(object: View): Traits {
+  const found = MAGICS.get(object.words(0, 4, 'big', 'the Mach-O magic').u32(0));
+  if (!found) throw object.fault(0, 'unknown Mach-O magic');
+  return found;
+}
+
+function findSymtabCommand(object: View): Words | undefined {
+  const { byteOrder, is64 } = traits(object);
+  let at: number = is64 ? HEADER.bytes64 : HEADER.bytes32;
+  for (let left = object.words(0, at, byteOrder, 'the Mach-O header').u32(HEADER.commandCount); left > 0; left--) {
+    const command = object.words(at, 8, byteOrder, 'a load command');
+    if (command.u32(0) === SYMTAB_COMMAND.id) return object.words(at, SYMTAB_COMMAND.bytes, byteOrder, 'LC_SYMTAB');
+    if (command.u32(4) < 8) throw object.fault(at + 4, 'a load command is smaller than its own header');
+    at += command.u32(4);
+  }
+  return undefined;
+}

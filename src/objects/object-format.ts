@@ -1,0 +1,32 @@
+import type { ByteString } from '../bytes/text.js';
+import type { View } from '../bytes/view.js';
+import type { ByteOrder } from '../bytes/words.js';
+
+/** A global symbol that an object defines. */
+export interface Definition {
+  name: ByteString;
+  /** False for weak, common and COMDAT symbols, which several members may define without a clash. */
+  strong: boolean;
+}
+
+/** What archive writers need to know about an object, apart from its symbols. */
+export interface Traits {
+  byteOrder: ByteOrder;
+  /** AIX archives index 64-bit objects apart. */
+  is64?: boolean;
+  /** What the AIX loader needs to map a shared object straight from its archive. */
+  alignment?: number;
+  /** Microsoft libraries index ARM64EC objects apart. */
+  isArm64ec?: boolean;
+}
+
+export interface ObjectFormat {
+  readonly name: string;
+  /** `head` is the first HEAD_BYTES of the file, padded with zeros. */
+  matches(head: Buffer): boolean;
+  traits(object: View): Traits;
+  /** Defined global symbols in the object's own order: weak, common, hidden and unique ones too. */
+  definitions(object: View): Definition[];
+}
+
+export const HEAD_BYTES = 32;
