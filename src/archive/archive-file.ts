@@ -1,6 +1,11 @@
 import fs, { type Stats } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import type { ByteSource } from '../bytes/source.js';
 import { ArchiveError } from '../errors.js';
+
+export function pathOf(file: string | URL): string {
+  return typeof file === 'string' ? file : fileURLToPath(file);
+}
 
 export function changedByOthers(): ArchiveError {
   return new ArchiveError('ESTALE', 'another program has changed the archive since it was read');

@@ -1,8 +1,7 @@
 import type * as NodeFs from 'node:fs';
-import { fileURLToPath } from 'node:url';
 import { createFsFromVolume, type Volume } from 'memfs';
 import { type Archive, type Entry, sameMembers } from '../archive/archive.js';
-import { changedByOthers, isUnchanged } from '../archive/archive-file.js';
+import { changedByOthers, isUnchanged, pathOf } from '../archive/archive-file.js';
 import { realTarget, saveAtomically, statIfExists } from '../archive/atomic-save.js';
 import { listMembers, listSymbols, type MemberInfo, type SymbolInfo } from '../archive/listing.js';
 import type { Extent } from '../bytes/source.js';
@@ -36,10 +35,6 @@ export interface Home {
   target: string;
   stats: NodeFs.Stats;
   members: readonly Member[];
-}
-
-export function pathOf(file: string | URL): string {
-  return typeof file === 'string' ? file : fileURLToPath(file);
 }
 
 export class VolumeArchive implements MemoryArchive {

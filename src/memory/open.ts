@@ -1,6 +1,6 @@
 import { posix, resolve } from 'node:path';
 import { Archive, type ArchiveOptions } from '../archive/archive.js';
-import { ArchiveFile } from '../archive/archive-file.js';
+import { ArchiveFile, pathOf } from '../archive/archive-file.js';
 import { realTarget } from '../archive/atomic-save.js';
 import { readThinMember, thinTarget } from '../archive/thin-members.js';
 import { BufferSource, bytesOf, type Extent, wholeOf } from '../bytes/source.js';
@@ -9,7 +9,7 @@ import { ArchiveError, naming } from '../errors.js';
 import type { Format } from '../format/dialects.js';
 import { LIMITS } from '../limits.js';
 import type { Presentation } from './member-volume.js';
-import { type Home, type MemoryArchive, pathOf, VolumeArchive } from './memory-archive.js';
+import { type Home, type MemoryArchive, VolumeArchive } from './memory-archive.js';
 
 interface CommonOptions {
   /** Store changed members as `ar D` does: mtime, uid and gid 0, mode 644. */

@@ -1,0 +1,154 @@
+import { readFileSync } from 'node:fs';
+import { parse } from 'node:path';
+import { Command, CommanderError } from 'commander';
+import type { ServerConfig } from '../server/config.js';
+import { usageError } from './exit.js';
+import { parseDriver, parseMountOptions } from './mount-options.js';
+
+export type Invocation =
+  | { action: 'mount'; config: ServerConfig; foreground: boolean }
+  | { action: 'run'; config: Omit<ServerConfig, 'mountpoint'>; command: string[] }
+  | { action: 'unmount'; mountpoint: string }
+  | { action: 'info'; archive: string; json: boolean }
+  | { action: 'check' | 'reindex'; archive: string; verbose: boolean }
+  | { action: 'convert'; format: string; input: string; output: string }
+  | { action: 'print'; text: string };
+
+interface Flags {
+  unmount?: boolean;
+  info?: boolean;
+  check?: boolean;
+  reindex?: boolean;
+  convert?: string;
+  json?: boolean;
+  foreground?: boolean;
+  create?: string;
+  driver?: string;
+  options?: string[];
+  verbose?: boolean;
+  help?: boolean;
+  version?: boolean;
+}
+
+const HELP = `Use an ar archive (libc.a, .lib, .rlib, .deb) as a folder.
+
+Usage:
+  mount-ar [options] ARCHIVE [MOUNTPOINT]   mount; returns once the mount is usable
+  mount-ar [options] ARCHIVE -- COMMAND...  run COMMAND in a temporary mount;
+                                            save once, only if it exits 0
+  mount-ar -u MOUNTPOINT                    save, unmount and wait for the server
+  mount-ar --info [--json] ARCHIVE          show the dialect, members and symbols
+  mount-ar --check ARCHIVE                  check the index against the objects
+  mount-ar --reindex ARCHIVE                rebuild the whole index
+  mount-ar --convert FORMAT INPUT OUTPUT    write a copy in another dialect
+
+Options:
+  -f, --foreground      serve from this process, and log to standard error
+  --create[=FORMAT]     make the archive if it is missing (default: gnu)
+  --driver NAME         auto (default), kernel or fuse-native
+  -o OPTION[,...]       ro                    refuse all changes
+                        async                 save when idle, not after each change
+                        deterministic         store changed members as 'ar D' does
+                        allow_other           let other users in
+                        default_permissions   enforce the members' owners and modes
+                        uid=N, gid=N          show this owner on every file
+  -v, --verbose         say what is being done
+  -h, --help            show this text
+  -V, --version         show the version
+
+FORMAT is gnu, bsd, darwin, coff, aix-big or aix-small.
+Background servers log to ~/.local/state/mount-ar/mount-ar.log ($XDG_STATE_HOME).
+`;
+
+const ACTIONS = ['unmount', 'info', 'check', 'reindex', 'convert'] as const;
+const MOUNT_ONLY = ['foreground', 'create', 'driver', 'options'] as const;
+/** Stands in for the value of a bare `--create`, which must not take the archive's name for a format. */
+const ANY_FORMAT = '*';
+
+export function parseArguments(argv: readonly string[]): Invocation {
+  const dashes = argv.includes('--') ? argv.indexOf('--') : argv.length;
+  const { flags, operands } = parseFlags(argv.slice(0, dashes));
+  if (flags.help) return { action: 'print', text: HELP };
+  if (flags.version) return { action: 'print', text: `${readVersion()}\n` };
+  const [action, other] = ACTIONS.filter((name) => flags[name] !== undefined);
+  if (other) throw usageError(`--${action} and --${other} can't be combined`);
+  if (flags.json && action !== 'info') throw usageError('--json goes with --info');
+  const rest = argv.slice(dashes + 1);
+  // Before any operand, `--` has its usual meaning: what follows is no option.
+  if (!action && operands.length > 0 && dashes < argv.length) return runInvocation(flags, operands, rest);
+  return action
+    ? actionInvocation(action, flags, [...operands, ...rest])
+    : mountInvocation(flags, [...operands, ...rest]);
+}
+
+function parseFlags(argv: readonly string[]): { flags: Flags; operands: string[] } {
+  const parser = new Command().helpOption(false).allowExcessArguments().exitOverride();
+  parser.configureOutput({ outputError: () => {} });
+  const plain = ['-u, --unmount', '--info', '--check', '--reindex', '--convert <format>', '--json', '-f, --foreground'];
+  for (const option of [
+    ...plain,
+    '--create <format>',
+    '--driver <name>',
+    '-v, --verbose',
+    '-h, --help',
+    '-V, --version',
+  ]) {
+    parser.option(option);
+  }
+  parser.option('-o, --options <list>', '', (list: string, lists: string[] = []) => [...lists, list]);
+  try {
+    parser.parse(
+      argv.map((word) => (word === '--create' ? `--create=${ANY_FORMAT}` : word)),
+      { from: 'user' },
+    );
+  } catch (error) {
+    throw error instanceof CommanderError
+      ? usageError(error.message.replace(/^error: /, '').replace('\n(D', ' (d'))
+      : error;
+  }
+  return { flags: parser.opts<Flags>(), operands: parser.args };
+}
+
+function actionInvocation(action: (typeof ACTIONS)[number], flags: Flags, operands: string[]): Invocation {
+  const misplaced = MOUNT_ONLY.find((name) => flags[name] !== undefined);
+  if (misplaced) throw usageError(`--${misplaced} is for mounting, not for --${action}`);
+  const names = { unmount: ['MOUNTPOINT'], convert: ['INPUT', 'OUTPUT'] }[action as string] ?? ['ARCHIVE'];
+  const [first, second = ''] = operands;
+  if (!first || operands.length !== names.length) throw usageError(`--${action} takes ${names.join(' and ')}`);
+  if (action === 'unmount') return { action, mountpoint: first };
+  if (action === 'info') return { action, archive: first, json: flags.json ?? false };
+  if (action === 'convert') return { action, format: flags.convert ?? '', input: first, output: second };
+  return { action, archive: first, verbose: flags.verbose ?? false };
+}
+
+function mountInvocation(flags: Flags, [archive, mountpoint, extra]: string[]): Invocation {
+  if (!archive) throw usageError('name an archive');
+  if (mountpoint === '') throw usageError('the mount point is an empty string');
+  if (extra !== undefined) throw usageError(`unexpected argument '${extra}'; a command goes after '--'`);
+  const { name, ext } = parse(archive);
+  const config = {
+    ...commonConfig(flags, archive),
+    mountpoint: mountpoint ?? (ext === '' ? `${name}.mount` : name),
+    mountpointMustBeEmpty: mountpoint === undefined,
+  };
+  return { action: 'mount', config, foreground: flags.foreground ?? false };
+}
+
+function runInvocation(flags: Flags, [archive = '', extra]: string[], command: string[]): Invocation {
+  if (extra !== undefined) throw usageError('a command runs in a temporary mount, so it takes no mount point');
+  if (!command[0]) throw usageError("name a command after '--'");
+  return { action: 'run', config: { ...commonConfig(flags, archive), policy: 'manual' }, command };
+}
+
+function commonConfig(
+  { options = [], driver, create, verbose }: Flags,
+  archive: string,
+): Omit<ServerConfig, 'mountpoint'> {
+  const config = { ...parseMountOptions(options), archive, verbose, create: create === ANY_FORMAT || create };
+  if (create === '') throw usageError('--create= needs a format');
+  return driver === undefined ? config : { ...config, driver: parseDriver(driver) };
+}
+
+function readVersion(): string {
+  return JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url), 'utf8')).version;
+}

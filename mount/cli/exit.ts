@@ -1,0 +1,48 @@
+import { printable } from '../../src/bytes/text.js';
+import { ArchiveError, codeOf, reasonOf } from '../../src/errors.js';
+
+/** Documented in docs/command.md and the man page. Scripts depend on these. */
+export const EXIT = {
+  ok: 0,
+  failure: 1,
+  usage: 2,
+  badArchive: 3,
+  cannotMount: 4,
+  busy: 5,
+  notSaved: 6,
+  indexMismatch: 7,
+  cannotRunCommand: 126,
+  commandNotFound: 127,
+} as const;
+
+const EXIT_BY_CODE: Readonly<Record<string, number>> = {
+  ERR_USAGE: EXIT.usage,
+  ERR_NOT_ARCHIVE: EXIT.badArchive,
+  ERR_DAMAGED: EXIT.badArchive,
+  ERR_LIMIT: EXIT.badArchive,
+  ERR_MOUNT: EXIT.cannotMount,
+  EBUSY: EXIT.busy,
+  ERR_NOT_SAVED: EXIT.notSaved,
+};
+
+export function usageError(reason: string): ArchiveError {
+  return new ArchiveError('ERR_USAGE', `${reason}; see mount-ar --help`);
+}
+
+export function say(message: string): void {
+  process.stderr.write(`mount-ar: ${printable(message)}\n`);
+}
+
+/** Reports an error in one line, and returns its exit status. */
+export function report(error: unknown): number {
+  const code = codeOf(error);
+  if (error instanceof Error && code !== undefined) say(error.message);
+  else say(`internal error: ${reasonOf(error)}`);
+  return EXIT_BY_CODE[code ?? ''] ?? EXIT.failure;
+}
+
+export async function runMain(main: () => Promise<number>): Promise<void> {
+  // `mount-ar --info libc.a | head` is no failure.
+  process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? EXIT.ok : report(error)));
+  process.exitCode = await main().catch(report);
+}

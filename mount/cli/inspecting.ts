@@ -1,0 +1,87 @@
+// The commands that work on an archive without mounting it. They need no FUSE.
+import { Archive } from '../../src/archive/archive.js';
+import { ArchiveFile } from '../../src/archive/archive-file.js';
+import { realTarget, saveAtomically, statIfExists } from '../../src/archive/atomic-save.js';
+import { listMembers, listSymbols } from '../../src/archive/listing.js';
+import { checkIndex, planConversion, planReindex } from '../../src/archive/maintenance.js';
+import type { Warn } from '../../src/archive/symbols.js';
+import { readThinMember } from '../../src/archive/thin-members.js';
+import { printable } from '../../src/bytes/text.js';
+import { naming } from '../../src/errors.js';
+import type { Member } from '../../src/format/member.js';
+import { EXIT, say } from './exit.js';
+import { count, formatInfo } from './info-table.js';
+import { withProgress } from './progress.js';
+
+interface Opened {
+  archive: Archive;
+  target: string;
+  file: ArchiveFile;
+  warn: Warn;
+}
+
+function withArchive<T>(label: string, work: (opened: Opened) => T): T {
+  return naming(label, () => {
+    const warn: Warn = (message) => say(`${label}: ${message}`);
+    const target = realTarget(label);
+    const file = ArchiveFile.open(target);
+    return work({ archive: Archive.read(file, { utf8Only: true, warn }), target, file, warn });
+  });
+}
+
+/** The members with their bytes, which a thin archive leaves in other files. */
+function fullMembers({ archive, target }: Opened): Member[] {
+  const { members } = archive.parsed;
+  return archive.format === 'thin'
+    ? members.map((member) => ({ ...member, ...readThinMember(member, target) }))
+    : members;
+}
+
+export function showInfo(label: string, json: boolean): number {
+  return withArchive(label, ({ archive }) => {
+    const { format, entries, readOnly, parsed } = archive;
+    const info = { format, members: listMembers(entries), symbols: listSymbols(archive, entries) };
+    const notes = [...(parsed.hasIndex ? [] : ['It has no index.']), ...(readOnly ? [`Read-only: ${readOnly}.`] : [])];
+    // JSON leaves DEL and the C1 control codes as they are, and terminals obey some of those.
+    const escaped = (): string =>
+      JSON.stringify(info).replace(/[\x7f-\x9f]/g, (c) => `\\u00${c.charCodeAt(0).toString(16)}`);
+    process.stdout.write(json ? `${escaped()}\n` : formatInfo(label, info, notes));
+    return EXIT.ok;
+  });
+}
+
+export function check(label: string): number {
+  return withArchive(label, (opened) => {
+    const { archive, warn } = opened;
+    const problems = checkIndex(archive, fullMembers(opened), warn);
+    for (const problem of problems) warn(problem);
+    const verdict =
+      problems.length === 0 ? `ok, ${count(archive.entries.length, 'member')}` : count(problems.length, 'problem');
+    process.stdout.write(`${printable(label)}: ${verdict}\n`);
+    return problems.length === 0 ? EXIT.ok : EXIT.indexMismatch;
+  });
+}
+
+export function reindex(label: string, verbose: boolean): Promise<number> {
+  return withProgress('saving', (progress) =>
+    withArchive(label, ({ archive, target, file, warn }) => {
+      const plan = planReindex(archive, warn);
+      if (plan) saveAtomically(target, plan, file.stats, progress);
+      if (verbose) warn(plan ? 'the index was rebuilt' : 'the index was already right');
+      return EXIT.ok;
+    }),
+  );
+}
+
+export function convert(format: string, input: string, output: string): Promise<number> {
+  return withProgress('converting', (progress) =>
+    withArchive(input, (opened) => {
+      const plan = planConversion(opened.archive, fullMembers(opened), format, opened.warn);
+      naming(output, () => {
+        const target = realTarget(output);
+        saveAtomically(target, plan, target === opened.target ? opened.file.stats : statIfExists(target), progress);
+      });
+      return EXIT.ok;
+    }),
+  );
+}

@@ -1,0 +1,32 @@
+#!/usr/bin/env node
+// /sbin/mount.ar, which mount(8) runs for `mount -t ar` and for fstab lines. Its flags are mount's, not ours.
+import { parseArgs } from 'node:util';
+import { reasonOf } from '../../src/errors.js';
+import { EXIT, runMain, usageError } from './exit.js';
+import { parseMountOptions } from './mount-options.js';
+import { mountInBackground } from './mounting.js';
+
+const FLAGS = {
+  options: { short: 'o', type: 'string', multiple: true },
+  type: { short: 't', type: 'string' },
+  sloppy: { short: 's', type: 'boolean' },
+  fake: { short: 'f', type: 'boolean' },
+  'no-mtab': { short: 'n', type: 'boolean' },
+  verbose: { short: 'v', type: 'boolean' },
+} as const;
+
+function parseFlags(): ReturnType<typeof parseArgs<{ options: typeof FLAGS; allowPositionals: true }>> {
+  try {
+    return parseArgs({ options: FLAGS, allowPositionals: true });
+  } catch (error) {
+    throw usageError(reasonOf(error).replace(/\. .*/s, ''));
+  }
+}
+
+await runMain(async () => {
+  const { values, positionals } = parseFlags();
+  const [archive, mountpoint, extra] = positionals;
+  if (!archive || !mountpoint || extra) throw usageError('usage: mount.ar ARCHIVE MOUNTPOINT [-sfnv] [-o OPTIONS]');
+  const options = parseMountOptions(values.options ?? [], values.sloppy);
+  return values.fake ? EXIT.ok : mountInBackground({ ...options, archive, mountpoint, verbose: values.verbose });
+});

@@ -1,0 +1,76 @@
+// The commands that mount and unmount.
+import { spawn } from 'node:child_process';
+import { mkdtempSync, rmdirSync } from 'node:fs';
+import { constants, tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { bestEffort } from '../../src/archive/atomic-save.js';
+import { codeOf, reasonOf } from '../../src/errors.js';
+import type { MountInfo, ServerConfig } from '../server/config.js';
+import { launch } from '../server/launch.js';
+import { createLog } from '../server/log.js';
+import { unmount } from '../server/mountpoint.js';
+import { EXIT, report, say } from './exit.js';
+import { withProgress } from './progress.js';
+
+export async function mountInBackground(config: ServerConfig): Promise<number> {
+  const { info, logFile } = await launch({ config, tiedToParent: false, logsToFile: true });
+  announce(config, info);
+  if (config.verbose) say(`the ${info.driver} driver serves it from process ${info.pid}, which logs to ${logFile}`);
+  return EXIT.ok;
+}
+
+export async function mountInForeground(config: ServerConfig): Promise<never> {
+  const { serve, stopOnSignals } = await import('../server/serve.js');
+  const server = await serve(config, createLog(config.archive, false));
+  stopOnSignals(server);
+  announce(config, server.info);
+  // fuse-native would keep the process alive.
+  process.exit(await server.finished.then(() => EXIT.ok, report));
+}
+
+export async function unmountAndWait(mountpoint: string): Promise<number> {
+  await withProgress('saving', (progress) => unmount(mountpoint, 'unmount', progress));
+  return EXIT.ok;
+}
+
+export async function runInMount(
+  settings: Omit<ServerConfig, 'mountpoint'>,
+  command: readonly string[],
+): Promise<number> {
+  const folder = mkdtempSync(join(tmpdir(), 'mount-ar-'));
+  try {
+    const config = { ...settings, mountpoint: folder };
+    const { info, end } = await launch({ config, tiedToParent: true, logsToFile: false });
+    announce(config, info);
+    const status = await run(command, info.mountpoint);
+    await withProgress('saving', (progress) => end(status === 0 ? 'commit' : 'discard', progress));
+    return status;
+  } finally {
+    bestEffort(() => rmdirSync(folder));
+  }
+}
+
+function announce(config: ServerConfig, { mountpoint, readOnlyReason }: MountInfo): void {
+  if (readOnlyReason) say(`${config.archive}: mounted read-only: ${readOnlyReason}`);
+  if (config.mountpointMustBeEmpty) say(`${config.archive}: mounted at ${mountpoint}`);
+}
+
+/** Resolves to the exit status as a shell would give it. */
+function run([program = '', ...args]: readonly string[], cwd: string): Promise<number> {
+  const child = spawn(program, args, {
+    cwd,
+    stdio: 'inherit',
+    env: { ...process.env, PWD: cwd, OLDPWD: process.cwd() },
+  });
+  // We outlive the command, to clean up after it.
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) process.on(signal, () => child.kill(signal));
+  return new Promise((resolve) => {
+    child.once('error', (error) => {
+      say(`can't run ${program}: ${reasonOf(error)}`);
+      resolve(codeOf(error) === 'ENOENT' ? EXIT.commandNotFound : EXIT.cannotRunCommand);
+    });
+    child.once('exit', (status, signal) =>
+      resolve(signal ? 128 + constants.signals[signal] : (status ?? EXIT.failure)),
+    );
+  });
+}

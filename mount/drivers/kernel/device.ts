@@ -1,0 +1,51 @@
+// Getting a mounted /dev/fuse descriptor: by the mount system call as root, else from fusermount3.
+import { spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import { ArchiveError, reasonOf } from '../../../src/errors.js';
+import { SUBTYPE } from '../../system/mount-table.js';
+import { fusermount } from '../../system/programs.js';
+import { commonOptions, type MountSettings, sourceOption } from '../driver.js';
+import * as libc from './libc.js';
+
+/** The options that the system call takes as flags. The others go to FUSE as text. */
+const MOUNT_FLAGS: Readonly<Record<string, number>> = { ro: 1, nosuid: 2, nodev: 4, noexec: 8 };
+
+export function mountDevice(settings: MountSettings): number {
+  const fd = process.getuid?.() === 0 ? mountDirectly(settings) : mountThroughHelper(settings);
+  libc.setNonBlocking(fd);
+  return fd;
+}
+
+function mountDirectly(settings: MountSettings): number {
+  const fd = fs.openSync('/dev/fuse', 'r+');
+  const options = commonOptions(settings);
+  const flags = options.reduce((all, option) => all | (MOUNT_FLAGS[option] ?? 0), 0);
+  const own = [`fd=${fd}`, 'rootmode=40000', 'user_id=0', `group_id=${process.getgid?.() ?? 0}`];
+  const data = [...own, ...options.filter((option) => !(option in MOUNT_FLAGS))].join(',');
+  if (libc.mount(settings.source, settings.mountpoint, `fuse.${SUBTYPE}`, flags, data) === 0) return fd;
+  const reason = reasonOf(libc.lastError());
+  fs.closeSync(fd);
+  throw new ArchiveError('ERR_MOUNT', `can't mount: ${reason}`, { path: settings.mountpoint });
+}
+
+/** The helper mounts, and passes the descriptor back over the socket that `_FUSE_COMMFD` names. */
+function mountThroughHelper(settings: MountSettings): number {
+  const helper = fusermount();
+  const options = [...commonOptions(settings), `subtype=${SUBTYPE}`, sourceOption(settings.source)].join(',');
+  const [ours, theirs] = libc.socketPair();
+  try {
+    const { stderr, error } = spawnSync(helper, ['-o', options, '--', settings.mountpoint], {
+      stdio: ['ignore', 'ignore', 'pipe', theirs],
+      env: { _FUSE_COMMFD: '3' },
+      encoding: 'utf8',
+    });
+    const fd = libc.receiveDescriptor(ours);
+    if (fd !== undefined) return fd;
+    throw new ArchiveError('ERR_MOUNT', `can't mount: ${error ? reasonOf(error) : stderr.trim()}`, {
+      path: settings.mountpoint,
+    });
+  } finally {
+    fs.closeSync(ours);
+    fs.closeSync(theirs);
+  }
+}

@@ -1,0 +1,71 @@
+// The kernel driver: reads requests from /dev/fuse and answers them on the same thread.
+import fs from 'node:fs';
+import { availableParallelism, constants, endianness } from 'node:os';
+import { ArchiveError } from '../../../src/errors.js';
+import type { Connection, Driver } from '../driver.js';
+import { mountDevice } from './device.js';
+import type { Transport } from './kernel-cache.js';
+import * as libc from './libc.js';
+import { Session } from './session.js';
+import { Request } from './wire.js';
+
+/**
+ * The next request of a busy program comes within microseconds, and waking from sleep takes longer than most
+ * answers. So we keep asking for a moment, unless that would take the only core from the program.
+ */
+const SPIN_MS = availableParallelism() > 1 ? 0.2 : 0;
+/** Signals, timers and the control socket get a turn this often. */
+const SLICE_MS = 10;
+const { EAGAIN, EINTR, ENOENT } = constants.errno;
+
+if (endianness() !== 'LE') throw new Error('it needs a little-endian machine');
+
+export const driver: Driver = {
+  name: 'kernel',
+  utf8Only: false,
+
+  mount(filesystem, settings) {
+    const fd = mountDevice(settings);
+    const session = new Session(filesystem, transportFor(fd));
+    const request = new Request();
+    return new Promise<Connection>((resolve, reject) => {
+      const ended = new Promise<void>((end) => {
+        const stop = libc.whileReadable(fd, () => {
+          const isAlive = serve(fd, session, request);
+          if (session.isInitialised) resolve({ ended });
+          if (isAlive) return;
+          stop();
+          end();
+          reject(new ArchiveError('ERR_MOUNT', 'the kernel closed the connection before the mount was ready'));
+        });
+      });
+    });
+  },
+};
+
+/** Answers requests until they stop or the time slice ends. Returns false once the mount is gone. */
+function serve(fd: number, session: Session, request: Request): boolean {
+  let time = performance.now();
+  let lastRequest = time;
+  for (const end = time + SLICE_MS; time < end; time = performance.now()) {
+    if (libc.read(fd, request.buffer, request.buffer.length) > 0) {
+      session.handle(request);
+      if (session.needsEventLoop) break;
+      lastRequest = performance.now();
+      continue;
+    }
+    const errno = libc.errno();
+    // ENOENT is a request that was withdrawn before we got to it.
+    if (errno !== EAGAIN && errno !== EINTR && errno !== ENOENT) return false;
+    if (time - lastRequest >= SPIN_MS) break;
+  }
+  return true;
+}
+
+/** A write fails only if the kernel has already forgotten what it was about, so errors are of no interest. */
+function transportFor(fd: number): Transport {
+  return {
+    send: ({ buffer, length }) => void libc.write(fd, buffer, length),
+    sendAside: ({ buffer, length }) => new Promise((resolve) => fs.write(fd, buffer, 0, length, null, () => resolve())),
+  };
+}

@@ -1,0 +1,70 @@
+// The system calls that Node lacks, or wraps too slowly for a request loop.
+import { getSystemErrorMap } from 'node:util';
+import koffi from 'koffi';
+
+const libc = koffi.load(null);
+
+/** These return -1 on failure, as in C; `errno()` then says why. */
+export const read: (fd: number, target: Buffer, size: number) => number = libc.func(
+  'long read(int, void *, size_t)',
+);
+export const write: (fd: number, bytes: Buffer, size: number) => number = libc.func(
+  'long write(int, void *, size_t)',
+);
+export const mount: (source: string, target: string, type: string, flags: number, data: string) => number = libc.func(
+  'int mount(const char *, const char *, const char *, unsigned long, const char *)',
+);
+const fcntl = libc.func('int fcntl(int, int, int)');
+const socketpair = libc.func('int socketpair(int, int, int, void *)');
+const iovec = koffi.struct({ base: 'void *', length: 'size_t' });
+const msghdr = koffi.struct({
+  name: 'void *',
+  nameLength: 'uint32_t',
+  vector: koffi.pointer(iovec),
+  vectors: 'size_t',
+  control: 'void *',
+  controlLength: 'size_t',
+  flags: 'int',
+});
+const recvmsg = libc.func('recvmsg', 'long', ['int', koffi.pointer(msghdr), 'int']);
+
+export const errno: () => number = koffi.errno;
+
+const F_SETFL = 4;
+const O_NONBLOCK = 0o4000;
+const AF_UNIX = 1;
+const SOCK_STREAM = 1;
+const MSG_DONTWAIT = 0x40;
+const CLOEXEC = { socket: 0o2000000, message: 0x40000000 } as const;
+
+export function lastError(): NodeJS.ErrnoException {
+  const number = errno();
+  const [code, message] = getSystemErrorMap().get(-number) ?? ['EIO', `error ${number}`];
+  return Object.assign(new Error(message), { code, errno: -number });
+}
+
+export function setNonBlocking(fd: number): void {
+  if (fcntl(fd, F_SETFL, O_NONBLOCK) < 0) throw lastError();
+}
+
+/** Calls back from the event loop while `fd` is readable or closed, until the returned function is called. */
+export function whileReadable(fd: number, callback: () => void): () => void {
+  const watcher = koffi.node.poll(fd, { readable: true }, callback);
+  return () => watcher.close();
+}
+
+export function socketPair(): [number, number] {
+  const fds = Buffer.alloc(8);
+  if (socketpair(AF_UNIX, SOCK_STREAM | CLOEXEC.socket, 0, fds) < 0) throw lastError();
+  return [fds.readInt32LE(0), fds.readInt32LE(4)];
+}
+
+/** The descriptor that waits on a socket as SCM_RIGHTS, if one does. */
+export function receiveDescriptor(socket: number): number | undefined {
+  const control = Buffer.alloc(64);
+  const vector = { base: Buffer.alloc(1), length: 1 };
+  const message = { name: null, nameLength: 0, vector, vectors: 1, control, controlLength: control.length, flags: 0 };
+  if (recvmsg(socket, message, MSG_DONTWAIT | CLOEXEC.message) <= 0) return undefined;
+  // struct cmsghdr: a length as wide as a pointer, the level, the type, then the descriptor.
+  return control.readUInt32LE(0) > 0 ? control.readInt32LE(koffi.sizeof('size_t') + 8) : undefined;
+}

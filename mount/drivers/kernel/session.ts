@@ -1,0 +1,85 @@
+import { constants } from 'node:os';
+import { errnoFor } from '../../filesystem/errno.js';
+import type { Filesystem } from '../../filesystem/filesystem.js';
+import { createHandlers, type Handler } from './handlers.js';
+import { KernelCache, type Transport } from './kernel-cache.js';
+import { FEATURE, INIT_IN, MAX_IO_BYTES, OP, OUT_HEADER_BYTES, VERSION } from './protocol.js';
+import { Message, type Request } from './wire.js';
+
+const WANTED_FEATURES = Object.values(FEATURE).reduce((all, feature) => all | feature);
+const MAX_BACKGROUND = 64;
+const PAGE_BYTES = 4096;
+
+/** Gives each request exactly one reply, apart from those that the protocol says get none. */
+export class Session {
+  isInitialised = false;
+  private readonly handlers: (Handler | undefined)[] = [];
+  private readonly cache: KernelCache;
+  private readonly reply: Message;
+
+  constructor(
+    private readonly filesystem: Filesystem,
+    private readonly transport: Transport,
+  ) {
+    this.reply = new Message(filesystem.options);
+    this.cache = new KernelCache(filesystem.tree.root, transport);
+    filesystem.tree.listener = this.cache;
+    for (const [name, handler] of Object.entries(createHandlers(filesystem, this.cache))) {
+      this.handlers[OP[name as keyof typeof OP]] = handler;
+    }
+    this.handlers[OP.init] = (request, reply) => this.negotiate(request, reply);
+    this.handlers[OP.destroy] = () => {};
+  }
+
+  /** Whether work waits on the event loop, so that the caller should let it turn. */
+  get needsEventLoop(): boolean {
+    return this.cache.pendingCorrections !== undefined;
+  }
+
+  handle(request: Request): void {
+    const { opcode, unique } = request;
+    const errno = this.run(this.handlers[opcode], request);
+    // Requests are answered in order, so the one that an interrupt names is already done.
+    if (opcode === OP.forget || opcode === OP.batchForget || opcode === OP.interrupt) return;
+    const corrections = errno !== 0 && opcode === OP.flush ? this.cache.pendingCorrections : undefined;
+    // A failed close must not return while the kernel still shows the change that was undone.
+    if (corrections)
+      void corrections.then(() => this.transport.send(new Message({}, OUT_HEADER_BYTES).seal(-errno, unique)));
+    else this.transport.send((errno === 0 ? this.reply : this.reply.reset()).seal(-errno, unique));
+  }
+
+  private run(handler: Handler | undefined, request: Request): number {
+    // The kernel then stops asking, and does without: setxattr, for one, fails with EOPNOTSUPP.
+    if (!handler) return constants.errno.ENOSYS;
+    try {
+      handler(request, this.reply.reset());
+      return 0;
+    } catch (error) {
+      return errnoFor(error, this.filesystem.options.log);
+    }
+  }
+
+  private negotiate(request: Request, reply: Message): void {
+    const [major, minor] = [request.u32(INIT_IN.major), request.u32(INIT_IN.minor)];
+    // A kernel with a newer major version asks again once it sees ours.
+    if (major > VERSION.major) {
+      reply.u32(VERSION.major).u32(VERSION.minor).zeros(56);
+      return;
+    }
+    if (major < VERSION.major || minor < VERSION.oldestMinor) {
+      throw Object.assign(new Error(`the kernel's FUSE protocol, ${major}.${minor}, is too old`), { code: 'EPROTO' });
+    }
+    reply.u32(VERSION.major).u32(Math.min(minor, VERSION.minor)).u32(request.u32(INIT_IN.maxReadahead));
+    reply.u32(request.u32(INIT_IN.features) & WANTED_FEATURES);
+    reply
+      .u16(MAX_BACKGROUND)
+      .u16((MAX_BACKGROUND * 3) / 4)
+      .u32(MAX_IO_BYTES);
+    const timeGranularityNanoseconds = 1;
+    reply
+      .u32(timeGranularityNanoseconds)
+      .u16(MAX_IO_BYTES / PAGE_BYTES)
+      .zeros(34);
+    this.isInitialised = true;
+  }
+}

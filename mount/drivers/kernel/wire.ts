@@ -1,0 +1,159 @@
+// Messages to and from the kernel. Each of these objects reuses one buffer for every message.
+import type { ByteString } from '../../../src/bytes/text.js';
+import type { Inode } from '../../filesystem/inodes.js';
+import type { Caller } from '../../filesystem/options.js';
+import { IN_HEADER, MESSAGE_BYTES, OUT_HEADER_BYTES } from './protocol.js';
+
+const TWO_32 = 2 ** 32;
+/** We tell the kernel of every change that it does not make itself, so it may trust what it knows for a day. */
+const CACHE_SECONDS = 86_400;
+/** `cp` and `cat` size their reads and writes by this. */
+const PREFERRED_IO_BYTES = 128 * 1024;
+
+export class Request {
+  readonly buffer = Buffer.alloc(MESSAGE_BYTES);
+  private readonly view = new DataView(this.buffer.buffer, this.buffer.byteOffset);
+
+  get opcode(): number {
+    return this.view.getUint32(IN_HEADER.opcode, true);
+  }
+
+  /** It can pass 2^53, and is only ever handed back. */
+  get unique(): bigint {
+    return this.view.getBigUint64(IN_HEADER.unique, true);
+  }
+
+  get nodeId(): number {
+    return this.u64(IN_HEADER.nodeId - IN_HEADER.bytes);
+  }
+
+  get caller(): Caller {
+    return { uid: this.view.getUint32(IN_HEADER.uid, true), gid: this.view.getUint32(IN_HEADER.gid, true) };
+  }
+
+  u32(at: number): number {
+    return this.view.getUint32(IN_HEADER.bytes + at, true);
+  }
+
+  /** Signed, since times before 1970 are. */
+  u64(at: number): number {
+    return this.u32(at) + this.view.getInt32(IN_HEADER.bytes + at + 4, true) * TWO_32;
+  }
+
+  name(at = 0): ByteString {
+    return this.buffer.toString('latin1', IN_HEADER.bytes + at, this.buffer.indexOf(0, IN_HEADER.bytes + at));
+  }
+
+  bytes(at: number, size: number): Buffer {
+    return this.buffer.subarray(IN_HEADER.bytes + at, IN_HEADER.bytes + at + size);
+  }
+}
+
+/** A reply or a notification, written field by field. */
+export class Message {
+  readonly buffer: Buffer;
+  length = OUT_HEADER_BYTES;
+  private readonly view: DataView;
+
+  constructor(
+    private readonly owner: Partial<Caller> = {},
+    capacity = MESSAGE_BYTES,
+  ) {
+    this.buffer = Buffer.alloc(capacity);
+    this.view = new DataView(this.buffer.buffer, this.buffer.byteOffset);
+  }
+
+  get bodyBytes(): number {
+    return this.length - OUT_HEADER_BYTES;
+  }
+
+  reset(): this {
+    this.length = OUT_HEADER_BYTES;
+    return this;
+  }
+
+  /** Fills in the header. A reply's `status` is 0 or a negative errno; a notification's is its kind. */
+  seal(status: number, unique = 0n): this {
+    this.view.setUint32(0, this.length, true);
+    this.view.setInt32(4, status, true);
+    this.view.setBigUint64(8, unique, true);
+    return this;
+  }
+
+  u16(value: number): this {
+    this.view.setUint16(this.length, value, true);
+    this.length += 2;
+    return this;
+  }
+
+  u32(value: number): this {
+    this.view.setUint32(this.length, value, true);
+    this.length += 4;
+    return this;
+  }
+
+  u64(value: number): this {
+    this.view.setUint32(this.length, value, true);
+    this.view.setUint32(this.length + 4, Math.floor(value / TWO_32), true);
+    this.length += 8;
+    return this;
+  }
+
+  zeros(count: number): this {
+    while (count-- > 0) this.buffer[this.length++] = 0;
+    return this;
+  }
+
+  text(text: ByteString): this {
+    // For names, this loop is faster than a call into Buffer.
+    for (let i = 0; i < text.length; i++) this.buffer[this.length++] = text.charCodeAt(i);
+    return this;
+  }
+
+  /** Lets `fill` write up to `size` bytes in place. It returns how many it wrote. */
+  fill(size: number, fill: (target: Buffer) => number): this {
+    this.length += fill(this.buffer.subarray(this.length, this.length + size));
+    return this;
+  }
+
+  /** fuse_entry_out */
+  entry(node: Inode): this {
+    const seconds = node.isDerived ? 0 : CACHE_SECONDS;
+    return this.u64(node.id).u64(0).u64(seconds).u64(seconds).u64(0).attr(node);
+  }
+
+  /** fuse_attr_out */
+  attributes(node: Inode): this {
+    return this.u64(node.isDerived ? 0 : CACHE_SECONDS)
+      .u64(0)
+      .attr(node);
+  }
+
+  /** fuse_dirent */
+  dirent(node: Inode, name: ByteString, nextOffset: number): this {
+    this.u64(node.id)
+      .u64(nextOffset)
+      .u32(name.length)
+      .u32(node.mode >> 12);
+    return this.text(name).zeros(-name.length & 7);
+  }
+
+  /** fuse_attr. Archives keep no atime, so mtime stands in. */
+  private attr(node: Inode): this {
+    const { size, mtime, mtimeNanoseconds, ctime } = node;
+    this.u64(node.id)
+      .u64(size)
+      .u64(Math.ceil(size / 512));
+    this.u64(mtime)
+      .u64(mtime)
+      .u64(ctime?.seconds ?? mtime);
+    this.u32(mtimeNanoseconds)
+      .u32(mtimeNanoseconds)
+      .u32(ctime?.nanoseconds ?? 0);
+    this.u32(node.mode)
+      .u32(node.linkCount)
+      .u32(this.owner.uid ?? node.uid)
+      .u32(this.owner.gid ?? node.gid);
+    return this.u32(0).u32(PREFERRED_IO_BYTES).u32(0);
+  }
+}

@@ -1,0 +1,223 @@
+import fs, { constants } from 'node:fs';
+import { dirname } from 'node:path';
+import type { Progress } from '../../src/archive/atomic-save.js';
+import { joinPath } from '../../src/archive/paths.js';
+import { refusal } from '../../src/archive/rules.js';
+import type { ByteString } from '../../src/bytes/text.js';
+import { ArchiveError, codeOf, reasonOf } from '../../src/errors.js';
+import { LIMITS } from '../../src/limits.js';
+import { Errno, errnoFor } from './errno.js';
+import { Folder, type Inode, Symlink } from './inodes.js';
+import { Namespace } from './namespace.js';
+import { type AttributeChanges, type Handle, OpenFiles } from './open-files.js';
+import type { Caller, FilesystemOptions } from './options.js';
+import { rescue } from './rescue.js';
+import { Saver } from './saver.js';
+import { Store, type Version } from './store.js';
+import { SymbolView, VIEW_NAME } from './symbol-view.js';
+import { Tree } from './tree.js';
+
+export const BLOCK_BYTES = 4096;
+/** A stat this often, off the JavaScript thread, sees what inotify can't: network disks and moved folders. */
+const WATCH_INTERVAL_MS = 400;
+
+export interface Usage {
+  blocks: number;
+  freeBlocks: number;
+  files: number;
+  freeFiles: number;
+}
+
+/** One archive as a POSIX file system: all that a driver talks to. Failures are thrown with an errno `code`. */
+export class Filesystem {
+  readonly tree: Tree;
+  readonly files: OpenFiles;
+  readonly view: SymbolView;
+  private readonly store: Store;
+  private readonly saver: Saver;
+  private readonly names: Namespace;
+  private lastReloadFailure = '';
+
+  /** `path` is the archive's real path. */
+  constructor(
+    readonly path: string,
+    readonly options: FilesystemOptions,
+  ) {
+    this.store = new Store(path, options);
+    const mtime = Math.max(0, Math.floor(this.store.file.stats.mtimeMs / 1000));
+    this.tree = new Tree({ mode: 0o755, uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0, mtime });
+    this.tree.load(this.store.archive, path);
+    this.saver = new Saver(this.store, this.tree, options);
+    this.files = new OpenFiles(this.store, this.tree, this.saver);
+    this.names = new Namespace(this.store, this.tree, this.saver);
+    this.view = new SymbolView(this.store, this.tree, this.saver, options);
+  }
+
+  get archive(): Store['archive'] {
+    return this.store.archive;
+  }
+
+  lookup(parent: Folder, name: ByteString): Inode | undefined {
+    if (name.length > LIMITS.partBytes) throw new Errno('ENAMETOOLONG');
+    return parent.child(name) ?? (parent === this.tree.root && name === VIEW_NAME ? this.view.folder : undefined);
+  }
+
+  readLink(node: Inode): ByteString {
+    if (!(node instanceof Symlink)) throw new Errno('EINVAL');
+    return node.target;
+  }
+
+  /** Owners and modes in headers are data, not access control. Only what nobody could do is refused. */
+  access(node: Inode, mask: number): void {
+    if (mask & constants.W_OK) this.requireWritable(node);
+    if (mask & constants.X_OK && !(node instanceof Folder) && !(node.mode & 0o111)) throw new Errno('EACCES');
+  }
+
+  open(node: Inode, flags: number): Handle {
+    const writable = (flags & (constants.O_WRONLY | constants.O_RDWR)) !== 0;
+    const truncate = (flags & constants.O_TRUNC) !== 0;
+    if (writable || truncate) this.beginEdit(node);
+    else this.followOutsideChange();
+    // On ESTALE the kernel looks the path up again, and so finds the file's successor.
+    this.files.requireContent(node);
+    return this.files.open(node, writable, truncate);
+  }
+
+  create(parent: Folder, name: ByteString, mode: number, caller: Caller): Handle {
+    this.beginEditIn(parent);
+    return this.files.open(this.names.createFile(parent, name, mode, caller), true, true);
+  }
+
+  /** Only a regular file can be made, and then it is as if it was created and closed. */
+  makeNode(parent: Folder, name: ByteString, mode: number, caller: Caller): Inode {
+    if ((mode & constants.S_IFMT) !== constants.S_IFREG) this.refuseSpecialFile(parent, name);
+    const handle = this.create(parent, name, mode, caller);
+    this.files.release(handle);
+    return handle.node;
+  }
+
+  refuseSpecialFile(parent: Folder, name: ByteString): never {
+    this.requireWritable(parent);
+    throw refusal('EPERM', joinPath(parent.path, name), 'an archive holds no links, pipes, sockets or devices');
+  }
+
+  makeFolder(parent: Folder, name: ByteString, mode: number, caller: Caller): Folder {
+    this.beginEditIn(parent);
+    return this.names.makeFolder(parent, name, mode, caller);
+  }
+
+  unlink(parent: Folder, name: ByteString): void {
+    this.beginEditIn(parent, name);
+    this.names.unlink(parent, name);
+  }
+
+  removeFolder(parent: Folder, name: ByteString): void {
+    this.beginEditIn(parent, name);
+    this.names.removeFolder(parent, name);
+  }
+
+  rename(from: Folder, fromName: ByteString, to: Folder, toName: ByteString, mayReplace = true): void {
+    this.beginEditIn(from, fromName);
+    this.beginEditIn(to, toName);
+    this.names.rename(from, fromName, to, toName, mayReplace);
+  }
+
+  setAttributes(node: Inode, changes: AttributeChanges): void {
+    this.beginEdit(node);
+    this.files.setAttributes(node, changes);
+  }
+
+  syncFolder(): void {
+    this.saver.fsync();
+  }
+
+  /** Used space is the archive's size, and free space is what its disk has left. */
+  usage(): Usage {
+    const { bavail, bsize } = fs.statfsSync(dirname(this.path));
+    const freeBlocks = this.options.readOnly ? 0 : Math.floor((bavail * bsize) / BLOCK_BYTES);
+    const files = this.archive.parsed.capacity.members;
+    const blocks = Math.ceil(this.store.file.size / BLOCK_BYTES) + freeBlocks;
+    return { blocks, freeBlocks, files, freeFiles: Math.max(0, files - this.tree.files.size) };
+  }
+
+  watchArchive(): void {
+    const check = (): void => this.followOutsideChange();
+    fs.watchFile(this.path, { interval: WATCH_INTERVAL_MS, persistent: false }, check);
+    // The watcher compares with its own first stat, so it misses a change between our read and that.
+    setTimeout(check, WATCH_INTERVAL_MS).unref();
+  }
+
+  /** Writes what `-o async` or a command has gathered. On failure it all stays in the mount. */
+  save(progress?: Progress): void {
+    this.followOutsideChange();
+    this.saver.flush(progress);
+  }
+
+  /**
+   * Ends the mount's life, and returns a sentence for each edit that did not reach the archive.
+   * `filesWereClosed` is false when the server leaves while programs may be in the middle of writing.
+   */
+  finish(filesWereClosed: boolean, progress?: Progress): string[] {
+    if (filesWereClosed) this.files.releaseAll((error) => errnoFor(error, this.options.log));
+    try {
+      this.save(progress);
+      if (this.files.uncommitted.length > 0) this.rescueEdits('files were still open for writing');
+    } catch (error) {
+      this.rescueEdits(`can't save: ${reasonOf(error)}`);
+    }
+    return this.saver.losses;
+  }
+
+  private requireWritable(node: Inode): void {
+    if (this.options.readOnly || node.isDerived) throw new Errno('EROFS');
+    // Only after an outside change: an archive that starts out so is mounted read-only.
+    if (this.archive.readOnly) throw new ArchiveError('EROFS', `read-only: ${this.archive.readOnly}`);
+  }
+
+  private beginEdit(node: Inode): void {
+    this.followOutsideChange();
+    this.requireWritable(node);
+  }
+
+  private beginEditIn(parent: Folder, name?: ByteString): void {
+    this.beginEdit((name !== undefined && this.lookup(parent, name)) || parent);
+    if (!parent.isLinked) throw new Errno('ENOENT');
+  }
+
+  /** If another program has changed the archive, shows its version. Edits that were still pending are rescued. */
+  private followOutsideChange(): void {
+    // A command's edits are one transaction, which must fail as a whole.
+    if (this.options.policy === 'manual') return;
+    const version = this.readIfChanged();
+    if (!version) return;
+    const { uncommitted } = this.files;
+    if (this.saver.hasUnsavedChanges || uncommitted.length > 0) this.rescueEdits('another program changed the archive');
+    for (const file of uncommitted) this.files.failWriters(file, new Errno('ESTALE'));
+    this.store.adopt(version);
+    this.tree.load(version.archive, this.path);
+    this.saver.reset();
+    this.files.freeSpareBytes();
+    this.options.log('another program changed the archive; the mount now shows its version');
+  }
+
+  private readIfChanged(): Version | undefined {
+    try {
+      const version = this.store.wasChangedByOthers ? this.store.read(this.archive.format) : undefined;
+      this.lastReloadFailure = '';
+      return version;
+    } catch (error) {
+      if (codeOf(error) === undefined) throw error;
+      // It may be half written, or gone until a rebuild ends. Saves fail in the meantime.
+      const failure = `the archive changed and can't be read now: ${reasonOf(error)}`;
+      if (failure !== this.lastReloadFailure) this.options.log(failure);
+      this.lastReloadFailure = failure;
+      return undefined;
+    }
+  }
+
+  private rescueEdits(cause: string): void {
+    const message = `${cause}; ${rescue(this.archive, [...this.tree.files], this.path, this.options.rescueFolders)}`;
+    this.saver.losses.push(message);
+    this.options.log(message);
+  }
+}

@@ -1,0 +1,199 @@
+import { constants } from 'node:fs';
+import { joinPath, type MemberPath } from '../../src/archive/paths.js';
+import type { Place } from '../../src/archive/places.js';
+import { type Extent, wholeOf } from '../../src/bytes/source.js';
+import type { ByteString } from '../../src/bytes/text.js';
+import { type Attributes, fileModeOf, type Member } from '../../src/format/member.js';
+import type { Draft } from './draft.js';
+
+export const ROOT_ID = 1;
+let lastId = ROOT_ID;
+
+export interface Time {
+  seconds: number;
+  nanoseconds: number;
+}
+
+export function now(): Time {
+  const milliseconds = Date.now();
+  return { seconds: Math.floor(milliseconds / 1000), nanoseconds: (milliseconds % 1000) * 1e6 };
+}
+
+/** Anything that has a name in the mount. Ids are never reused. */
+export abstract class Inode implements Attributes {
+  /** Undefined once it is unlinked. */
+  parent: Folder | undefined = undefined;
+  name: ByteString = '';
+  mode: number;
+  uid: number;
+  gid: number;
+  mtime: number;
+  /** No header holds this, but `make` needs it to order what happens within one second of a mount's life. */
+  mtimeNanoseconds = 0;
+  /** Undefined until it changes: it then shows as mtime. */
+  ctime: Time | undefined = undefined;
+
+  constructor(
+    { mode, uid, gid, mtime }: Attributes,
+    readonly id = ++lastId,
+  ) {
+    this.mode = mode;
+    this.uid = uid;
+    this.gid = gid;
+    this.mtime = mtime;
+  }
+
+  abstract get size(): number;
+
+  /** Part of the symbol view, which edits to other files change. No one may cache it. */
+  get isDerived(): boolean {
+    return this.parent?.isDerived ?? false;
+  }
+
+  get isLinked(): boolean {
+    return this.parent !== undefined || this.id === ROOT_ID;
+  }
+
+  get linkCount(): number {
+    return Number(this.isLinked);
+  }
+
+  get path(): MemberPath {
+    return joinPath(this.parent?.path ?? '', this.name);
+  }
+
+  setMtime({ seconds, nanoseconds }: Time): void {
+    this.mtime = seconds;
+    this.mtimeNanoseconds = nanoseconds;
+  }
+
+  touch(): void {
+    this.ctime = now();
+    this.setMtime(this.ctime);
+  }
+}
+
+export class Folder extends Inode {
+  private readonly children = new Map<ByteString, Inode>();
+  private subfolders = 0;
+
+  constructor(attributes: Attributes, id?: number) {
+    super({ ...attributes, mode: constants.S_IFDIR | attributes.mode }, id);
+  }
+
+  get size(): number {
+    return 4096;
+  }
+
+  override get linkCount(): number {
+    return this.isLinked ? 2 + this.subfolders : 0;
+  }
+
+  get isEmpty(): boolean {
+    return this.children.size === 0;
+  }
+
+  child(name: ByteString): Inode | undefined {
+    return this.children.get(name);
+  }
+
+  names(): ByteString[] {
+    return [...this.children.keys()];
+  }
+
+  /** Everything below it, each folder before what it holds. */
+  descendants(found: Inode[] = []): Inode[] {
+    for (const child of this.children.values()) {
+      found.push(child);
+      if (child instanceof Folder) child.descendants(found);
+    }
+    return found;
+  }
+
+  attach(name: ByteString, node: Inode): void {
+    this.children.set(name, node);
+    node.parent = this;
+    node.name = name;
+    if (node instanceof Folder) this.subfolders++;
+  }
+
+  detach(node: Inode): void {
+    this.children.delete(node.name);
+    node.parent = undefined;
+    if (node instanceof Folder) this.subfolders--;
+  }
+}
+
+/** A member, or a file that is on its way to being one. */
+export class FileNode extends Inode {
+  /** Its form in the archive, or at the next save. A new file has none before its first close. */
+  member: Member | undefined;
+  /** Writes that `member` does not have yet. */
+  draft: Draft | undefined = undefined;
+  /** Set while a writer holds back a change of its attributes or size. */
+  hasPendingAttributes = false;
+  /** Its archive was replaced from outside, so writes to it could go nowhere. */
+  isStale = false;
+
+  constructor(
+    public place: Place,
+    attributes: Attributes,
+    member?: Member,
+  ) {
+    super(attributes);
+    this.mode = fileModeOf(attributes);
+    this.member = member;
+  }
+
+  get size(): number {
+    return this.draft?.size ?? this.member?.size ?? 0;
+  }
+
+  get data(): Extent | undefined {
+    return this.draft ? wholeOf(this.draft) : this.member;
+  }
+
+  get hasPendingChanges(): boolean {
+    return this.draft !== undefined || this.hasPendingAttributes;
+  }
+
+  /** Takes on the attributes that its member has. Says whether any was different. */
+  showStoredAttributes(): boolean {
+    const { member } = this;
+    if (!member) return false;
+    const { mtime, uid, gid } = member;
+    const mode = fileModeOf(member);
+    const differs = this.mtime !== mtime || this.uid !== uid || this.gid !== gid || this.mode !== mode;
+    if (this.mtime !== mtime) this.mtimeNanoseconds = 0;
+    Object.assign(this, { mtime, uid, gid, mode });
+    return differs;
+  }
+}
+
+export class Symlink extends Inode {
+  constructor(
+    attributes: Attributes,
+    readonly target: ByteString,
+  ) {
+    super(attributes);
+    this.mode = constants.S_IFLNK | 0o777;
+  }
+
+  get size(): number {
+    return this.target.length;
+  }
+}
+
+/** A read-only file whose text is made on demand. */
+export class GeneratedFile extends Inode {
+  constructor(
+    attributes: Attributes,
+    readonly content: () => Buffer,
+  ) {
+    super({ ...attributes, mode: constants.S_IFREG | 0o444 });
+  }
+
+  get size(): number {
+    return this.content().length;
+  }
+}

@@ -1,0 +1,233 @@
+import { constants } from 'node:fs';
+import { BufferSource, type Extent, wholeOf } from '../../src/bytes/source.js';
+import { quote } from '../../src/bytes/text.js';
+import { codeOf } from '../../src/errors.js';
+import { PERMISSION_BITS } from '../../src/format/member.js';
+import { Draft, extentsOf } from './draft.js';
+import { Errno } from './errno.js';
+import { FileNode, GeneratedFile, type Inode, now, type Time } from './inodes.js';
+import type { Saver } from './saver.js';
+import type { Store } from './store.js';
+import type { Tree } from './tree.js';
+
+export interface Handle {
+  readonly id: number;
+  readonly node: Inode;
+  readonly writable: boolean;
+  /** The text of a generated file, as it was at the open. */
+  readonly snapshot: Extent | undefined;
+  /** It has written since the file was last committed. */
+  wrote: boolean;
+  /** Why its latest write failed. A close would then store a file with a piece missing. */
+  writeError: unknown;
+  /** Its writes were undone. More of them would land on the old content, so all that follow fail too. */
+  failure: Errno | undefined;
+}
+
+export interface AttributeChanges {
+  size?: number | undefined;
+  mode?: number | undefined;
+  uid?: number | undefined;
+  gid?: number | undefined;
+  mtime?: Time | undefined;
+}
+
+/**
+ * File contents and attributes. A file keeps its last form in the archive while it is being written;
+ * to commit it is to make its draft that form.
+ */
+export class OpenFiles {
+  private readonly handles = new Map<number, Handle>();
+  private readonly byNode = new Map<Inode, Set<Handle>>();
+  private lastHandleId = 0;
+
+  constructor(
+    private readonly store: Store,
+    private readonly tree: Tree,
+    private readonly saver: Saver,
+  ) {
+    saver.onSaved = () => this.freeSpareBytes();
+  }
+
+  handle(id: number): Handle {
+    const handle = this.handles.get(id);
+    if (!handle) throw new Errno('EBADF');
+    return handle;
+  }
+
+  isOpen(node: Inode): boolean {
+    return this.byNode.has(node);
+  }
+
+  /** Files that are half written. */
+  get uncommitted(): FileNode[] {
+    return this.openNodes().filter((node) => node.isLinked && node.hasPendingChanges);
+  }
+
+  open(node: Inode, writable: boolean, truncate: boolean): Handle {
+    const snapshot = node instanceof GeneratedFile ? wholeOf(new BufferSource(node.content())) : undefined;
+    const id = ++this.lastHandleId;
+    const handle: Handle = { id, node, writable, snapshot, wrote: false, writeError: undefined, failure: undefined };
+    this.handles.set(id, handle);
+    this.byNode.set(node, (this.byNode.get(node) ?? new Set<Handle>()).add(handle));
+    if (truncate && node instanceof FileNode) {
+      node.draft = new Draft(this.store.spool);
+      node.touch();
+    }
+    return handle;
+  }
+
+  /** Returns how many bytes of `target` it filled. */
+  read({ node, snapshot }: Handle, target: Buffer, position: number): number {
+    const data = node instanceof FileNode ? node.data : snapshot;
+    if (!data || position >= data.size) return 0;
+    const count = Math.min(target.length, data.size - position);
+    data.source.read(target.subarray(0, count), data.offset + position);
+    return count;
+  }
+
+  write(handle: Handle, bytes: Buffer, position: number): void {
+    if (handle.failure) throw handle.failure;
+    const node = editable(handle.node);
+    this.store.archive.rules.checkSize(node.place.path, position + bytes.length);
+    try {
+      this.draftOf(node).write(bytes, position);
+      handle.writeError = undefined;
+    } catch (error) {
+      handle.writeError = error;
+      throw error;
+    } finally {
+      handle.wrote = true;
+    }
+    node.touch();
+    this.saver.postpone();
+  }
+
+  setAttributes(node: Inode, { size, mode, uid, gid, mtime }: AttributeChanges): void {
+    const { rules } = this.store.archive;
+    if (node instanceof FileNode) this.requireContent(editable(node));
+    if (size !== undefined) {
+      const file = editable(node);
+      rules.checkSize(file.place.path, size);
+      this.draftOf(file).truncate(size);
+      file.touch();
+    }
+    if (mode !== undefined) node.mode = (node.mode & constants.S_IFMT) | (mode & PERMISSION_BITS);
+    if (uid !== undefined) node.uid = rules.fitId(uid);
+    if (gid !== undefined) node.gid = rules.fitId(gid);
+    if (mtime !== undefined) node.setMtime({ ...mtime, seconds: rules.fitTime(mtime.seconds) });
+    node.ctime = now();
+    if (!(node instanceof FileNode)) return;
+    node.hasPendingAttributes = true;
+    if (!this.hasWriter(node)) this.commit(node);
+  }
+
+  /**
+   * A descriptor was closed. `cat x > a.o` closes one while the file is still empty, so a bare create or
+   * truncation is not enough to commit.
+   */
+  flush(handle: Handle): void {
+    const { node } = handle;
+    if (handle.failure) throw handle.failure;
+    if (node instanceof FileNode && handle.writable && (handle.wrote || node.hasPendingAttributes)) this.commit(node);
+  }
+
+  fsync(handle: Handle): void {
+    if (handle.failure) throw handle.failure;
+    if (handle.node instanceof FileNode) this.commit(handle.node);
+    this.saver.fsync();
+  }
+
+  /** The last descriptor or mapping of a handle is gone. */
+  release(handle: Handle): void {
+    const { node } = handle;
+    try {
+      if (node instanceof FileNode && !handle.failure && (handle.wrote || !this.hasWriter(node, handle)))
+        this.commit(node);
+    } finally {
+      this.handles.delete(handle.id);
+      const others = this.byNode.get(node);
+      if (others?.delete(handle) && others.size === 0) this.byNode.delete(node);
+      this.freeSpareBytes();
+    }
+  }
+
+  /** For the end of a mount: the kernel drops the releases that it had not delivered. */
+  releaseAll(onError: (error: unknown) => void): void {
+    for (const handle of this.handles.values()) {
+      try {
+        this.release(handle);
+      } catch (error) {
+        onError(error);
+      }
+    }
+  }
+
+  /** Makes further use of the file's writable handles fail. */
+  failWriters(node: Inode, failure: Errno): void {
+    for (const handle of this.byNode.get(node) ?? []) if (handle.writable) handle.failure = failure;
+  }
+
+  /** The kernel may still know a file that is unlinked and closed, but its bytes are gone. */
+  requireContent(node: Inode): void {
+    if (!node.isLinked && !this.isOpen(node)) throw new Errno('ESTALE');
+  }
+
+  freeSpareBytes(): void {
+    if (!this.store.holdsSpareBytes || this.saver.hasUnsavedChanges) return;
+    const forms = this.openNodes().flatMap(({ data, member }) => [data, member]);
+    this.store.keepOnly(forms.flatMap((form) => (form ? extentsOf(form) : [])));
+  }
+
+  private commit(node: FileNode): void {
+    const { data, draft, member: before } = node;
+    if (!data || !node.hasPendingChanges || !node.isLinked) return;
+    const handles = [...(this.byNode.get(node) ?? [])];
+    try {
+      const writeError = handles.find((handle) => handle.writeError)?.writeError;
+      if (writeError) throw writeError;
+      node.member = this.store.archive.revise(node.place, node, data, before);
+      node.draft = undefined;
+      node.hasPendingAttributes = false;
+      for (const handle of handles) handle.wrote = false;
+      if (node.member !== before) this.saver.changed();
+    } catch (error) {
+      this.rollBack(node, before, draft !== undefined, error);
+    }
+    if (node.showStoredAttributes()) this.tree.listener?.attributesChanged(node);
+  }
+
+  private rollBack(node: FileNode, before: FileNode['member'], hadDraft: boolean, error: unknown): never {
+    node.member = before;
+    node.draft = undefined;
+    node.hasPendingAttributes = false;
+    node.showStoredAttributes();
+    if (!before) this.tree.withdraw(node);
+    if (hadDraft) this.tree.listener?.contentChanged(node);
+    this.failWriters(node, new Errno((codeOf(error) ?? 'EIO') as Errno['code']));
+    this.freeSpareBytes();
+    throw this.saver.rolledBack(quote(node.place.path), error);
+  }
+
+  private draftOf(node: FileNode): Draft {
+    node.draft ??= new Draft(this.store.spool, node.member);
+    return node.draft;
+  }
+
+  private hasWriter(node: Inode, except?: Handle): boolean {
+    for (const handle of this.byNode.get(node) ?? []) {
+      if (handle.writable && !handle.failure && handle !== except) return true;
+    }
+    return false;
+  }
+
+  private openNodes(): FileNode[] {
+    return [...this.byNode.keys()].filter((node) => node instanceof FileNode);
+  }
+}
+
+function editable(node: Inode): FileNode {
+  if (!(node instanceof FileNode)) throw new Errno('EISDIR');
+  if (node.isStale) throw new Errno('ESTALE');
+  return node;
+}

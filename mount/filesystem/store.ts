@@ -1,0 +1,99 @@
+import { Archive, type ArchiveOptions, sameMembers } from '../../src/archive/archive.js';
+import { ArchiveFile, changedByOthers, isUnchanged } from '../../src/archive/archive-file.js';
+import { type Progress, saveAtomically, statIfExists } from '../../src/archive/atomic-save.js';
+import { findClashes } from '../../src/archive/symbols.js';
+import type { Extent } from '../../src/bytes/source.js';
+import { quote } from '../../src/bytes/text.js';
+import type { Member } from '../../src/format/member.js';
+import { Draft } from './draft.js';
+import type { FilesystemOptions } from './options.js';
+import { Spool } from './spool.js';
+
+const MAX_CLASHES_LOGGED = 5;
+
+export interface Version {
+  file: ArchiveFile;
+  archive: Archive;
+}
+
+/** The bytes behind a mount: the archive on disk, the older versions that open files still read, and the spool. */
+export class Store {
+  readonly spool: Spool;
+  archive: Archive;
+  file: ArchiveFile;
+  private saved: readonly Member[];
+  private retired: ArchiveFile[] = [];
+
+  constructor(
+    readonly path: string,
+    private readonly options: FilesystemOptions,
+  ) {
+    this.spool = new Spool(path);
+    ({ file: this.file, archive: this.archive } = this.read(options.format));
+    this.saved = this.archive.parsed.members;
+  }
+
+  get wasChangedByOthers(): boolean {
+    return !isUnchanged(this.file.stats, statIfExists(this.path));
+  }
+
+  /** Reads the archive as it is on disk now. An empty `!<arch>` file fits several dialects, and takes `format`. */
+  read(format: string | undefined): Version {
+    const { utf8Only, deterministic, log } = this.options;
+    const options: ArchiveOptions = { utf8Only, deterministic, warn: log };
+    const file = ArchiveFile.open(this.path);
+    try {
+      const archive = Archive.read(file, options);
+      const isBlank = archive.format === 'gnu' && archive.entries.length === 0 && !archive.parsed.hasIndex;
+      return { file, archive: isBlank && format === 'bsd' ? Archive.create(format, options) : archive };
+    } catch (error) {
+      file.close();
+      throw error;
+    }
+  }
+
+  adopt({ file, archive }: Version): void {
+    this.retired.push(this.file);
+    this.file = file;
+    this.archive = archive;
+    this.saved = archive.parsed.members;
+  }
+
+  /** Writes these members as the archive, and points them at the new file. No net change, no write. */
+  save(members: readonly Member[], progress?: Progress): void {
+    if (this.wasChangedByOthers) throw changedByOthers();
+    if (sameMembers(this.saved, members)) {
+      members.forEach((member, i) => {
+        Object.assign(member, this.saved[i]);
+      });
+    } else {
+      const changed = new Set(members.filter((member) => member.source instanceof Draft));
+      const plan = this.archive.plan(members);
+      const clashes = findClashes(changed, members);
+      const file = saveAtomically(this.path, plan, this.file.stats, progress);
+      plan.relocate(file);
+      this.retired.push(this.file);
+      this.file = file;
+      for (const { name, member, other } of clashes.slice(0, MAX_CLASHES_LOGGED)) {
+        this.options.log(`${quote(member.name)} defines ${quote(name)}, which ${quote(other.name)} already defines`);
+      }
+      if (clashes.length > MAX_CLASHES_LOGGED) {
+        this.options.log(`${clashes.length - MAX_CLASHES_LOGGED} more symbols are defined twice`);
+      }
+    }
+    this.saved = members;
+  }
+
+  get holdsSpareBytes(): boolean {
+    return this.retired.length > 0 || this.spool.size > 0;
+  }
+
+  /** Frees the old versions and the spooled bytes that none of `inUse` reads. */
+  keepOnly(inUse: readonly Extent[]): void {
+    const sources = new Set(inUse.map(({ source }) => source));
+    for (const file of this.retired) if (!sources.has(file)) file.close();
+    this.retired = this.retired.filter((file) => sources.has(file));
+    const spooled = inUse.filter(({ source }) => source === this.spool);
+    this.spool.trim(spooled.reduce((end, { offset, size }) => Math.max(end, offset + size), 0));
+  }
+}

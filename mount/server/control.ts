@@ -1,0 +1,104 @@
+// The socket through which `-u` reaches a server: one request line in, lines of JSON back.
+import fs from 'node:fs';
+import { connect, createServer, type Socket } from 'node:net';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { bestEffort, type Progress } from '../../src/archive/atomic-save.js';
+import { ArchiveError } from '../../src/errors.js';
+import { isPrivateFolder, runtimeFoldersOf } from '../system/folders.js';
+import type { MountEntry } from '../system/mount-table.js';
+import { packError, type SentError, unpackError } from './config.js';
+
+/** `unmount` fails on a busy mount. A command's mount ends either way, by `commit` or by `discard`. */
+const REQUESTS = ['unmount', 'commit', 'discard'] as const;
+export type ControlRequest = (typeof REQUESTS)[number];
+
+type Reply = { progress: [done: number, total: number] } | { error: SentError } | { ended: true };
+
+export interface ControlListener {
+  /** Stops listening, and resolves once the requests under way are answered. */
+  close(): Promise<void>;
+}
+
+/** Device numbers are reused at once, while the last server may still be leaving: hence the pid. */
+function socketPrefix({ device }: MountEntry): string {
+  return `${device.replace(':', '.')}-`;
+}
+
+function socketsIn(folder: string, entry: MountEntry): string[] {
+  const names = fs.readdirSync(folder).filter((name) => name.startsWith(socketPrefix(entry)));
+  return names.map((name) => join(folder, name));
+}
+
+export function listenForControl(
+  folder: string,
+  entry: MountEntry,
+  handle: (request: ControlRequest, progress: Progress) => Promise<void>,
+): Promise<ControlListener> {
+  for (const path of socketsIn(folder, entry)) bestEffort(() => fs.unlinkSync(path));
+  const answers = new Set<Promise<void>>();
+  const server = createServer((socket) => {
+    const send = (reply: Reply): Promise<void> =>
+      new Promise((sent) => socket.write(`${JSON.stringify(reply)}\n`, () => sent()));
+    socket.on('error', () => {});
+    socket.once('data', (line) => {
+      const request = REQUESTS.find((name) => `${name}\n` === line.toString());
+      if (!request) return void socket.destroy();
+      const answer = handle(
+        request,
+        throttled((done, total) => void send({ progress: [done, total] })),
+      ).then(
+        () => send({ ended: true }),
+        (error) => send({ error: packError(error) }),
+      );
+      answers.add(answer);
+    });
+  });
+  const close = async (): Promise<void> => {
+    server.close();
+    await Promise.all(answers);
+  };
+  return new Promise((resolve, reject) => {
+    server.once('error', reject).listen(join(folder, `${socketPrefix(entry)}${process.pid}`), () => resolve({ close }));
+  });
+}
+
+function throttled(progress: Progress): Progress {
+  let last = performance.now();
+  return (done, total) => {
+    if (performance.now() - last < 100) return;
+    last = performance.now();
+    progress(done, total);
+  };
+}
+
+/** Undefined when the mount's server is dead, or not ours to reach. */
+export async function connectToServer(entry: MountEntry): Promise<Socket | undefined> {
+  for (const folder of runtimeFoldersOf(entry.owner)) {
+    let paths: string[] = [];
+    bestEffort(() => {
+      if (isPrivateFolder(folder, entry.owner)) paths = socketsIn(folder, entry);
+    });
+    for (const path of paths) {
+      const socket = await new Promise<Socket | undefined>((resolve) => {
+        const attempt: Socket = connect(path, () => resolve(attempt)).on('error', () => resolve(undefined));
+      });
+      if (socket) return socket;
+    }
+  }
+  return undefined;
+}
+
+/** Resolves once the server has exited with everything saved. */
+export async function ask(socket: Socket, request: ControlRequest, progress?: Progress): Promise<void> {
+  socket.write(`${request}\n`);
+  let failure: ArchiveError | undefined = new ArchiveError('ERR_NOT_SAVED', 'the server ended before it answered');
+  for await (const line of createInterface({ input: socket })) {
+    const reply: Reply = JSON.parse(line);
+    if ('progress' in reply) progress?.(...reply.progress);
+    else failure = 'error' in reply ? unpackError(reply.error) : undefined;
+    if ('error' in reply) break;
+  }
+  socket.destroy();
+  if (failure) throw failure;
+}

@@ -1,0 +1,80 @@
+import fs from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import type { Progress } from '../../src/archive/atomic-save.js';
+import { realTarget } from '../../src/archive/atomic-save.js';
+import { ArchiveError, codeOf, naming, reasonOf } from '../../src/errors.js';
+import { type MountEntry, mountAt } from '../system/mount-table.js';
+import { detacherFor } from '../system/unmount.js';
+import { ask, type ControlRequest, connectToServer } from './control.js';
+
+/** The real path of a mount point, which may be missing, or be a mount that can't answer a stat. */
+export function realMountpoint(path: string): string {
+  const absolute = resolve(path);
+  if (mountAt(absolute)) return absolute;
+  const inRealParent = join(realMountpointParent(dirname(absolute)), basename(absolute));
+  if (mountAt(inRealParent) || !fs.existsSync(dirname(inRealParent))) return inRealParent;
+  const isLink = fs.lstatSync(inRealParent, { throwIfNoEntry: false })?.isSymbolicLink();
+  const linked = isLink ? resolve(dirname(inRealParent), fs.readlinkSync(inRealParent)) : inRealParent;
+  return mountAt(linked) ? linked : realTarget(linked);
+}
+
+function realMountpointParent(folder: string): string {
+  return fs.existsSync(folder)
+    ? fs.realpathSync.native(folder)
+    : join(realMountpointParent(dirname(folder)), basename(folder));
+}
+
+/** Clears the mount that a killed server left at `path`. A live one there is an error. */
+export async function clearDeadMount(path: string): Promise<void> {
+  const entry = mountAt(path);
+  if (!entry) return;
+  const socket = await connectToServer(entry);
+  socket?.destroy();
+  if (socket || !isDead(entry)) throw new ArchiveError('EBUSY', `${entry.source} is already mounted here`, { path });
+  await detacherFor(path)(true);
+}
+
+/** Unlike a stat, statfs is never answered from the kernel's cache. */
+function isDead({ mountpoint }: MountEntry): boolean {
+  try {
+    fs.statfsSync(mountpoint);
+    return false;
+  } catch (error) {
+    return codeOf(error) === 'ENOTCONN' || codeOf(error) === 'ECONNABORTED';
+  }
+}
+
+/** Makes the folder if it is missing. Returns how to remove again what it made, and nothing else. */
+export function prepareMountpoint(path: string, mustBeEmpty: boolean): () => void {
+  const failure = (reason: string): ArchiveError => new ArchiveError('ERR_MOUNT', reason, { path });
+  let firstMade: string | undefined;
+  try {
+    firstMade = fs.mkdirSync(path, { recursive: true });
+  } catch (error) {
+    throw failure(
+      codeOf(error) === 'EEXIST' ? 'the mount point is not a folder' : `can't make the mount point: ${reasonOf(error)}`,
+    );
+  }
+  if (mustBeEmpty && fs.readdirSync(path).length > 0) {
+    throw failure('a mount would hide the files in this folder; name a mount point');
+  }
+  return () => {
+    for (let folder = path; firstMade !== undefined && folder.length >= firstMade.length; folder = dirname(folder)) {
+      fs.rmdirSync(folder);
+    }
+  };
+}
+
+/** Asks the server at `path` to save and go, and waits for it. */
+export async function unmount(path: string, request: ControlRequest = 'unmount', progress?: Progress): Promise<void> {
+  const entry = mountAt(naming(path, () => realMountpoint(path)));
+  if (!entry) throw new ArchiveError('ERR_MOUNT', 'no archive is mounted here', { path });
+  const socket = await connectToServer(entry);
+  if (socket) return ask(socket, request, progress);
+  const wasDead = isDead(entry);
+  await detacherFor(entry.mountpoint)(wasDead);
+  const state = wasDead ? 'had died' : "can't be reached";
+  throw new ArchiveError('ERR_NOT_SAVED', `unmounted, but its server ${state}, so edits still pending may be lost`, {
+    path,
+  });
+}

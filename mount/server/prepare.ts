@@ -1,0 +1,36 @@
+// What happens to the archive before it is mounted.
+import fs from 'node:fs';
+import { dirname } from 'node:path';
+import { Archive } from '../../src/archive/archive.js';
+import { saveAtomically } from '../../src/archive/atomic-save.js';
+import { reasonOf } from '../../src/errors.js';
+
+const STICKY = 0o1000;
+
+/** Whether it had to make one. */
+export function createIfMissing(target: string, format: string): boolean {
+  const plan = Archive.create(format).plan([]);
+  if (fs.existsSync(target)) return false;
+  saveAtomically(target, plan, undefined).close();
+  return true;
+}
+
+/** Why this user could not save the archive, if they could not. */
+export function whyUnwritable(target: string): string | undefined {
+  const { uid } = fs.statSync(target);
+  const folder = dirname(target);
+  const subjects = {
+    [target]: "you can't write it",
+    [folder]: "a save needs a new file in its folder, which you can't write",
+  };
+  for (const [path, subject] of Object.entries(subjects)) {
+    try {
+      fs.accessSync(path, fs.constants.W_OK);
+    } catch (error) {
+      return `${subject} (${reasonOf(error)})`;
+    }
+  }
+  const folderStats = fs.statSync(folder);
+  const mayReplace = !(folderStats.mode & STICKY) || [0, uid, folderStats.uid].includes(process.getuid?.() ?? 0);
+  return mayReplace ? undefined : 'a save replaces the file, and in this folder only its owner may';
+}

@@ -1,0 +1,52 @@
+// Where mount-ar keeps files of its own.
+import fs from 'node:fs';
+import { homedir } from 'node:os';
+import { isAbsolute, join } from 'node:path';
+import { ArchiveError, codeOf } from '../../src/errors.js';
+
+/** Best first. They ignore the environment, which differs between the shell that mounts and the one that unmounts. */
+export function runtimeFoldersOf(uid: number): string[] {
+  return [uid === 0 ? '/run/mount-ar' : `/run/user/${uid}/mount-ar`, `/tmp/mount-ar-${uid}`];
+}
+
+export function isPrivateFolder(path: string, uid: number): boolean {
+  const stats = fs.lstatSync(path, { throwIfNoEntry: false });
+  return stats?.isDirectory() === true && stats.uid === uid && (stats.mode & 0o077) === 0;
+}
+
+/** For control sockets. */
+export function runtimeFolder(): string {
+  const uid = process.getuid?.() ?? 0;
+  const candidates = runtimeFoldersOf(uid);
+  const folder = candidates.find((path) => makeFolder(path) && isPrivateFolder(path, uid));
+  if (!folder) throw new ArchiveError('ERR_MOUNT', `can't make a private folder at ${candidates.join(' or ')}`);
+  return folder;
+}
+
+/** For the log and for rescue files. A user with no home gets the runtime folder. */
+export function stateFolder(): string {
+  try {
+    const { XDG_STATE_HOME } = process.env;
+    const base = XDG_STATE_HOME && isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : join(homedir(), '.local/state');
+    const folder = join(base, 'mount-ar');
+    fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
+    fs.accessSync(folder, fs.constants.W_OK);
+    return folder;
+  } catch {
+    return runtimeFolder();
+  }
+}
+
+export function isInside(path: string, folder: string): boolean {
+  return `${path}/`.startsWith(folder.endsWith('/') ? folder : `${folder}/`);
+}
+
+/** Whether the folder is there afterwards. */
+function makeFolder(path: string): boolean {
+  try {
+    fs.mkdirSync(path, { mode: 0o700 });
+    return true;
+  } catch (error) {
+    return codeOf(error) === 'EEXIST';
+  }
+}
