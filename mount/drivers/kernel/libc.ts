@@ -5,12 +5,8 @@ import koffi from 'koffi';
 const libc = koffi.load(null);
 
 /** These return -1 on failure, as in C; `errno()` then says why. */
-export const read: (fd: number, target: Buffer, size: number) => number = libc.func(
-  'long read(int, void *, size_t)',
-);
-export const write: (fd: number, bytes: Buffer, size: number) => number = libc.func(
-  'long write(int, void *, size_t)',
-);
+export const read: (fd: number, target: Buffer, size: number) => number = libc.func('long read(int, void *, size_t)');
+export const write: (fd: number, bytes: Buffer, size: number) => number = libc.func('long write(int, void *, size_t)');
 export const mount: (source: string, target: string, type: string, flags: number, data: string) => number = libc.func(
   'int mount(const char *, const char *, const char *, unsigned long, const char *)',
 );

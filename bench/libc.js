@@ -1,0 +1,98 @@
+// A real library of small members: a copy of the system's libc.a.
+import {
+  atLeast,
+  atMost,
+  bindfs,
+  expectSame,
+  has,
+  medians,
+  mountAr,
+  mounted,
+  ours,
+  printTable,
+  sh,
+  time,
+} from './harness.js';
+
+const ROUNDS = 11;
+
+function prepare() {
+  sh(`[ -d extracted ] && exit
+    cp "$(gcc -print-file-name=libc.a)" libc.a
+    mkdir extracted && cd extracted && ar x ../libc.a && cd ..
+    echo 'int mine(void) { return 42; }' | gcc -xc -c -o mine.o -`);
+}
+
+export function read() {
+  prepare();
+  const expected = sh('cat extracted/* | cksum');
+  const readAll = (folder) => {
+    const figures = time(`ls -l ${folder}`, `cd ${folder}; cat *`, 'cat *');
+    expectSame(sh(`cat ${folder}/* | cksum`), expected, 'the bytes read');
+    return figures;
+  };
+  const through = (mount) => () => mounted(mount, () => readAll('mnt'));
+  const results = medians(ROUNDS, {
+    'extracted folder': () => readAll('extracted'),
+    'mount-ar': through(ours('libc.a')),
+    'mount-ar, fuse-native': through(ours('libc.a', '--driver fuse-native')),
+    bindfs: through(bindfs('extracted')),
+    ...(has('fuse-archive') && { 'fuse-archive': through({ mount: 'fuse-archive libc.a mnt' }) }),
+  });
+  const steps = ['`ls -l`', 'first `cat *`', 'second `cat *`'];
+  printTable(`libc.a, ${sh('ls extracted | wc -l').trim()} members (ms)`, steps, results);
+  const goals = [8, 1.8, 3];
+  return steps.map((step, i) =>
+    atLeast(step, results.bindfs[i] / results['mount-ar'][i], goals[i], 'x faster than bindfs'),
+  );
+}
+
+export function add() {
+  prepare();
+  const checked = (run) => () => {
+    sh('cp libc.a edited.a; sync');
+    const figures = run();
+    expectSame(sh('nm -s edited.a 2>/dev/null | grep -c "^mine in mine.o"').trim(), '1', 'the new index entry');
+    return figures;
+  };
+  const results = medians(ROUNDS, {
+    '`cp` into a fresh mount, saved and synced': checked(() => mounted(ours('edited.a'), () => time('cp mine.o mnt/'))),
+    '`llvm-ar-19 r`': checked(() => time('llvm-ar-19 r edited.a mine.o')),
+    '`ar r`': checked(() => time('ar r edited.a mine.o')),
+  });
+  printTable('One object into libc.a', ['ms'], results);
+  const [[mount], [llvm]] = Object.values(results);
+  return [atLeast('add one object', llvm / mount, 1.5, 'x faster than llvm-ar')];
+}
+
+export function bulk() {
+  prepare();
+  sh('mkdir objects; cd extracted; ls | head -2000 | xargs cp -t ../objects');
+  const expected = sh('cat objects/* | cksum');
+  const results = medians(7, {
+    'mount-ar `-o async`, to the end of `-u`': () => {
+      sh(`rm -f bulk.a; ${mountAr('--create -o async bulk.a mnt')}`);
+      const figures = time(`cp objects/* mnt/; ${mountAr('-u mnt')}`);
+      expectSame(sh('ar p bulk.a | cksum'), expected, 'the bytes stored');
+      return figures;
+    },
+    bindfs: () => {
+      sh('rm -rf target; mkdir target');
+      return mounted(bindfs('target'), () => time('cp objects/* mnt/'));
+    },
+  });
+  printTable('`cp` of 2,000 objects', ['ms'], results);
+  const [[mount], [peer]] = Object.values(results);
+  return [atMost('add 2,000 objects', mount / peer, 3, 'x the time of bindfs')];
+}
+
+export function start() {
+  prepare();
+  const results = medians(ROUNDS, {
+    '`mount-ar libc.a mnt`': () => time(mountAr('libc.a mnt'), mountAr('-u mnt')).slice(0, 1),
+    '`node -e 0`': () => time('"$NODE" -e 0'),
+  });
+  printTable('Start', ['ms'], results);
+  const [[mount], [node]] = Object.values(results);
+  return [atMost('mount libc.a', mount / node, 5, 'x the time of `node -e 0`')];
+}

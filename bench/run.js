@@ -1,0 +1,27 @@
+// npm run bench [-- NAME...]: measures mount-ar beside its peers, and prints Markdown.
+import { cpus, release } from 'node:os';
+import { has } from './harness.js';
+import { large } from './large.js';
+import { add, bulk, read, start } from './libc.js';
+import { scale } from './scale.js';
+
+const BENCHMARKS = { read, add, bulk, start, large, scale };
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));
+const missing = ['gcc', 'ar', 'llvm-ar-19', 'bindfs', 'fusermount3'].find((program) => !has(program));
+if (unknown || missing) {
+  console.error(
+    unknown
+      ? `no benchmark is called ${unknown}; choose from ${Object.keys(BENCHMARKS).join(', ')}`
+      : `${missing} is missing (Debian: apt install gcc llvm-19 bindfs fuse3)`,
+  );
+  process.exit(2);
+}
+
+console.log(`${cpus().length} x ${cpus()[0].model}, Linux ${release()}, Node ${process.version}`);
+const targets = names.flatMap((name) => BENCHMARKS[name]());
+console.log('\n| Work | Result | Target | Met |\n|---|---|---|---|');
+for (const { work, value, unit, goal, met } of targets) {
+  console.log(`| ${work} | ${value.toFixed(value < 20 ? 2 : 0)}${unit} | ${goal} | ${met ? 'yes' : 'no'} |`);
+}
