@@ -10,7 +10,7 @@ delete process.env.NODE_EXTRA_CA_CERTS;
 
 export const scratch = fs.mkdtempSync(join(tmpdir(), 'mount-ar-bench-'));
 export const mnt = join(scratch, 'mnt');
-export const CLI = fileURLToPath(new URL('../dist/mount/cli/mount-ar.js', import.meta.url));
+export const CLI = fileURLToPath(new URL('../dist/bin/mount-ar.cjs', import.meta.url));
 const env = { ...process.env, LC_ALL: 'C', NODE: process.execPath, CLI, XDG_STATE_HOME: scratch };
 fs.mkdirSync(mnt);
 

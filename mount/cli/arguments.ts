@@ -1,8 +1,8 @@
-import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { parse } from 'node:path';
-import { Command, CommanderError } from 'commander';
 import type { ServerConfig } from '../server/config.js';
 import { usageError } from './exit.js';
+import { type Parsed, parseFlags } from './flags.js';
 import { parseDriver, parseMountOptions } from './mount-options.js';
 
 export type Invocation =
@@ -14,21 +14,23 @@ export type Invocation =
   | { action: 'convert'; format: string; input: string; output: string }
   | { action: 'print'; text: string };
 
-interface Flags {
-  unmount?: boolean;
-  info?: boolean;
-  check?: boolean;
-  reindex?: boolean;
-  convert?: string;
-  json?: boolean;
-  foreground?: boolean;
-  create?: string;
-  driver?: string;
-  options?: string[];
-  verbose?: boolean;
-  help?: boolean;
-  version?: boolean;
-}
+const FLAGS = {
+  unmount: { type: 'boolean', short: 'u' },
+  info: { type: 'boolean' },
+  check: { type: 'boolean' },
+  reindex: { type: 'boolean' },
+  convert: { type: 'string' },
+  json: { type: 'boolean' },
+  foreground: { type: 'boolean', short: 'f' },
+  create: { type: 'string' },
+  driver: { type: 'string' },
+  options: { type: 'string', short: 'o', multiple: true },
+  verbose: { type: 'boolean', short: 'v' },
+  help: { type: 'boolean', short: 'h' },
+  version: { type: 'boolean', short: 'V' },
+} as const;
+
+type Flags = Parsed<typeof FLAGS>['values'];
 
 const HELP = `Use an ar archive (libc.a, .lib, .rlib, .deb) as a folder.
 
@@ -67,9 +69,10 @@ const ANY_FORMAT = '*';
 
 export function parseArguments(argv: readonly string[]): Invocation {
   const dashes = argv.includes('--') ? argv.indexOf('--') : argv.length;
-  const { flags, operands } = parseFlags(argv.slice(0, dashes));
+  const words = argv.slice(0, dashes).map((word) => (word === '--create' ? `--create=${ANY_FORMAT}` : word));
+  const { values: flags, positionals: operands } = parseFlags(words, FLAGS);
   if (flags.help) return { action: 'print', text: HELP };
-  if (flags.version) return { action: 'print', text: `${readVersion()}\n` };
+  if (flags.version) return { action: 'print', text: `${createRequire(import.meta.url)('#package').version}\n` };
   const [action, other] = ACTIONS.filter((name) => flags[name] !== undefined);
   if (other) throw usageError(`--${action} and --${other} can't be combined`);
   if (flags.json && action !== 'info') throw usageError('--json goes with --info');
@@ -79,34 +82,6 @@ export function parseArguments(argv: readonly string[]): Invocation {
   return action
     ? actionInvocation(action, flags, [...operands, ...rest])
     : mountInvocation(flags, [...operands, ...rest]);
-}
-
-function parseFlags(argv: readonly string[]): { flags: Flags; operands: string[] } {
-  const parser = new Command().helpOption(false).allowExcessArguments().exitOverride();
-  parser.configureOutput({ outputError: () => {} });
-  const plain = ['-u, --unmount', '--info', '--check', '--reindex', '--convert <format>', '--json', '-f, --foreground'];
-  for (const option of [
-    ...plain,
-    '--create <format>',
-    '--driver <name>',
-    '-v, --verbose',
-    '-h, --help',
-    '-V, --version',
-  ]) {
-    parser.option(option);
-  }
-  parser.option('-o, --options <list>', '', (list: string, lists: string[] = []) => [...lists, list]);
-  try {
-    parser.parse(
-      argv.map((word) => (word === '--create' ? `--create=${ANY_FORMAT}` : word)),
-      { from: 'user' },
-    );
-  } catch (error) {
-    throw error instanceof CommanderError
-      ? usageError(error.message.replace(/^error: /, '').replace('\n(D', ' (d'))
-      : error;
-  }
-  return { flags: parser.opts<Flags>(), operands: parser.args };
 }
 
 function actionInvocation(action: (typeof ACTIONS)[number], flags: Flags, operands: string[]): Invocation {
@@ -147,8 +122,4 @@ function commonConfig(
   const config = { ...parseMountOptions(options), archive, verbose, create: create === ANY_FORMAT || create };
   if (create === '') throw usageError('--create= needs a format');
   return driver === undefined ? config : { ...config, driver: parseDriver(driver) };
-}
-
-function readVersion(): string {
-  return JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url), 'utf8')).version;
 }

@@ -29,6 +29,12 @@ export function usageError(reason: string): ArchiveError {
   return new ArchiveError('ERR_USAGE', `${reason}; see mount-ar --help`);
 }
 
+export function print(text: string): void {
+  // `mount-ar --info libc.a | head` is no failure.
+  process.stdout.once('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? EXIT.ok : report(error)));
+  process.stdout.write(text);
+}
+
 export function say(message: string): void {
   process.stderr.write(`mount-ar: ${printable(message)}\n`);
 }
@@ -41,8 +47,10 @@ export function report(error: unknown): number {
   return EXIT_BY_CODE[code ?? ''] ?? EXIT.failure;
 }
 
-export async function runMain(main: () => Promise<number>): Promise<void> {
-  // `mount-ar --info libc.a | head` is no failure.
-  process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? EXIT.ok : report(error)));
-  process.exitCode = await main().catch(report);
+export function runMain(main: () => Promise<number>): void {
+  void main()
+    .catch(report)
+    .then((status) => {
+      process.exitCode = status;
+    });
 }

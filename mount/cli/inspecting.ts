@@ -9,7 +9,7 @@ import { readThinMember } from '../../src/archive/thin-members.js';
 import { printable } from '../../src/bytes/text.js';
 import { naming } from '../../src/errors.js';
 import type { Member } from '../../src/format/member.js';
-import { EXIT, say } from './exit.js';
+import { EXIT, print, say } from './exit.js';
 import { count, formatInfo } from './info-table.js';
 import { withProgress } from './progress.js';
 
@@ -45,7 +45,7 @@ export function showInfo(label: string, json: boolean): number {
     // JSON leaves DEL and the C1 control codes as they are, and terminals obey some of those.
     const escaped = (): string =>
       JSON.stringify(info).replace(/[\x7f-\x9f]/g, (c) => `\\u00${c.charCodeAt(0).toString(16)}`);
-    process.stdout.write(json ? `${escaped()}\n` : formatInfo(label, info, notes));
+    print(json ? `${escaped()}\n` : formatInfo(label, info, notes));
     return EXIT.ok;
   });
 }
@@ -57,7 +57,7 @@ export function check(label: string): number {
     for (const problem of problems) warn(problem);
     const verdict =
       problems.length === 0 ? `ok, ${count(archive.entries.length, 'member')}` : count(problems.length, 'problem');
-    process.stdout.write(`${printable(label)}: ${verdict}\n`);
+    print(`${printable(label)}: ${verdict}\n`);
     return problems.length === 0 ? EXIT.ok : EXIT.indexMismatch;
   });
 }

@@ -1,16 +1,16 @@
 #!/usr/bin/env node
 import { parseArguments } from './arguments.js';
-import { EXIT, runMain } from './exit.js';
+import { EXIT, print, runMain } from './exit.js';
 
 // Each command loads only its own half, which keeps a mount quick to start.
 const mounting = () => import('./mounting.js');
 const inspecting = () => import('./inspecting.js');
 
-await runMain(async () => {
+runMain(async () => {
   const call = parseArguments(process.argv.slice(2));
   switch (call.action) {
     case 'print':
-      process.stdout.write(call.text);
+      print(call.text);
       return EXIT.ok;
     case 'mount':
       return (await mounting())[call.foreground ? 'mountInForeground' : 'mountInBackground'](call.config);

@@ -1,8 +1,7 @@
 #!/usr/bin/env node
 // /sbin/mount.ar, which mount(8) runs for `mount -t ar` and for fstab lines. Its flags are mount's, not ours.
-import { parseArgs } from 'node:util';
-import { reasonOf } from '../../src/errors.js';
 import { EXIT, runMain, usageError } from './exit.js';
+import { parseFlags } from './flags.js';
 import { parseMountOptions } from './mount-options.js';
 import { mountInBackground } from './mounting.js';
 
@@ -15,16 +14,8 @@ const FLAGS = {
   verbose: { short: 'v', type: 'boolean' },
 } as const;
 
-function parseFlags(): ReturnType<typeof parseArgs<{ options: typeof FLAGS; allowPositionals: true }>> {
-  try {
-    return parseArgs({ options: FLAGS, allowPositionals: true });
-  } catch (error) {
-    throw usageError(reasonOf(error).replace(/\. .*/s, ''));
-  }
-}
-
-await runMain(async () => {
-  const { values, positionals } = parseFlags();
+runMain(async () => {
+  const { values, positionals } = parseFlags(process.argv.slice(2), FLAGS);
   const [archive, mountpoint, extra] = positionals;
   if (!archive || !mountpoint || extra) throw usageError('usage: mount.ar ARCHIVE MOUNTPOINT [-sfnv] [-o OPTIONS]');
   const options = parseMountOptions(values.options ?? [], values.sloppy);

@@ -9,15 +9,17 @@ const { config, tiedToParent, logsToFile }: Launch = JSON.parse(process.argv[2] 
 const report = (message: Report): Promise<void> =>
   new Promise((sent) => process.send?.(message, undefined, {}, () => sent()));
 
-try {
+async function run(): Promise<void> {
   const server = await serve(config, createLog(config.archive, logsToFile));
   stopOnSignals(server);
   await report({ ready: server.info });
   if (tiedToParent && process.connected) process.once('disconnect', server.stop);
   else if (tiedToParent) server.stop();
   await server.finished;
-  process.exit(0);
-} catch (error) {
-  await report({ error: packError(error) });
-  process.exit(1);
 }
+
+// fuse-native would keep the process alive.
+run().then(
+  () => process.exit(0),
+  (error) => report({ error: packError(error) }).then(() => process.exit(1)),
+);

@@ -1,5 +1,6 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { closeSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import type { Progress } from '../../src/archive/atomic-save.js';
 import { ArchiveError } from '../../src/errors.js';
 import { mountAt } from '../system/mount-table.js';
@@ -28,9 +29,9 @@ export interface Launched {
 /** Starts a server in a process of its own, and resolves once the mount is usable. */
 export function launch(request: Launch): Promise<Launched> {
   const logFile = request.logsToFile ? openLogFile() : undefined;
-  const child = fork(new URL('./daemon.js', import.meta.url), [JSON.stringify(request)], {
+  const child = fork(createRequire(import.meta.url).resolve('#daemon'), [JSON.stringify(request)], {
     detached: true,
-    execArgv: [],
+    execArgv: (process.env.XF ?? '').split(' ').filter(Boolean),
     stdio: ['ignore', 'ignore', logFile?.fd ?? 'inherit', 'ipc'],
   });
   if (logFile) closeSync(logFile.fd);

@@ -28,10 +28,13 @@ export function wholeOf(source: ByteSource): Extent {
   return { source, offset: 0, size: source.size };
 }
 
-/** The bytes of an extent. They may share memory with its source, so leave them unchanged. */
-export function bytesOf({ source, offset, size }: Extent): Buffer {
+/**
+ * The bytes of an extent. They may share memory with its source, so leave them unchanged.
+ * `spare` is memory of the right size to read them into.
+ */
+export function bytesOf({ source, offset, size }: Extent, spare?: Buffer): Buffer {
   if (source instanceof BufferSource) return source.buffer.subarray(offset, offset + size);
-  const bytes = Buffer.allocUnsafe(size);
+  const bytes = spare ?? Buffer.allocUnsafe(size);
   source.read(bytes, offset);
   return bytes;
 }

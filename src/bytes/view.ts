@@ -17,6 +17,8 @@ export class View implements Extent {
   readonly size: number;
   private window: Buffer | undefined;
   private windowStart = 0;
+  /** Someone holds a part of the window, so the next one needs new memory. */
+  private isWindowLent = false;
 
   constructor({ source, offset, size }: Extent) {
     this.source = source;
@@ -45,7 +47,9 @@ export class View implements Extent {
   }
 
   bytes(at: number, length: number, what: string): Buffer {
-    return this.load(at, length, what).subarray(at - this.windowStart, at - this.windowStart + length);
+    const window = this.load(at, length, what);
+    this.isWindowLent = true;
+    return window.subarray(at - this.windowStart, at - this.windowStart + length);
   }
 
   text(at: number, length: number, what: string): ByteString {
@@ -67,8 +71,12 @@ export class View implements Extent {
     }
     if (length > LIMITS.tableBytes) throw tooLarge(what, this.offset + at);
     const size = Math.min(Math.max(length, WINDOW_BYTES), this.size - at);
-    this.window = bytesOf({ source: this.source, offset: this.offset + at, size });
+    const spare = this.window?.length === size && !this.isWindowLent ? this.window : undefined;
+    // If the read fails, the spare memory must not pass for the old window.
+    this.window = undefined;
+    this.window = bytesOf({ source: this.source, offset: this.offset + at, size }, spare);
     this.windowStart = at;
+    this.isWindowLent = false;
     return this.window;
   }
 }

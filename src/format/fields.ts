@@ -14,8 +14,7 @@ export const ZERO_ATTRIBUTES: Attributes = { mtime: 0, uid: 0, gid: 0, mode: 0 }
 /** What stands in for a field that is blank or unreadable. */
 const FALLBACK: Attributes = { mtime: 0, uid: NOBODY, gid: NOBODY, mode: 0o644 };
 const ORDER = ['mtime', 'uid', 'gid', 'mode'] as const;
-const SPACE = 0x20;
-const ZERO = 0x30;
+const NUMBER = { 8: /^ *[0-7]+[ \0]*$/, 10: /^ *\d+[ \0]*$/ } as const;
 
 export function decimal(at: number, width: number): Field {
   return { at, width, radix: 10 };
@@ -25,17 +24,10 @@ export function octal(at: number, width: number): Field {
   return { at, width, radix: 8 };
 }
 
-/** Undefined for anything but digits amid spaces or NULs. */
+/** Undefined for anything but digits, padded with spaces or NULs. */
 export function readNumber(header: ByteString, { at, width, radix }: Field): number | undefined {
-  let value: number | undefined;
-  let ended = false;
-  for (let i = at; i < at + width; i++) {
-    const code = header.charCodeAt(i);
-    if (code === SPACE || code === 0) ended = value !== undefined;
-    else if (!ended && code >= ZERO && code < ZERO + radix) value = (value ?? 0) * radix + code - ZERO;
-    else return undefined;
-  }
-  return value;
+  const text = header.slice(at, at + width);
+  return NUMBER[radix].test(text) ? Number.parseInt(text, radix) : undefined;
 }
 
 export function writeNumber(value: number, { width, radix }: Field): ByteString {

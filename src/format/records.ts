@@ -90,7 +90,12 @@ function readRecord(records: Records, at: number, header: ByteString, thin: bool
 
   const start = at + HEADER_BYTES + prefixBytes;
   const data = { source: view.source, offset: view.offset + start, size: size - prefixBytes };
-  const member = newMember(name, readAttributes(header, ATTRIBUTES), data, header + prefix);
+  const member = newMember(
+    name,
+    attributesOf(header, records.members[records.members.length - 1]),
+    data,
+    header + prefix,
+  );
   const isNameTable = field === '//' || field === `${OLD_NAME_TABLE}/`;
   const isFirst = at === MAGIC.length;
   const isTable = (spelling === 'bare' && field.startsWith('/')) || (isFirst && refuseTableName(name) !== undefined);
@@ -106,10 +111,14 @@ function readRecord(records: Records, at: number, header: ByteString, thin: bool
   return isStored ? start + data.size : start;
 }
 
-export function nameField(header: ByteString): ByteString {
-  let end = NAME_BYTES;
-  while (end > 0 && (header[end - 1] === ' ' || header[end - 1] === '\0')) end--;
-  return header.slice(0, end);
+function nameField(header: ByteString): ByteString {
+  return header.slice(0, NAME_BYTES).replace(/[ \0]+$/, '');
+}
+
+/** Most archives repeat one date, owner and mode throughout. */
+function attributesOf(header: ByteString, previous: Member | undefined): Attributes {
+  const { at } = ATTRIBUTES.mtime;
+  return previous?.header.startsWith(header.slice(at, SIZE.at), at) ? previous : readAttributes(header, ATTRIBUTES);
 }
 
 function spellingOf(field: ByteString): Spelling {

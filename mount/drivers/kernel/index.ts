@@ -58,6 +58,8 @@ function serve(fd: number, session: Session, request: Request): boolean {
     // ENOENT is a request that was withdrawn before we got to it.
     if (errno !== EAGAIN && errno !== EINTR && errno !== ENOENT) return false;
     if (time - lastRequest >= SPIN_MS) break;
+    // The kernel often wakes the program on our own core, where it would wait for the spin to end.
+    libc.yieldCore();
   }
   return true;
 }

@@ -10,6 +10,7 @@ export const write: (fd: number, bytes: Buffer, size: number) => number = libc.f
 export const mount: (source: string, target: string, type: string, flags: number, data: string) => number = libc.func(
   'int mount(const char *, const char *, const char *, unsigned long, const char *)',
 );
+export const yieldCore: () => number = libc.func('int sched_yield()');
 const fcntl = libc.func('int fcntl(int, int, int)');
 const socketpair = libc.func('int socketpair(int, int, int, void *)');
 const iovec = koffi.struct({ base: 'void *', length: 'size_t' });
