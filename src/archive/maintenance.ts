@@ -14,7 +14,9 @@ export function checkIndex(archive: Archive, members: readonly Member[], warn: W
   const problems: string[] = [];
   const rebuilt = members.map((member) => reread(member, (message) => problems.push(message), warn));
   if (!hasIndex) {
-    const needsIndex = archive.index(rebuilt) && rebuilt.some((member) => member.symbols?.length);
+    // The oldest format has no place for one.
+    const needsIndex =
+      archive.format !== 'v6' && archive.index(rebuilt) && rebuilt.some((member) => member.symbols?.length);
     return needsIndex ? [...problems, 'it holds objects but has no index'] : problems;
   }
   const expected = archive.indexEntries(rebuilt);

@@ -171,7 +171,7 @@ function write(layout: Layout, members: readonly Member[], options: WriteOptions
     const at = layout.fileHeaderBytes + body.size;
     const next = i + 1 < tables.length ? at + layout.prefixBytes(0) + data.size + (data.size % 2) : 0;
     body.text(encodeHeader(layout, { ...ZERO_ATTRIBUTES, name: '', header: '', size: data.size }, next, previous));
-    body.append(data).text('\0'.repeat(data.size % 2));
+    body.append(data).text(next === 0 ? '' : '\0'.repeat(data.size % 2));
     pointers[pointer] = at;
     previous = at;
   });

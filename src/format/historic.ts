@@ -37,7 +37,14 @@ const V7_VAX: Layout = {
 };
 
 /** The mode bits before Version 4, and what each means today. */
-const EARLY_MODE = { 28: 0o4000, 14: 0o111, 7: 0o400, 4: 0o200, 2: 0o044, 1: 0o022 };
+const EARLY_MODE = [
+  [0o40, 0o4000],
+  [0o20, 0o111],
+  [0o10, 0o400],
+  [0o4, 0o200],
+  [0o2, 0o044],
+  [0o1, 0o022],
+] as const;
 const INDEX = { name: '__.SYMDEF', entryBytes: 12, nameBytes: 8 } as const;
 
 export const v6 = dialect([V6]);
@@ -89,5 +96,5 @@ function readIndex(data: View, order: ByteOrder): SymbolTable {
  */
 function widenMode(byte: number): number {
   if (byte >= 0o100 || !(byte & 0o10)) return 0o400 | byte;
-  return Object.entries(EARLY_MODE).reduce((mode, [bit, meaning]) => (byte & Number(bit) ? mode | meaning : mode), 0);
+  return EARLY_MODE.reduce<number>((mode, [bit, meaning]) => (byte & bit ? mode | meaning : mode), 0);
 }

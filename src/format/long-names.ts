@@ -14,8 +14,9 @@ export interface NameStyle {
 }
 
 export function needsNameTable(name: ByteString): boolean {
-  // `#1/` would read as BSD's long name, and llvm-ar ends any name that starts with `#` at its first space.
-  return name.length >= NAME_BYTES || name === '' || /\/|^#1$|^#.* /s.test(name);
+  // `#1/` would read as BSD's long name, and llvm-ar drops a last space, and all from the first one
+  // if the name starts with `#`.
+  return name.length >= NAME_BYTES || name === '' || /\/|^#1$|^#.* | $/s.test(name);
 }
 
 export function layOutMembers(members: readonly Member[], style: NameStyle): { body: Plan; longNames: ByteString } {

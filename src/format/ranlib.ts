@@ -95,7 +95,9 @@ export function withRanlib(body: Plan, style: RanlibStyle, options: WriteOptions
   const bodyAt = (word: WordSize): number =>
     MAGIC.length + headerWith(word).length + (2 * table.names.length + 2) * word + names.length;
   const word = fitsNarrowIndex(body.placements, bodyAt(style.word), options.wideOffset) ? style.word : 8;
-  const list = encodeList(table, word, style.order ?? targetOrderOf(body), bodyAt(word), names.length);
+  // As in cctools, the recorded size counts the padding up to a multiple of 4 only.
+  const namesBytes = joined.length + paddingFor(joined.length, 4);
+  const list = encodeList(table, word, style.order ?? targetOrderOf(body), bodyAt(word), namesBytes);
   return plan.text(headerWith(word)).bytes(list).text(names).append(body);
 }
 

@@ -1,5 +1,5 @@
 import type { Link, Node } from '@jsonjoy.com/fs-core';
-import { Volume } from 'memfs';
+import type { Volume } from 'memfs';
 import type { Archive, Entry } from '../archive/archive.js';
 import type { MemberPath } from '../archive/paths.js';
 import type { Place } from '../archive/places.js';
@@ -7,7 +7,7 @@ import { refusal } from '../archive/rules.js';
 import { bytesOf, type Extent } from '../bytes/source.js';
 import { fromText, toText } from '../bytes/text.js';
 import { type Member, REGULAR_FILE } from '../format/member.js';
-import { ArchiveNode, ArchiveSuperblock, childrenOf } from './memfs-adapter.js';
+import { ArchiveNode, ArchiveSuperblock, childrenOf, createVolume } from './memfs-adapter.js';
 
 /** What a member shows as: its bytes, or a symlink. */
 export type Presentation = (member: Member) => Extent | string;
@@ -30,7 +30,7 @@ export class MemberVolume {
     present: Presentation,
   ) {
     this.core = new ArchiveSuperblock(archive.rules);
-    this.vol = new Volume(this.core);
+    this.vol = createVolume(this.core);
     for (const architecture of archive.architectures) this.core.folderAt([architecture]);
     for (const entry of archive.entries) this.add(entry, present(entry.member));
     // Order depends on when each file came to its path, which the finished tree no longer shows.

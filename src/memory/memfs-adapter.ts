@@ -2,6 +2,7 @@
 // why package.json pins the version.
 import { posix } from 'node:path';
 import { createError, type FsEvent, type Link, Node, Superblock } from '@jsonjoy.com/fs-core';
+import { Volume } from 'memfs';
 import type { Rules } from '../archive/rules.js';
 import { BufferSource, type Extent, wholeOf } from '../bytes/source.js';
 import type { Attributes } from '../format/member.js';
@@ -157,6 +158,23 @@ export class ArchiveSuperblock extends Superblock {
     }
     rename(from, to);
   }
+}
+
+/** The private method behind every form of readdir. */
+interface Lister {
+  _readdir(path: string, options: { recursive?: boolean; withFileTypes?: boolean }): unknown[];
+}
+
+export function createVolume(core: ArchiveSuperblock): Volume {
+  const vol = new Volume(core);
+  const lister = vol as unknown as Lister;
+  const readdir = lister._readdir;
+  // memfs makes the names of a recursive listing relative only for a plain absolute path below the root.
+  lister._readdir = (path, options) => {
+    if (!options.recursive || options.withFileTypes) return readdir(path, options);
+    return readdir(posix.resolve('/', path), options).map((name) => String(name).replace(/^\//, ''));
+  };
+  return vol;
 }
 
 export function childrenOf(link: Link): Link[] {

@@ -1,0 +1,91 @@
+import fs from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import test from 'ava';
+import { globby } from 'globby';
+import * as api from 'mount-ar';
+import { Union } from 'unionfs';
+import { fixture, ROOT, readFixture, Workspace } from '../support/workspace.js';
+
+const sample = () => api.createArchive({ files: { 'a.o': 'a', 'src/b.c': 'b', 'src/deep/c.o': 'c' } });
+
+test('streams', async (t) => {
+  const lib = sample();
+  await pipeline(
+    fs.createReadStream(fixture('objects/elf64-little.o'), { highWaterMark: 100 }),
+    lib.fs.createWriteStream('/kinds.o'),
+  );
+  t.true(lib.symbols().some(({ name, path }) => name === 'strong' && path === 'kinds.o'));
+  t.is(await text(lib.fs.createReadStream('/src/b.c')), 'b');
+});
+
+test('promises, callbacks and recursive readdir', async (t) => {
+  const lib = sample();
+  await lib.fs.promises.rename('/a.o', '/src/a.o');
+  t.deepEqual((await lib.fs.promises.readdir('/', { recursive: true })).sort(), [
+    'src',
+    'src/a.o',
+    'src/b.c',
+    'src/deep',
+    'src/deep/c.o',
+  ]);
+  await new Promise((resolve) => lib.fs.rm('/src/deep', { recursive: true }, resolve));
+  t.deepEqual(
+    lib.members().map(({ path }) => path),
+    ['src/a.o', 'src/b.c'],
+  );
+});
+
+test('unionfs', (t) => {
+  const union = new Union().use(fs).use(sample().fs);
+  t.is(union.readFileSync('/src/b.c', 'utf8'), 'b');
+  t.deepEqual(union.readFileSync(fixture('archives/gnu.a')), readFixture('archives/gnu.a'));
+});
+
+test('globby', async (t) => {
+  t.deepEqual((await globby('**/*.o', { fs: sample().fs, cwd: '/' })).sort(), ['a.o', 'src/deep/c.o']);
+});
+
+test('import and require give the same few exports', (t) => {
+  const require = createRequire(import.meta.url);
+  t.deepEqual(Object.keys(api), ['ArchiveError', 'createArchive', 'openArchive']);
+  t.is(require('mount-ar').openArchive, api.openArchive);
+  t.deepEqual(Object.keys(require('mount-ar/mount')), ['mount']);
+});
+
+test('the main entry loads no native code', (t) => {
+  const script = `require(process.argv[1]).createArchive({ files: { a: '' } }).toBuffer()`;
+  t.is(new Workspace(t).sh('node --no-addons -p "$1.length" "$2"', script, ROOT), '68');
+});
+
+test("the types pass where Node's fs is expected", (t) => {
+  const ws = new Workspace(t);
+  ws.sh(
+    'mkdir node_modules; ln -s "$1" node_modules/mount-ar; ln -s "$1"/node_modules/{@types,globby,unionfs} node_modules',
+    ROOT,
+  );
+  ws.write(
+    'use.mts',
+    `import type * as fs from 'node:fs';
+    import { globby } from 'globby';
+    import { createArchive } from 'mount-ar';
+    import { mount } from 'mount-ar/mount';
+    import { Union } from 'unionfs';
+    const lib = createArchive({ format: 'bsd' });
+    export const asNode: typeof fs = lib.fs;
+    export const found: string[] = await globby('*', { fs: lib.fs });
+    new Union().use(lib.fs);
+    await (await mount('a', 'b', { readOnly: true })).unmount();
+    // @ts-expect-error: no such format
+    createArchive({ format: 'zip' });`,
+  );
+  const flags = '--noEmit --strict --skipLibCheck --module nodenext --target es2023 --types node';
+  t.like(ws.try(`"$1" ${flags} use.mts`, join(ROOT, 'node_modules/.bin/tsc')), { status: 0, stdout: '' });
+});
+
+test("the manual's ava example is the one that runs", (t) => {
+  const example = fs.readFileSync(join(ROOT, 'test/examples/manual.test.js'), 'utf8');
+  t.true(fs.readFileSync(join(ROOT, 'docs/api.md'), 'utf8').includes(`\`\`\`js\n${example}\`\`\``));
+});

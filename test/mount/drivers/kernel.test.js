@@ -1,0 +1,78 @@
+// The wire format, without a mount. Offsets are spelled out from <linux/fuse.h>, not taken from our own tables.
+import { constants } from 'node:os';
+import test from 'ava';
+import { Session } from '../../../dist/mount/drivers/kernel/session.js';
+import { Request } from '../../../dist/mount/drivers/kernel/wire.js';
+import { Filesystem } from '../../../dist/mount/filesystem/filesystem.js';
+import { Workspace } from '../../support/workspace.js';
+
+const OP = { lookup: 1, forget: 2, getattr: 3, open: 14, flush: 25, init: 26, interrupt: 36 };
+const UNIQUE = 0xfedcba9876543210n;
+const u32s = (...values) => Buffer.from(Uint32Array.from(values).buffer);
+
+function connect(t) {
+  const ws = new Workspace(t).library();
+  const logged = [];
+  const filesystem = new Filesystem(ws.path('lib.a'), { policy: 'write-through', log: (line) => logged.push(line) });
+  let sent;
+  const session = new Session(filesystem, {
+    send: ({ buffer, length }) => sent.push(Buffer.from(buffer.subarray(0, length))),
+  });
+  const ask = (opcode, nodeId = 1, body = Buffer.alloc(16)) => {
+    const request = new Request();
+    u32s(40 + body.length, opcode, 0, 0, nodeId).copy(request.buffer);
+    request.buffer.writeBigUInt64LE(UNIQUE, 8);
+    body.copy(request.buffer, 40);
+    sent = [];
+    session.handle(request);
+    return sent.map((bytes) => {
+      t.is(bytes.readUInt32LE(0), bytes.length);
+      return { status: bytes.readInt32LE(4), unique: bytes.readBigUInt64LE(8), body: bytes.subarray(16) };
+    });
+  };
+  return { ask, filesystem, logged };
+}
+
+test('the version and the features are the lesser of both sides', (t) => {
+  const { ask } = connect(t);
+  const negotiate = (minor, features) => {
+    const [{ status, body }] = ask(OP.init, 0, u32s(7, minor, 131072, features));
+    return status < 0 ? status : { size: body.length, minor: body.readUInt32LE(4), features: body.readUInt32LE(12) };
+  };
+  const LINUX_5_4 = 2 ** 26 - 1;
+  t.deepEqual(negotiate(31, LINUX_5_4), { size: 64, minor: 31, features: 0x442029 });
+  t.deepEqual(negotiate(31, 0), { size: 64, minor: 31, features: 0 });
+  t.deepEqual(negotiate(99, 0xffffffff), { size: 64, minor: 38, features: 0x10442029 });
+  t.is(negotiate(12, 0), -constants.errno.EPROTO);
+});
+
+test('a lookup answers with the member, until the kernel forgets it', (t) => {
+  const { ask } = connect(t);
+  const [{ body, unique }] = ask(OP.lookup, 1, Buffer.from('notes.txt\0'));
+  t.deepEqual([unique, body.length, body.readUInt32LE(48), body.readUInt32LE(100)], [UNIQUE, 128, 5, 0o100644]);
+  const id = body.readUInt32LE(0);
+  t.like(ask(OP.getattr, id), [{ status: 0 }]);
+  t.deepEqual(ask(OP.forget, id, u32s(1, 0)), []);
+  t.like(ask(OP.getattr, id), [{ status: -constants.errno.ESTALE }]);
+});
+
+test('a small file is sent ahead at its first open only', (t) => {
+  const { ask } = connect(t);
+  const id = ask(OP.lookup, 1, Buffer.from('notes.txt\0'))[0].body.readUInt32LE(0);
+  const [store, opened] = ask(OP.open, id);
+  t.deepEqual([store.status, store.unique, store.body.subarray(24).toString()], [4, 0n, 'odd\n\n']);
+  t.is(ask(OP.open, id).length, 1);
+  // Kernels before 5.16 ignore NOFLUSH.
+  t.like(ask(OP.flush, id, opened.body), [{ status: 0 }]);
+});
+
+test('an unknown request gets ENOSYS, an interrupt nothing, and a handler that throws EIO', (t) => {
+  const { ask, filesystem, logged } = connect(t);
+  t.like(ask(999), [{ status: -constants.errno.ENOSYS, body: Buffer.alloc(0) }]);
+  t.deepEqual(ask(OP.interrupt), []);
+  filesystem.lookup = () => {
+    throw new TypeError('a bug');
+  };
+  t.like(ask(OP.lookup, 1, Buffer.from('x\0')), [{ status: -constants.errno.EIO, body: Buffer.alloc(0) }]);
+  t.regex(logged[0], /internal error: TypeError: a bug/);
+});
