@@ -1,3 +1,4 @@
+import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 import { printable } from './bytes/text.js';
 
@@ -42,7 +43,8 @@ export function isDamage(error: unknown): error is ArchiveError {
 }
 
 export function codeOf(error: unknown): string | undefined {
-  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+  if (!(error instanceof Error && 'code' in error && typeof error.code === 'string')) return undefined;
+  return unnamedByNode(error)?.code ?? error.code;
 }
 
 /** The cause in words: Node's own messages name the system call and temporary files, which users never asked about. */
@@ -53,7 +55,14 @@ export function reasonOf(error: unknown): string {
 
 function systemReason(error: unknown): string | undefined {
   if (!(error instanceof Error && 'errno' in error && typeof error.errno === 'number')) return undefined;
-  return getSystemErrorMap().get(error.errno)?.[1] ?? error.message;
+  return unnamedByNode(error)?.reason ?? getSystemErrorMap().get(error.errno)?.[1] ?? error.message;
+}
+
+/** Node calls these "Unknown system error". */
+function unnamedByNode(error: Error): { code: string; reason: string } | undefined {
+  const errno = 'errno' in error ? error.errno : undefined;
+  if (errno === -constants.errno.EDQUOT) return { code: 'EDQUOT', reason: 'disk quota exceeded' };
+  return errno === -constants.errno.ESTALE ? { code: 'ESTALE', reason: 'stale file handle' } : undefined;
 }
 
 /** Runs `work`, and makes the errors that it is expected to throw name `path`. Bugs pass through as they are. */

@@ -1,4 +1,4 @@
-import { constants } from 'node:fs';
+import { constants, existsSync } from 'node:fs';
 import { BufferSource, type Extent, wholeOf } from '../../src/bytes/source.js';
 import { quote } from '../../src/bytes/text.js';
 import { codeOf } from '../../src/errors.js';
@@ -18,6 +18,8 @@ export interface Handle {
   readonly snapshot: Extent | undefined;
   /** It has written since the file was last committed. */
   wrote: boolean;
+  /** The thread that opened it or last wrote through it, if the driver can tell. */
+  thread: number | undefined;
   /** Why its latest write failed. A close would then store a file with a piece missing. */
   writeError: unknown;
   /** Its writes were undone. More of them would land on the old content, so all that follow fail too. */
@@ -67,7 +69,16 @@ export class OpenFiles {
   open(node: Inode, writable: boolean, truncate: boolean): Handle {
     const snapshot = node instanceof GeneratedFile ? wholeOf(new BufferSource(node.content())) : undefined;
     const id = ++this.lastHandleId;
-    const handle: Handle = { id, node, writable, snapshot, wrote: false, writeError: undefined, failure: undefined };
+    const handle: Handle = {
+      id,
+      node,
+      writable,
+      snapshot,
+      wrote: false,
+      thread: undefined,
+      writeError: undefined,
+      failure: undefined,
+    };
     this.handles.set(id, handle);
     this.byNode.set(node, (this.byNode.get(node) ?? new Set<Handle>()).add(handle));
     if (truncate && node instanceof FileNode) {
@@ -124,12 +135,13 @@ export class OpenFiles {
 
   /**
    * A descriptor was closed. `cat x > a.o` closes one while the file is still empty, so a bare create or
-   * truncation is not enough to commit.
+   * truncation is not enough to commit. Nor is the close of a child process that only inherited the descriptor.
    */
-  flush(handle: Handle): void {
+  flush(handle: Handle, thread?: number): void {
     const { node } = handle;
     if (handle.failure) throw handle.failure;
-    if (node instanceof FileNode && handle.writable && (handle.wrote || node.hasPendingAttributes)) this.commit(node);
+    if (!(node instanceof FileNode && handle.writable && (handle.wrote || node.hasPendingAttributes))) return;
+    if (!isOfAnotherProcess(handle.thread, thread)) this.commit(node);
   }
 
   fsync(handle: Handle): void {
@@ -224,6 +236,14 @@ export class OpenFiles {
   private openNodes(): FileNode[] {
     return [...this.byNode.keys()].filter((node) => node instanceof FileNode);
   }
+}
+
+/** True only when it is certain that `writer` lives on elsewhere, and so has its own close still to come. */
+function isOfAnotherProcess(writer: number | undefined, closer: number | undefined): boolean {
+  if (!writer || !closer || writer === closer) return false;
+  return (
+    existsSync(`/proc/${writer}`) && existsSync(`/proc/${closer}`) && !existsSync(`/proc/${closer}/task/${writer}`)
+  );
 }
 
 function editable(node: Inode): FileNode {

@@ -4,7 +4,7 @@ import { type ByteString, quote } from '../bytes/text.js';
 import { View } from '../bytes/view.js';
 import { isDamage } from '../errors.js';
 import { type Member, NO_SYMBOLS } from '../format/member.js';
-import { objectFormatOf } from '../objects/formats.js';
+import { objectFormatOf, traitsOf } from '../objects/formats.js';
 import type { Definition } from '../objects/object-format.js';
 
 export type Warn = (message: string) => void;
@@ -88,7 +88,7 @@ export function findClashes(changed: ReadonlySet<Member>, members: readonly Memb
     for (const name of member.symbols ?? NO_SYMBOLS) {
       if (!newlyDefined.has(name)) continue;
       // A linker sees one architecture at a time.
-      const key = `${member.architecture}/${member.is64}/${name}`;
+      const key = `${member.architecture}/${traitsOf(member)?.is64}/${name}`;
       const first = definers.get(key);
       if (!first || !isStrong(first, name)) definers.set(key, member);
       else if (first !== member && (changed.has(first) || changed.has(member)) && isStrong(member, name)) {

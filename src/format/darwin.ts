@@ -13,9 +13,7 @@ import { PLAIN_RANLIB, type RanlibStyle, readRanlib, withRanlib } from './ranlib
 import { HEADER_BYTES, isBsdIndex, type Records, refuseTableName } from './records.js';
 
 const ALIGNMENT = 8;
-/** The room given to the index's name. With ELF objects, nothing else tells this dialect from llvm-ar's BSD. */
-const INDEX_PREFIX = { llvm: 12, apple: 20 } as const;
-const DARWIN_RANLIB: RanlibStyle = { ...PLAIN_RANLIB, prefixBytes: INDEX_PREFIX.llvm, dated: false };
+const DARWIN_RANLIB: RanlibStyle = { ...PLAIN_RANLIB, prefixBytes: 12, dated: false };
 
 export const darwin: Dialect = {
   read: ({ records }) => (records && isDarwin(records) ? readDarwin(records) : undefined),
@@ -35,7 +33,7 @@ function isDarwin({ members, tables, spellings }: Records): boolean {
   if (format === machO) return true;
   const [index] = tables;
   if (!index || members.some((member) => headerOffsetOf(member) % ALIGNMENT !== 0)) return false;
-  return !isForeign(format) || index.header.length === HEADER_BYTES + INDEX_PREFIX.apple;
+  return !isForeign(format) || index.name.endsWith('SORTED');
 }
 
 function firstObjectFormat(members: readonly Member[]): ObjectFormat | undefined {
@@ -54,8 +52,13 @@ function writer(style: RanlibStyle): Writer {
     write(members, options) {
       const body = new Plan();
       for (const member of members) layOut(member, body);
-      const least = isForeign(firstObjectFormat(members)) ? INDEX_PREFIX.apple : INDEX_PREFIX.llvm;
-      return withRanlib(body, { ...style, prefixBytes: Math.max(style.prefixBytes, least) }, options);
+      // With ELF objects, only the sorted index of Apple's tools tells this dialect from llvm-ar's BSD.
+      const sorted = style.sorted || isForeign(firstObjectFormat(members));
+      return withRanlib(
+        body,
+        { ...style, sorted, prefixBytes: style.prefixBytes || DARWIN_RANLIB.prefixBytes },
+        options,
+      );
     },
   };
 }

@@ -25,11 +25,12 @@ export interface RanlibStyle {
   attributes: Attributes;
 }
 
+/** `#1/20` is the one spelling of an unsorted index that both GNU ld and LLVM know. */
 export const PLAIN_RANLIB: RanlibStyle = {
   word: 4,
   sorted: false,
   order: undefined,
-  prefixBytes: 0,
+  prefixBytes: 20,
   dated: true,
   attributes: ZERO_ATTRIBUTES,
 };

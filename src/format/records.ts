@@ -134,7 +134,7 @@ function resolveName({ view, longNames }: Records, field: ByteString, spelling: 
   // Thin archives may add `:OFFSET` for a member of a nested archive, which parseInt leaves off.
   const offset = Number.parseInt(field.slice(1), 10);
   if (usesNulEndings(longNames)) return longNames.at(offset, '\0');
-  const name = longNames.at(offset, '\n');
+  const name = untilNul(longNames.at(offset, '\n'));
   return name.endsWith('/') ? name.slice(0, -1) : name;
 }
 

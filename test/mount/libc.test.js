@@ -59,7 +59,7 @@ testEachDriver('-o deterministic gives the bytes of ar rD and ar dD', TOOLS, (t,
     ['r', 'a_name_for_the_table.o'],
     ['r', 'printf.o'],
     ['d', longName],
-    ['d', 'puts.o'],
+    ['d', 'ioputs.o'],
   ]) {
     ws.sh(`${operation === 'r' ? 'cp "$2" mnt/' : 'rm "mnt/$2"'}; ar "$1"D original.a "$2"`, operation, name);
     t.true(ws.read('lib.a').equals(ws.read('original.a')), `${operation} ${name}`);
@@ -87,11 +87,11 @@ const EDITS = `const real = require('fs');
   process.umask(0o022);
   fs.writeFileSync(root + '/mine.o', real.readFileSync('mine.o'));
   fs.writeFileSync(root + '/printf.o', real.readFileSync('mine.o'));
-  fs.appendFileSync(root + '/puts.o', 'xx');
+  fs.appendFileSync(root + '/ioputs.o', 'xx');
   fs.renameSync(root + '/malloc.o', root + '/the_memory_allocator.o');
   fs.chmodSync(root + '/abort.o', 0o400);
   fs.unlinkSync(root + '/exit.o');
-  for (const name of ['mine.o', 'printf.o', 'puts.o']) fs.utimesSync(root + '/' + name, 5, 77);
+  for (const name of ['mine.o', 'printf.o', 'ioputs.o']) fs.utimesSync(root + '/' + name, 5, 77);
   if (lib) lib.save();`;
 
 testEachDriver(

@@ -18,7 +18,7 @@ const TARGETS = {
   WebAssembly: {
     format: 'gnu',
     cc: clang('wasm32-unknown-unknown'),
-    link: 'wasm-ld-19 --no-entry --export=main main.o lib.a',
+    link: 'wasm-ld-19 --no-entry --export=main -o out main.o lib.a',
   },
   bitcode: { format: 'gnu', cc: clang('x86_64-linux-gnu', '-flto'), link: 'ld.lld-19 -e main main.o lib.a' },
   'GCC LTO': { format: 'gnu', cc: 'gcc -flto', archiver: 'gcc-ar', link: 'gcc -flto main.o lib.a; ./a.out' },
@@ -67,7 +67,10 @@ testEachDriver(
     for (const command of ['cp new.o mnt/', 'mkdir mnt/ppc', 'rmdir mnt/i386', 'mv mnt/i386 mnt/arm64/i386']) {
       t.regex(ws.try(command).stderr, /Operation not permitted/, command);
     }
-    t.deepEqual(ws.sh('llvm-lipo-19 -archs lib.a').split(' ').filter(Boolean).sort(), ['arm64', 'i386']);
+    t.deepEqual(ws.sh('cp "$FIXTURES/objects/mach-o32.o" mnt/i386/; llvm-lipo-19 -archs lib.a').split(' ').sort(), [
+      'arm64',
+      'i386',
+    ]);
   },
 );
 

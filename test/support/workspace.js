@@ -1,7 +1,7 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
-import { tmpdir } from 'node:os';
+import { constants, tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
@@ -179,6 +179,7 @@ export function errorCodeOf(action) {
     return undefined;
   } catch (error) {
     if (error.code === undefined) throw error;
-    return error.code;
+    // Node has no name for this one.
+    return error.errno === -constants.errno.ESTALE ? 'ESTALE' : error.code;
   }
 }

@@ -122,7 +122,8 @@ function withoutSetuid({ mode }: Inode): number {
 function fileHandlers(filesystem: Filesystem, cache: KernelCache): Handlers {
   const { files } = filesystem;
   const handleOf = (request: Request): Handle => files.handle(request.u64(P.IO_IN.handle));
-  const opened = (handle: Handle, reply: Message): void => {
+  const opened = (handle: Handle, request: Request, reply: Message): void => {
+    handle.thread = request.thread;
     cache.noteOpen(handle, files);
     const caching = handle.node.isDerived ? P.OPEN.directIo : P.OPEN.keepCache;
     reply
@@ -139,12 +140,12 @@ function fileHandlers(filesystem: Filesystem, cache: KernelCache): Handlers {
     open(request, reply) {
       const handle = filesystem.open(cache.node(request.nodeId), request.u32(P.OPEN_IN.flags));
       if (request.u32(P.OPEN_IN.openFlags) & P.KILL_SETUID.onOpen) dropSetuid(handle.node);
-      opened(handle, reply);
+      opened(handle, request, reply);
     },
     create(request, reply) {
       const [name, mode] = [request.name(P.CREATE_IN.bytes), request.u32(P.CREATE_IN.mode)];
       const handle = filesystem.create(cache.folder(request.nodeId), name, mode, request.caller);
-      opened(handle, reply.entry(cache.remember(handle.node)));
+      opened(handle, request, reply.entry(cache.remember(handle.node)));
     },
     read(request, reply) {
       reply.fill(request.u32(P.IO_IN.size), (target) =>
@@ -153,11 +154,12 @@ function fileHandlers(filesystem: Filesystem, cache: KernelCache): Handlers {
     },
     write(request, reply) {
       const [handle, size] = [handleOf(request), request.u32(P.IO_IN.size)];
+      handle.thread = request.thread;
       files.write(handle, request.bytes(P.IO_IN.bytes, size), request.u64(P.IO_IN.offset));
       if (request.u32(P.IO_IN.flags) & P.KILL_SETUID.onWrite) dropSetuid(handle.node);
       reply.u32(size).u32(0);
     },
-    flush: (request) => files.flush(handleOf(request)),
+    flush: (request) => files.flush(handleOf(request), request.thread),
     fsync: (request) => files.fsync(handleOf(request)),
     release: (request) => files.release(handleOf(request)),
   };

@@ -56,7 +56,7 @@ export const SET = { mode: 1, uid: 2, gid: 4, size: 8, mtime: 1 << 5, mtimeNow: 
 export const KILL_SETUID = { onOpen: 1, onWrite: 4 } as const;
 export const RENAME_NOREPLACE = 1;
 
-export const IN_HEADER = { bytes: 40, opcode: 4, unique: 8, nodeId: 16, uid: 24, gid: 28 } as const;
+export const IN_HEADER = { bytes: 40, opcode: 4, unique: 8, nodeId: 16, uid: 24, gid: 28, thread: 32 } as const;
 export const OUT_HEADER_BYTES = 16;
 export const ENTRY_BYTES = 128;
 export const DIRENT_BYTES = 24;

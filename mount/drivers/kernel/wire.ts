@@ -31,6 +31,11 @@ export class Request {
     return { uid: this.view.getUint32(IN_HEADER.uid, true), gid: this.view.getUint32(IN_HEADER.gid, true) };
   }
 
+  /** 0 for the kernel itself, and for a process outside our pid namespace. */
+  get thread(): number {
+    return this.view.getUint32(IN_HEADER.thread, true);
+  }
+
   u32(at: number): number {
     return this.view.getUint32(IN_HEADER.bytes + at, true);
   }

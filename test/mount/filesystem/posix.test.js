@@ -14,7 +14,7 @@ const readAt = (fd, length, position) => {
   return bytes.toString('latin1', 0, fs.readSync(fd, bytes, 0, length, position));
 };
 const syscall = (ws, ...args) =>
-  ws.sh('[ -e syscall ] || gcc -o syscall "$1"; ./syscall "${@:2}"', join(ROOT, 'test/support/syscall.c'), ...args);
+  ws.sh('[ -e syscall ] || gcc -o syscall "$1"; shift; ./syscall "$@"', join(ROOT, 'test/support/syscall.c'), ...args);
 
 /** `at(name)` is a path in the folder under test. */
 const SUITE = {
@@ -221,6 +221,9 @@ for (const options of ['sync', 'async']) {
     const expected = writers.flatMap((n) => Array.from({ length: 10 }, (_, i) => `${n}-${i + 1}`)).sort();
     t.deepEqual(ws.names().sort(), [...expected, 'shared']);
     t.deepEqual(ws.lines('ar p lib.a shared').sort(), expected);
-    t.is(ws.sh('for name; do ar p lib.a $name | cmp - <(seq ${name%-*} $((${name#*-} * 900))); done', ...expected), '');
+    t.is(
+      ws.sh('for n in $(seq 8); do for i in $(seq 10); do ar p lib.a $n-$i | cmp - <(seq $n $((i * 900))); done; done'),
+      '',
+    );
   });
 }

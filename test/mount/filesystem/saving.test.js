@@ -14,7 +14,10 @@ testEachDriver('a file keeps its last saved form until its own close or fsync', 
   const fd = fs.openSync(ws.path('mnt/notes.txt'), 'w');
   fs.writeSync(fd, 'half');
   fs.fchmodSync(fd, 0o600);
-  ws.sh('cat mnt/notes.txt; echo other > mnt/other');
+  ws.read('mnt/notes.txt');
+  ws.write('mnt/other', 'other\n');
+  // A child closes the descriptor that it inherits. fuse-native does not say whose close that is.
+  if (driver === 'kernel') ws.sh('true');
   t.deepEqual([stored(ws, 'notes.txt'), stored(ws, 'other')], ['odd\n\n', 'other\n']);
   fs.fsyncSync(fd);
   t.like(openArchive(ws.path('lib.a')).members()[1], { size: 4, mode: 0o100600 });
@@ -45,6 +48,15 @@ testEachDriver('a member stays stored while an unfinished file is renamed over i
   t.is(stored(ws, 'notes.txt'), 'odd\n\n');
   fs.closeSync(fd);
   t.is(stored(ws, 'notes.txt'), 'new');
+});
+
+testEachDriver('a close from another thread than the write saves too', [], async (t, driver) => {
+  const ws = new Workspace(t, { driver }).library();
+  ws.mount();
+  const fd = fs.openSync(ws.path('mnt/new'), 'w');
+  await new Promise((written) => fs.write(fd, 'from the pool', written));
+  fs.closeSync(fd);
+  t.is(stored(ws, 'new'), 'from the pool');
 });
 
 testEachDriver('no net change, no write', [], (t, driver) => {
@@ -114,7 +126,7 @@ testEachDriver('what cannot be stored gets its errno, and the log names the caus
   ws.cli('-u', 'mnt');
   ws.library().mount();
   t.is(refused('writeFileSync', ws.path('mnt/__.SYMDEF'), ''), 'EINVAL');
-  t.is(refused('mkdirSync', ws.path(`mnt/${'d/'.repeat(129)}`), { recursive: true }), 'ENAMETOOLONG');
+  t.regex(ws.try('mkdir -p "$1"', `mnt/${'d/'.repeat(129)}`).stderr, /File name too long/);
   ws.sh('head -c 100 mnt/kinds.o > mnt/cut.o');
   t.regex(ws.log(), /can't read the symbols of 'cut.o'/);
 });
