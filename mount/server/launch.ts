@@ -31,7 +31,7 @@ export function launch(request: Launch): Promise<Launched> {
   const logFile = request.logsToFile ? openLogFile() : undefined;
   const child = fork(createRequire(import.meta.url).resolve('#daemon'), [JSON.stringify(request)], {
     detached: true,
-    execArgv: (process.env.XF ?? '').split(' ').filter(Boolean),
+    execArgv: [],
     stdio: ['ignore', 'ignore', logFile?.fd ?? 'inherit', 'ipc'],
   });
   if (logFile) closeSync(logFile.fd);
