@@ -48,7 +48,7 @@ export class Filesystem {
     this.tree = new Tree({ mode: 0o755, uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0, mtime });
     this.tree.load(this.store.archive, path);
     this.saver = new Saver(this.store, this.tree, options);
-    this.files = new OpenFiles(this.store, this.tree, this.saver);
+    this.files = new OpenFiles(this.store, this.tree, this.saver, () => this.followOutsideChange());
     this.names = new Namespace(this.store, this.tree, this.saver);
     this.view = new SymbolView(this.store, this.tree, this.saver, options);
   }

@@ -47,6 +47,7 @@ export class OpenFiles {
     private readonly store: Store,
     private readonly tree: Tree,
     private readonly saver: Saver,
+    private readonly followOutsideChange: () => void,
   ) {
     saver.onSaved = () => this.freeSpareBytes();
   }
@@ -194,6 +195,9 @@ export class OpenFiles {
   private commit(node: FileNode): void {
     const { data, draft, member: before } = node;
     if (!data || !node.hasPendingChanges || !node.isLinked) return;
+    // If it finds a change, that rescues the draft, which a failed save would only undo.
+    this.followOutsideChange();
+    if (node.isStale) throw new Errno('ESTALE');
     const handles = [...(this.byNode.get(node) ?? [])];
     try {
       const writeError = handles.find((handle) => handle.writeError)?.writeError;

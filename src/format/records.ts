@@ -112,7 +112,7 @@ function readRecord(records: Records, at: number, header: ByteString, thin: bool
 }
 
 function nameField(header: ByteString): ByteString {
-  return header.slice(0, NAME_BYTES).replace(/[ \0]+$/, '');
+  return header.slice(0, NAME_BYTES).replace(/ *(\0.*)?$/s, '');
 }
 
 /** Most archives repeat one date, owner and mode throughout. */

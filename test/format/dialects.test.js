@@ -124,7 +124,7 @@ test("a new BSD index takes its objects' byte order", (t) => {
     t.is(
       createArchive({ format: 'bsd', files: { 'a.o': readFixture(`objects/${object}.o`) } })
         .toBuffer()
-        .toString('hex', 68, 72),
+        .toString('hex', 88, 92),
       listSize,
     );
   }
