@@ -12,7 +12,7 @@ const MEMORY_BYTES = 8 * 2 ** 20;
  */
 export class Spool implements ByteSource {
   size = 0;
-  private memory: Buffer | undefined;
+  private memory = Buffer.alloc(0);
   private fd: number | undefined;
 
   constructor(private readonly archivePath: string) {}
@@ -26,13 +26,15 @@ export class Spool implements ByteSource {
   }
 
   write(bytes: Buffer, position: number): void {
-    this.memory ??= Buffer.allocUnsafe(MEMORY_BYTES);
+    const needed = Math.min(MEMORY_BYTES, position + bytes.length);
+    // It grows as it fills: all of it at once would set off a full garbage collection inside the first write.
+    if (needed > this.memory.length) this.memory = Buffer.concat([this.memory], Math.min(MEMORY_BYTES, 2 * needed));
     const held = position < MEMORY_BYTES ? bytes.copy(this.memory, position) : 0;
     if (held < bytes.length) writeFully(this.file(), bytes.subarray(held), position + held - MEMORY_BYTES);
   }
 
   read(target: Buffer, position: number): void {
-    const held = position < MEMORY_BYTES ? (this.memory?.copy(target, 0, position) ?? 0) : 0;
+    const held = position < MEMORY_BYTES ? this.memory.copy(target, 0, position) : 0;
     if (held < target.length && !readFully(this.file(), target.subarray(held), position + held - MEMORY_BYTES)) {
       throw new ArchiveError('EIO', 'the spool file has lost its end');
     }

@@ -1,5 +1,5 @@
 import type { Archive, Entry } from '../../src/archive/archive.js';
-import { splitPath } from '../../src/archive/paths.js';
+import { folderOf, nameOf } from '../../src/archive/paths.js';
 import { thinTarget } from '../../src/archive/thin-members.js';
 import type { ByteString } from '../../src/bytes/text.js';
 import type { Attributes } from '../../src/format/member.js';
@@ -29,14 +29,14 @@ export class Tree {
     for (const node of before) if (!(node instanceof Folder)) this.withdraw(node);
     const needed = new Map<ByteString, Folder>([['', this.root]]);
     for (const architecture of archive.architectures) this.folderAt(architecture, needed);
-    const folders = archive.entries.map(({ place }) => this.folderAt(splitPath(place.path)[0], needed));
+    const folders = archive.entries.map(({ place }) => this.folderAt(folderOf(place.path), needed));
     const kept = new Set<Inode>(needed.values());
     for (const node of before.reverse()) if (!kept.has(node)) this.withdraw(node);
 
     archive.entries.forEach(({ place, member }, i) => {
       const isThin = archive.format === 'thin';
       const node = isThin ? new Symlink(member, thinTarget(member, archivePath)) : new FileNode(place, member, member);
-      this.attach(folders[i] as Folder, splitPath(place.path)[1], node);
+      this.attach(folders[i] as Folder, nameOf(place.path), node);
     });
     if (before.length === 0) return;
     for (const folder of kept) {
@@ -73,8 +73,8 @@ export class Tree {
   private folderAt(path: ByteString, known: Map<ByteString, Folder>): Folder {
     let folder = known.get(path);
     if (folder) return folder;
-    const [parentPath, name] = splitPath(path);
-    const parent = this.folderAt(parentPath, known);
+    const name = nameOf(path);
+    const parent = this.folderAt(folderOf(path), known);
     const existing = parent.child(name);
     folder = existing instanceof Folder ? existing : new Folder(this.folderAttributes);
     if (folder !== existing) parent.attach(name, folder);

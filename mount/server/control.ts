@@ -2,7 +2,6 @@
 import fs from 'node:fs';
 import { connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
-import { createInterface } from 'node:readline';
 import { bestEffort, type Progress } from '../../src/archive/atomic-save.js';
 import { ArchiveError } from '../../src/errors.js';
 import { isPrivateFolder, runtimeFoldersOf } from '../system/folders.js';
@@ -91,6 +90,8 @@ export async function connectToServer(entry: MountEntry): Promise<Socket | undef
 
 /** Resolves once the server has exited with everything saved. */
 export async function ask(socket: Socket, request: ControlRequest, progress?: Progress): Promise<void> {
+  // Only here, since loading it would slow every mount.
+  const { createInterface } = await import('node:readline');
   socket.write(`${request}\n`);
   let failure: ArchiveError | undefined = new ArchiveError('ERR_NOT_SAVED', 'the server ended before it answered');
   for await (const line of createInterface({ input: socket })) {

@@ -7,7 +7,7 @@ import { type Attributes, fileModeOf, type Member, NO_SYMBOLS, newMember } from 
 import type { Plan } from '../format/plan.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
 import { assignPaths, type MemberPath } from './paths.js';
-import { comparePlaces, type Place, Places } from './places.js';
+import { isInOrder, type Place, Places } from './places.js';
 import { Rules } from './rules.js';
 import { holdsObjects, isPackage, ShadowedSymbols, symbolsOf, type Warn } from './symbols.js';
 
@@ -102,16 +102,16 @@ export class Archive {
 
   /** Sorts files into archive order. */
   sort<T extends { readonly place: Place }>(files: T[]): T[] {
+    if (this.architectures.length === 0 && isInOrder(files)) return files;
     const slice = ({ place }: T): number => this.architectures.indexOf(place.architecture);
-    if (this.architectures.length === 0) return files.sort((a, b) => comparePlaces(a.place, b.place));
-    return files.sort((a, b) => slice(a) - slice(b) || comparePlaces(a.place, b.place));
+    return files.sort((a, b) => slice(a) - slice(b) || a.place.rank - b.place.rank || a.place.serial - b.place.serial);
   }
 
   /** Fills in every member's `symbols` if an archive of them gets an index, and says whether it does. */
   index(members: readonly Member[]): boolean {
     const { hasIndex, writer } = this.parsed;
     if (this.wasPackage ? !hasIndex : isPackage(members)) return false;
-    for (const member of members) symbolsOf(member, this.options.warn);
+    for (const member of members.filter(({ symbols }) => !symbols)) symbolsOf(member, this.options.warn);
     this.shadowed?.restore(members);
     return (hasIndex && 'keepsEmptyIndex' in writer && writer.keepsEmptyIndex) || holdsObjects(members);
   }

@@ -14,14 +14,19 @@ export interface PathRules {
 }
 
 const MAX_EXTENSION_BYTES = 16;
+const PLAIN_NAME = new RegExp(`^[\\w+-][\\w+.-]{0,${LIMITS.partBytes - 1}}$`);
 
 export function joinPath(folder: ByteString, name: ByteString): MemberPath {
   return (folder === '' ? name : `${folder}/${name}`) as MemberPath;
 }
 
-export function splitPath(path: ByteString): [folder: ByteString, name: ByteString] {
-  const slash = path.lastIndexOf('/');
-  return [path.slice(0, Math.max(0, slash)), path.slice(slash + 1)];
+/** '' for a path in the root. */
+export function folderOf(path: ByteString): ByteString {
+  return path.slice(0, Math.max(0, path.lastIndexOf('/')));
+}
+
+export function nameOf(path: ByteString): ByteString {
+  return path.slice(path.lastIndexOf('/') + 1);
 }
 
 export function depthOf(path: ByteString): number {
@@ -30,6 +35,11 @@ export function depthOf(path: ByteString): number {
 
 /** One path for each member, in order. */
 export function assignPaths(members: readonly Member[], rules: PathRules): MemberPath[] {
+  // Most archives have only plain names, each once. Then the names are the paths.
+  const names = members.map(({ name, architecture }) => (architecture === '' && PLAIN_NAME.test(name) ? name : ''));
+  const distinct = new Set<ByteString>(names);
+  if (distinct.size === names.length && !distinct.has('')) return names as ByteString[] as MemberPath[];
+
   const wanted = members.map((member) => joinPath(member.architecture, safePath(member.name, rules)));
   const taken = foldersOf(wanted);
   const claim = (path: MemberPath): MemberPath | undefined => (taken.size < taken.add(path).size ? path : undefined);
@@ -45,15 +55,14 @@ export function assignPaths(members: readonly Member[], rules: PathRules): Membe
     while (found === undefined) {
       const number = (lastNumber.get(path) ?? 1) + 1;
       lastNumber.set(path, number);
-      const [folder, name] = splitPath(path);
-      found = claim(joinPath(folder, fitPart(name, `~${number}`, rules)));
+      found = claim(joinPath(folderOf(path), fitPart(nameOf(path), `~${number}`, rules)));
     }
     return found;
   });
 }
 
 function safePath(name: ByteString, rules: PathRules): ByteString {
-  if (name.length <= LIMITS.partBytes && /^[\w+-][\w+.-]*$/.test(name)) return name;
+  if (PLAIN_NAME.test(name)) return name;
   const parts = name.split(rules.separator === '/' ? '/' : /[/\\]/).filter((part) => part !== '' && part !== '.');
   if (parts.length > LIMITS.folderDepth + 1) {
     throw new ArchiveError(

@@ -56,6 +56,12 @@ export class Places {
   }
 }
 
-export function comparePlaces(a: Place, b: Place): number {
-  return a.rank - b.rank || a.serial - b.serial;
+/** They usually are, and finding that out is far quicker than a sort. */
+export function isInOrder(files: readonly { readonly place: Place }[]): boolean {
+  let rank = -1;
+  return files.every(({ place }) => {
+    const follows = place.rank > rank;
+    rank = place.rank;
+    return follows;
+  });
 }

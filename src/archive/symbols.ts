@@ -84,7 +84,8 @@ export function findClashes(changed: ReadonlySet<Member>, members: readonly Memb
   };
   const definers = new Map<string, Member>();
   const clashes: Clash[] = [];
-  for (const member of members) {
+  const isNew = Set.prototype.has.bind(newlyDefined);
+  for (const member of members.filter(({ symbols }) => symbols?.some(isNew))) {
     for (const name of member.symbols ?? NO_SYMBOLS) {
       if (!newlyDefined.has(name)) continue;
       // A linker sees one architecture at a time.

@@ -9,7 +9,7 @@ import { cannotRebuild, readSystemVIndex } from './gnu.js';
 import { encodeNameTable, layOutMembers } from './long-names.js';
 import { type Member, NO_SYMBOLS } from './member.js';
 import { type Placement, Plan } from './plan.js';
-import { encodeHeader, HEADER_BYTES, MAGIC, type Records, refuseTableName, usesNulEndings } from './records.js';
+import { encodeHeader, HEADER_BYTES, MAGIC, type Records, refuseTableName } from './records.js';
 import { attachSymbols, encodeOffsets, fitsNarrowIndex, joinNames, type SymbolTable } from './symbol-table.js';
 
 const ARM64EC_MAP = '/<ECSYMBOLS>/';
@@ -40,8 +40,8 @@ export const coff: Dialect = {
   create: () => ({ members: [], hasIndex: true, firstDefinitionOnly: true, writer: writer(true) }),
 };
 
-function isMicrosoft({ tables, longNames }: Records): boolean {
-  if (tables.length === 0) return longNames !== undefined && usesNulEndings(longNames);
+function isMicrosoft({ tables, hasNulEndings }: Records): boolean {
+  if (tables.length === 0) return hasNulEndings;
   return tables[0]?.name === '/' && tables[1]?.name === '/';
 }
 

@@ -16,8 +16,8 @@ const BLOCK_BYTES = 2 ** 20;
  */
 export class Plan {
   size = 0;
-  readonly placements: Placement[] = [];
-  private readonly pieces: (ByteString | Extent)[] = [];
+  placements: Placement[] = [];
+  private pieces: (ByteString | Extent)[] = [];
   private lastRun: Extent | undefined;
 
   text(text: ByteString): this {
@@ -33,14 +33,7 @@ export class Plan {
   }
 
   copy({ source, offset, size }: Extent): this {
-    const run = this.lastRun;
-    if (run?.source === source && run.offset + run.size === offset) {
-      run.size += size;
-    } else {
-      this.lastRun = { source, offset, size };
-      this.pieces.push(this.lastRun);
-    }
-    this.size += size;
+    this.addRun(source, offset, size);
     return this;
   }
 
@@ -51,7 +44,7 @@ export class Plan {
     if (member.intact && header === member.header) {
       // Taking the old pad byte along keeps the run unbroken.
       const oldPad = pad !== '' && offset + size < source.size ? (header.length + size) % 2 : 0;
-      this.copy({ source, offset: offset - header.length, size: header.length + size + oldPad });
+      this.addRun(source, offset - header.length, header.length + size + oldPad);
     } else {
       this.text(header).copy(member);
     }
@@ -60,11 +53,11 @@ export class Plan {
 
   /** Moves another plan to the end of this one. */
   append(other: Plan): this {
-    for (const placement of other.placements) {
+    other.placements.forEach((placement) => {
       placement.headerOffset += this.size;
-      this.placements.push(placement);
-    }
-    for (const piece of other.pieces) this.pieces.push(piece);
+    });
+    this.placements = this.placements.concat(other.placements);
+    this.pieces = this.pieces.concat(other.pieces);
     this.lastRun = undefined;
     this.size += other.size;
     return this;
@@ -101,5 +94,16 @@ export class Plan {
       member.header = header;
       member.intact = true;
     }
+  }
+
+  private addRun(source: ByteSource, offset: number, size: number): void {
+    const run = this.lastRun;
+    if (run?.source === source && run.offset + run.size === offset) {
+      run.size += size;
+    } else {
+      this.lastRun = { source, offset, size };
+      this.pieces.push(this.lastRun);
+    }
+    this.size += size;
   }
 }

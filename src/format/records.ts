@@ -31,6 +31,8 @@ export interface Records {
   /** How many members spell their name in each way. */
   readonly spellings: Record<Spelling, number>;
   longNames: StringTable | undefined;
+  /** Microsoft ends long names with NUL, everyone else with a slash and a newline. */
+  hasNulEndings: boolean;
 }
 
 /** `name/`; `/N`, an offset into the long-name table; `#1/N`, a name after the header; or just `name`. */
@@ -59,7 +61,7 @@ export function encodeBlankHeader(name: ByteString, size: number): ByteString {
 /** In a thin archive only the tables have data. */
 export function scanRecords(view: View, thin = false): Records {
   const spellings = { slash: 0, table: 0, prefix: 0, bare: 0 };
-  const records: Records = { view, members: [], tables: [], spellings, longNames: undefined };
+  const records: Records = { view, members: [], tables: [], spellings, longNames: undefined, hasNulEndings: false };
   for (let at = MAGIC.length, count = 0; at < view.size; count++) {
     const header = view.text(at, Math.min(HEADER_BYTES, view.size - at), 'a member header');
     if (header.length < HEADER_BYTES || !header.endsWith(TRAILER)) {
@@ -96,14 +98,16 @@ function readRecord(records: Records, at: number, header: ByteString, thin: bool
     data,
     header + prefix,
   );
-  const isNameTable = field === '//' || field === `${OLD_NAME_TABLE}/`;
+  const isNameTable = field === '//' || (spelling === 'slash' && name === OLD_NAME_TABLE);
   const isFirst = at === MAGIC.length;
   const isTable = (spelling === 'bare' && field.startsWith('/')) || (isFirst && refuseTableName(name) !== undefined);
   const isStored = !thin || isTable || isNameTable;
   if (isStored && start + data.size > view.size) view.require(start, data.size, `member ${quote(name)}`);
 
-  if (isNameTable) records.longNames = view.strings(start, data.size, 'the long-name table');
-  else if (isTable) records.tables.push(member);
+  if (isNameTable) {
+    records.longNames = view.strings(start, data.size, 'the long-name table');
+    records.hasNulEndings = hasNulEndings(records.longNames);
+  } else if (isTable) records.tables.push(member);
   else {
     records.members.push(member);
     records.spellings[spelling]++;
@@ -127,18 +131,19 @@ function spellingOf(field: ByteString): Spelling {
   return field.endsWith('/') ? 'slash' : 'bare';
 }
 
-function resolveName({ view, longNames }: Records, field: ByteString, spelling: Spelling, at: number): ByteString {
+function resolveName(records: Records, field: ByteString, spelling: Spelling, at: number): ByteString {
+  const { view, longNames } = records;
   if (spelling === 'slash') return field.slice(0, -1);
   if (spelling === 'bare') return field;
   if (!longNames) throw view.fault(at, `the name ${quote(field)} needs a long-name table, and there is none`);
   // Thin archives may add `:OFFSET` for a member of a nested archive, which parseInt leaves off.
   const offset = Number.parseInt(field.slice(1), 10);
-  if (usesNulEndings(longNames)) return longNames.at(offset, '\0');
+  if (records.hasNulEndings) return longNames.at(offset, '\0');
   const name = untilNul(longNames.at(offset, '\n'));
   return name.endsWith('/') ? name.slice(0, -1) : name;
 }
 
-/** Microsoft ends long names with NUL, everyone else with a slash and a newline. Either may pad with newlines. */
-export function usesNulEndings({ text }: StringTable): boolean {
+/** Either kind of table may be padded with the other's ending. */
+function hasNulEndings({ text }: StringTable): boolean {
   return text.endsWith('\0\n') || (text.endsWith('\0') && !/\/\n\0+$/.test(text.slice(-16)));
 }

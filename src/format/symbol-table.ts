@@ -20,10 +20,8 @@ export function readSystemVTable(data: Member | View, word: WordSize): SymbolTab
   const count = view.words(0, word, 'big', 'the symbol count').word(0, word);
   const words = view.words(word, count * word, 'big', 'the list of symbol offsets');
   const namesAt = (count + 1) * word;
-  return {
-    names: view.strings(namesAt, view.size - namesAt, 'the symbol table').list(count),
-    offsets: Array.from({ length: count }, (_, i) => words.word(i * word, word)),
-  };
+  const names = view.strings(namesAt, view.size - namesAt, 'the symbol table').list(count);
+  return { names, offsets: names.map((_, i) => words.word(i * word, word)) };
 }
 
 /**
@@ -31,7 +29,11 @@ export function readSystemVTable(data: Member | View, word: WordSize): SymbolTab
  * returned, not thrown. Only entries past the end of the file are fatal: they prove that members are missing.
  */
 export function attachSymbols(archive: View, members: readonly Member[], read: () => SymbolTable): string | undefined {
-  for (const member of members) member.symbols ??= NO_SYMBOLS;
+  const byOffset = new Map<number | undefined, Member>();
+  members.forEach((member) => {
+    member.symbols ??= NO_SYMBOLS;
+    byOffset.set(headerOffsetOf(member) - archive.offset, member);
+  });
   let table: SymbolTable;
   try {
     table = read();
@@ -40,19 +42,15 @@ export function attachSymbols(archive: View, members: readonly Member[], read: (
     throw error;
   }
   const { names, offsets } = table;
-  const byOffset = new Map<number | undefined, Member>();
-  for (const member of members) byOffset.set(headerOffsetOf(member) - archive.offset, member);
-  const entries = new Map<Member, ByteString[]>();
   const strays: number[] = [];
   for (let start = 0, end = 0; start < names.length; start = end) {
     while (offsets[end] === offsets[start]) end++;
     const member = byOffset.get(offsets[start]);
-    const earlier = member && entries.get(member);
     if (!member) strays.push(start);
-    else if (earlier) for (const name of names.slice(start, end)) earlier.push(name);
-    else entries.set(member, names.slice(start, end));
+    else if (member.symbols === NO_SYMBOLS) member.symbols = names.slice(start, end);
+    // A sorted index scatters a member's entries. Until this returns, its list is ours alone to extend.
+    else for (const name of names.slice(start, end)) (member.symbols as ByteString[]).push(name);
   }
-  for (const [member, own] of entries) member.symbols = member.symbols?.length ? member.symbols.concat(own) : own;
 
   const [first] = strays;
   if (first === undefined) return undefined;
@@ -65,30 +63,32 @@ export function attachSymbols(archive: View, members: readonly Member[], read: (
 
 /** The entries of placed members, in member order. */
 export function collectSymbols(placements: readonly Placement[]): SymbolTable {
-  const table: SymbolTable = { names: [], offsets: [] };
-  for (const { member, headerOffset } of placements) {
-    for (const name of member.symbols ?? NO_SYMBOLS) {
-      table.names.push(name);
-      table.offsets.push(headerOffset);
+  const names: ByteString[] = [];
+  const offsets: number[] = [];
+  // Counted loops, here and below: a first save runs before the JIT does, when iterators cost three times as much.
+  for (let i = 0; i < placements.length; i++) {
+    const { member, headerOffset } = placements[i] as Placement;
+    const symbols = member.symbols ?? NO_SYMBOLS;
+    for (let j = 0; j < symbols.length; j++) {
+      names.push(symbols[j] as ByteString);
+      offsets.push(headerOffset);
     }
   }
-  return table;
+  return { names, offsets };
 }
 
 export function joinNames(names: readonly ByteString[]): ByteString {
-  const bytes = names.reduce((sum, name) => sum + name.length + 1, 0);
+  const joined = names.length === 0 ? '' : `${names.join('\0')}\0`;
   // We never write a table that we would refuse to read.
-  if (bytes > LIMITS.tableBytes) throw new ArchiveError('EFBIG', `a table would be over ${LIMITS.tableBytes} bytes`);
-  return names.length === 0 ? '' : `${names.join('\0')}\0`;
+  if (joined.length <= LIMITS.tableBytes) return joined;
+  throw new ArchiveError('EFBIG', `a table would be over ${LIMITS.tableBytes} bytes`);
 }
 
 /** The count and the offsets, each moved by `shift`. The names go after them. */
 export function encodeOffsets(offsets: readonly number[], word: WordSize, shift: number): Buffer {
   const words = new Words(Buffer.allocUnsafe((offsets.length + 1) * word), 'big');
   words.setWord(0, word, offsets.length);
-  offsets.forEach((offset, i) => {
-    words.setWord((i + 1) * word, word, offset + shift);
-  });
+  for (let i = 0; i < offsets.length; i++) words.setWord((i + 1) * word, word, (offsets[i] as number) + shift);
   return words.bytes;
 }
 

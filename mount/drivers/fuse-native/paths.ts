@@ -1,5 +1,5 @@
 import { rename } from 'node:fs';
-import { joinPath, splitPath } from '../../../src/archive/paths.js';
+import { folderOf, joinPath, nameOf } from '../../../src/archive/paths.js';
 import { refusal } from '../../../src/archive/rules.js';
 import { type ByteString, fromText, toText } from '../../../src/bytes/text.js';
 import { Errno } from '../../filesystem/errno.js';
@@ -48,8 +48,7 @@ export class Paths implements CacheListener {
   }
 
   entry(path: string): [parent: Folder, name: ByteString] {
-    const [parent, name] = splitPath(path);
-    return [this.folder(parent), fromText(name)];
+    return [this.folder(folderOf(path)), fromText(nameOf(path))];
   }
 
   /** An entry that is about to be made. */
@@ -62,11 +61,11 @@ export class Paths implements CacheListener {
   }
 
   unlink(path: string): void {
-    if (!this.hidden.delete(splitPath(path)[1])) this.filesystem.unlink(...this.entry(path));
+    if (!this.hidden.delete(nameOf(path))) this.filesystem.unlink(...this.entry(path));
   }
 
   rename(from: string, to: string): void {
-    const [, name] = splitPath(to);
+    const name = nameOf(to);
     const node = this.node(from);
     const isRetirement = name.startsWith(RETIRED) && this.retiring.delete(from);
     if (!isRetirement && !(HIDDEN.test(name) && this.filesystem.files.isOpen(node))) {
