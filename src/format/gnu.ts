@@ -4,7 +4,7 @@ import { paddingFor, type WordSize } from '../bytes/words.js';
 import { objectFormatOf } from '../objects/formats.js';
 import type { Contents, Dialect, WriteOptions, Writer } from './dialect.js';
 import { ZERO_ATTRIBUTES } from './fields.js';
-import { encodeNameTable, layOutMembers, needsNameTable } from './long-names.js';
+import { encodeNameTable, layOutMembers, type NameStyle, needsNameTable } from './long-names.js';
 import type { Member } from './member.js';
 import { Plan } from './plan.js';
 import { encodeHeader, HEADER_BYTES, isBsdIndex, MAGIC, type Records, refuseTableName } from './records.js';
@@ -18,6 +18,7 @@ import {
 } from './symbol-table.js';
 
 const INDEX_NAME = { 4: '/', 8: '/SYM64/' } as const;
+const GNU_NAMES: NameStyle = { ending: '/\n', shareEntries: false, bareNames: false };
 
 export const gnu: Dialect = {
   read({ records }) {
@@ -29,9 +30,11 @@ export const gnu: Dialect = {
     const foreign = index.indexFault !== undefined && !members.some(objectFormatOf) ? tables[0] : undefined;
     const table = unknown ?? foreign;
     if (table) return { members, hasIndex: true, writer: cannotRebuild(table) };
-    return { members, ...index, writer: writer(spellings.bare > 0 && spellings.slash === 0) };
+    const bareNames = spellings.bare > 0 && spellings.slash === 0;
+    const ending = records.hasNulEndings ? '\0' : GNU_NAMES.ending;
+    return { members, ...index, writer: writer({ ...GNU_NAMES, bareNames, ending }) };
   },
-  create: () => ({ members: [], hasIndex: false, writer: writer(false) }),
+  create: () => ({ members: [], hasIndex: false, writer: writer(GNU_NAMES) }),
 };
 
 function isSystemV({ tables: [first], longNames, spellings, members }: Records): boolean {
@@ -57,16 +60,16 @@ export function cannotRebuild(table: Member): { readOnly: string } {
   return { readOnly: `its table ${quote(table.name)} is of a kind that mount-ar can't rebuild` };
 }
 
-function writer(bareNames: boolean): Writer {
+function writer(style: NameStyle): Writer {
   return {
-    write: (members, options) => write(members, options, bareNames),
+    write: (members, options) => write(members, options, style),
     refuseName: (name) =>
       name.includes('\n') && needsNameTable(name) ? "a long name can't hold a newline" : refuseTableName(name),
   };
 }
 
-function write(members: readonly Member[], options: WriteOptions, bareNames: boolean): Plan {
-  const { body, longNames } = layOutMembers(members, { ending: '/\n', shareEntries: false, bareNames });
+function write(members: readonly Member[], options: WriteOptions, style: NameStyle): Plan {
+  const { body, longNames } = layOutMembers(members, style);
   const nameTable = encodeNameTable(longNames);
   const plan = new Plan().text(MAGIC);
   if (options.index) {

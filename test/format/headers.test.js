@@ -1,6 +1,7 @@
 import test from 'ava';
 import { createArchive, openArchive } from 'mount-ar';
 import { archive, record } from '../support/bytes.js';
+import { readFixture } from '../support/workspace.js';
 
 const attributes = ({ mtime, uid, gid, mode }) => [mtime, uid, gid, mode.toString(8)];
 const text = (lib) => lib.toBuffer().toString('latin1');
@@ -70,6 +71,13 @@ test('each archive keeps its way of spelling short names', (t) => {
     lib.fs.writeFileSync('/b', '');
     t.true(text(lib).endsWith(before.at(-1) + record(spelled)));
   }
+});
+
+test('a System V archive with NUL-ended long names keeps them so', (t) => {
+  const object = readFixture('objects/coff.o').toString('latin1');
+  const lib = openArchive(archive(record('/', '\0\0\0\0'), record('//', 'a long\nname.obj\0'), record('/0', object)));
+  lib.fs.writeFileSync('/another_long_name', '');
+  t.true(text(lib).includes('a long\nname.obj\0another_long_name\0'));
 });
 
 test('long names are spelled as the manuals say', (t) => {
