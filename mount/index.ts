@@ -1,6 +1,8 @@
 import { pathOf } from '../src/archive/archive-file.js';
 import type { Format } from '../src/format/dialects.js';
-import type { DriverName } from './drivers/driver.js';
+import { checkOptions, isBoolean } from '../src/options.js';
+import { DRIVER_NAMES, type DriverName } from './drivers/driver.js';
+import { isId } from './server/config.js';
 import { launch } from './server/launch.js';
 
 export interface MountOptions {
@@ -42,10 +44,20 @@ export async function mount(
   mountpoint: string | URL,
   options: MountOptions = {},
 ): Promise<Mounted> {
-  const { readOnly, deterministic, create, driver, allowOther, defaultPermissions, uid, gid } = options;
+  checkOptions('mount', options, {
+    readOnly: isBoolean,
+    async: isBoolean,
+    deterministic: isBoolean,
+    create: (value) => isBoolean(value) || typeof value === 'string',
+    driver: (value) => ['auto', ...DRIVER_NAMES].some((name) => name === value),
+    allowOther: isBoolean,
+    defaultPermissions: isBoolean,
+    uid: isId,
+    gid: isId,
+  });
   const { info, end } = await launch({
     config: {
-      ...{ readOnly, deterministic, create, driver, allowOther, defaultPermissions, uid, gid },
+      ...options,
       archive: pathOf(archive),
       mountpoint: pathOf(mountpoint),
       policy: options.async ? 'async' : 'write-through',

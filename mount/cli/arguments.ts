@@ -1,5 +1,7 @@
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { parse } from 'node:path';
+import { WRITABLE_FORMATS } from '../../src/format/dialects.js';
 import type { ServerConfig } from '../server/config.js';
 import { usageError } from './exit.js';
 import { type Parsed, parseFlags } from './flags.js';
@@ -87,6 +89,7 @@ export function parseArguments(argv: readonly string[]): Invocation {
 function actionInvocation(action: (typeof ACTIONS)[number], flags: Flags, operands: string[]): Invocation {
   const misplaced = MOUNT_ONLY.find((name) => flags[name] !== undefined);
   if (misplaced) throw usageError(`--${misplaced} is for mounting, not for --${action}`);
+  if (flags.convert !== undefined) checkFormat(flags.convert);
   const names = { unmount: ['MOUNTPOINT'], convert: ['INPUT', 'OUTPUT'] }[action as string] ?? ['ARCHIVE'];
   const [first, second = ''] = operands;
   if (!first || operands.length !== names.length) throw usageError(`--${action} takes ${names.join(' and ')}`);
@@ -120,6 +123,19 @@ function commonConfig(
   archive: string,
 ): Omit<ServerConfig, 'mountpoint'> {
   const config = { ...parseMountOptions(options), archive, verbose, create: create === ANY_FORMAT || create };
-  if (create === '') throw usageError('--create= needs a format');
+  if (create !== undefined && create !== ANY_FORMAT) checkFormat(create);
+  if (create === ANY_FORMAT && isFormat(archive) && !existsSync(archive)) {
+    throw usageError(
+      `write --create=${archive} to choose that format, or ./${archive} to make an archive of that name`,
+    );
+  }
   return driver === undefined ? config : { ...config, driver: parseDriver(driver) };
+}
+
+function isFormat(word: string): boolean {
+  return WRITABLE_FORMATS.some((format) => format === word);
+}
+
+function checkFormat(word: string): void {
+  if (!isFormat(word)) throw usageError(`can't write the format '${word}'; choose from ${WRITABLE_FORMATS.join(', ')}`);
 }

@@ -7,7 +7,7 @@ import { checkIndex, planConversion, planReindex } from '../../src/archive/maint
 import type { Warn } from '../../src/archive/symbols.js';
 import { readThinMember } from '../../src/archive/thin-members.js';
 import { printable } from '../../src/bytes/text.js';
-import { naming } from '../../src/errors.js';
+import { ArchiveError, codeOf, naming } from '../../src/errors.js';
 import type { Member } from '../../src/format/member.js';
 import { EXIT, print, say } from './exit.js';
 import { count, formatInfo } from './info-table.js';
@@ -56,7 +56,9 @@ export function check(label: string): number {
     const problems = checkIndex(archive, fullMembers(opened), warn);
     for (const problem of problems) warn(problem);
     const verdict =
-      problems.length === 0 ? `ok, ${count(archive.entries.length, 'member')}` : count(problems.length, 'problem');
+      problems.length === 0
+        ? `ok, ${count(archive.entries.length, 'member')}`
+        : `${count(problems.length, 'problem')}; --reindex rebuilds the index`;
     print(`${printable(label)}: ${verdict}\n`);
     return problems.length === 0 ? EXIT.ok : EXIT.indexMismatch;
   });
@@ -79,9 +81,21 @@ export function convert(format: string, input: string, output: string): Promise<
       const plan = planConversion(opened.archive, fullMembers(opened), format, opened.warn);
       naming(output, () => {
         const target = realTarget(output);
+        if (holdsOtherData(target))
+          throw new ArchiveError('EEXIST', 'it exists and is no archive, so it is not replaced');
         saveAtomically(target, plan, target === opened.target ? opened.file.stats : statIfExists(target), progress);
       });
       return EXIT.ok;
     }),
   );
+}
+
+/** A slip of the shell's completion must not cost an object file. */
+function holdsOtherData(path: string): boolean {
+  try {
+    if (statIfExists(path)?.size) Archive.read(ArchiveFile.open(path));
+    return false;
+  } catch (error) {
+    return codeOf(error) === 'ERR_NOT_ARCHIVE';
+  }
 }

@@ -1,5 +1,5 @@
 import { DRIVER_NAMES } from '../drivers/driver.js';
-import type { ServerConfig } from '../server/config.js';
+import { isId, type ServerConfig } from '../server/config.js';
 import { usageError } from './exit.js';
 
 export type MountOptions = Omit<ServerConfig, 'archive' | 'mountpoint'>;
@@ -19,7 +19,6 @@ const FLAGS = new Map<string, Partial<MountOptions>>([
 /** Options that mount(8) and fstab pass to every file system. No atime is kept, and nosuid and nodev always hold. */
 const GENERIC =
   /^(defaults|(no)?(auto|user|suid|dev|atime|diratime|relatime|strictatime|lazytime)|users|owner|group|nofail|_netdev|dirsync|silent|loud|user=.*|comment=.*|[xX]-.*)$/;
-const MAX_ID = 2 ** 32 - 2;
 
 /** Reads the values of `-o`. A later option wins. `sloppy` ignores unknown ones, as `mount -s` asks. */
 export function parseMountOptions(lists: readonly string[], sloppy = false): MountOptions {
@@ -42,6 +41,6 @@ export function parseDriver(name: string): ServerConfig['driver'] {
 }
 
 function parseId(key: string, value: string): number {
-  if (!/^\d+$/.test(value) || Number(value) > MAX_ID) throw usageError(`${key} must be a number, not '${value}'`);
+  if (!/^\d+$/.test(value) || !isId(Number(value))) throw usageError(`${key} must be a number, not '${value}'`);
   return Number(value);
 }

@@ -5,7 +5,7 @@ import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { bestEffort } from '../../src/archive/atomic-save.js';
 import { codeOf, reasonOf } from '../../src/errors.js';
-import type { MountInfo, ServerConfig } from '../server/config.js';
+import { type MountInfo, type ServerConfig, STOP_SIGNALS } from '../server/config.js';
 import { launch } from '../server/launch.js';
 import { createLog } from '../server/log.js';
 import { unmount } from '../server/mountpoint.js';
@@ -63,7 +63,11 @@ function run([program = '', ...args]: readonly string[], cwd: string): Promise<n
     env: { ...process.env, PWD: cwd, OLDPWD: process.cwd() },
   });
   // We outlive the command, to clean up after it.
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) process.on(signal, () => child.kill(signal));
+  const forward = (signal: NodeJS.Signals): void => void child.kill(signal);
+  for (const signal of STOP_SIGNALS) process.on(signal, forward);
+  child.once('close', () => {
+    for (const signal of STOP_SIGNALS) process.off(signal, forward);
+  });
   return new Promise((resolve) => {
     child.once('error', (error) => {
       say(`can't run ${program}: ${reasonOf(error)}`);

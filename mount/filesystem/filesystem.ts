@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import type { Progress } from '../../src/archive/atomic-save.js';
 import { joinPath } from '../../src/archive/paths.js';
 import { refusal } from '../../src/archive/rules.js';
-import type { ByteString } from '../../src/bytes/text.js';
+import { type ByteString, quote } from '../../src/bytes/text.js';
 import { ArchiveError, codeOf, reasonOf } from '../../src/errors.js';
 import { LIMITS } from '../../src/limits.js';
 import { Errno, errnoFor } from './errno.js';
@@ -20,6 +20,7 @@ import { Tree } from './tree.js';
 export const BLOCK_BYTES = 4096;
 /** A stat this often, off the JavaScript thread, sees what inotify can't: network disks and moved folders. */
 const WATCH_INTERVAL_MS = 400;
+const MAX_FOLDERS_LOGGED = 5;
 
 export interface Usage {
   blocks: number;
@@ -165,7 +166,17 @@ export class Filesystem {
     } catch (error) {
       this.rescueEdits(`can't save: ${reasonOf(error)}`);
     }
+    const empty = this.tree.emptyFolders().filter((folder) => !this.archive.architectures.includes(folder.path));
+    if (empty.length > 0) {
+      const names = empty.slice(0, MAX_FOLDERS_LOGGED).map((folder) => quote(folder.path));
+      this.options.log(`an archive holds no empty folders, so ${empty.length} will not come back: ${names.join(', ')}`);
+    }
     return this.saver.losses;
+  }
+
+  /** Ends the mount's life with nothing saved. */
+  abandon(): void {
+    if (this.saver.hasUnsavedChanges) this.options.log('the command did not succeed, so its edits were not saved');
   }
 
   private requireWritable(node: Inode): void {
@@ -177,6 +188,8 @@ export class Filesystem {
   private beginEdit(node: Inode): void {
     this.followOutsideChange();
     this.requireWritable(node);
+    // Refused now, a redirection fails in the shell. Refused at its close, it would not.
+    if (this.lastReloadFailure) throw new Errno('ESTALE');
   }
 
   private beginEditIn(parent: Folder, name?: ByteString): void {
@@ -218,6 +231,7 @@ export class Filesystem {
   private rescueEdits(cause: string): void {
     const message = `${cause}; ${rescue(this.archive, [...this.tree.files], this.path, this.options.rescueFolders)}`;
     this.saver.losses.push(message);
-    this.options.log(message);
+    // A command's log is the terminal, where the losses are about to be reported anyway.
+    if (this.options.policy !== 'manual') this.options.log(message);
   }
 }

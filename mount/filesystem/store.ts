@@ -1,11 +1,10 @@
 import { Archive, type ArchiveOptions, sameMembers } from '../../src/archive/archive.js';
 import { ArchiveFile, changedByOthers, isUnchanged } from '../../src/archive/archive-file.js';
 import { type Progress, saveAtomically, statIfExists } from '../../src/archive/atomic-save.js';
-import { findClashes } from '../../src/archive/symbols.js';
+import { type Clash, findClashes } from '../../src/archive/symbols.js';
 import type { Extent } from '../../src/bytes/source.js';
 import { quote } from '../../src/bytes/text.js';
 import type { Member } from '../../src/format/member.js';
-import { Draft } from './draft.js';
 import type { FilesystemOptions } from './options.js';
 import { Spool } from './spool.js';
 
@@ -22,6 +21,7 @@ export class Store {
   archive: Archive;
   file: ArchiveFile;
   private saved: readonly Member[];
+  private readonly loggedClashes = new Set<string>();
   private retired: ArchiveFile[] = [];
 
   constructor(
@@ -67,19 +67,13 @@ export class Store {
         Object.assign(member, this.saved[i]);
       });
     } else {
-      const changed = new Set(members.filter((member) => member.source instanceof Draft));
       const plan = this.archive.plan(members);
-      const clashes = findClashes(changed, members);
+      const clashes = findClashes(members);
       const file = saveAtomically(this.path, plan, this.file.stats, progress);
       plan.relocate(file);
       this.retired.push(this.file);
       this.file = file;
-      for (const { name, member, other } of clashes.slice(0, MAX_CLASHES_LOGGED)) {
-        this.options.log(`${quote(member.name)} defines ${quote(name)}, which ${quote(other.name)} already defines`);
-      }
-      if (clashes.length > MAX_CLASHES_LOGGED) {
-        this.options.log(`${clashes.length - MAX_CLASHES_LOGGED} more symbols are defined twice`);
-      }
+      this.logClashes(clashes);
     }
     this.saved = members;
   }
@@ -95,5 +89,18 @@ export class Store {
     this.retired = this.retired.filter((file) => sources.has(file));
     const spooled = inUse.filter(({ source }) => source === this.spool);
     this.spool.trim(spooled.reduce((end, { offset, size }) => Math.max(end, offset + size), 0));
+  }
+
+  /** Each once: a `chmod` of either member would bring it up again. */
+  private logClashes(clashes: readonly Clash[]): void {
+    const messages = clashes
+      .map(
+        ({ name, member, other }) =>
+          `${quote(member.name)} defines ${quote(name)}, which ${quote(other.name)} already defines`,
+      )
+      .filter((message) => this.loggedClashes.size < this.loggedClashes.add(message).size);
+    for (const message of messages.slice(0, MAX_CLASHES_LOGGED)) this.options.log(message);
+    const more = messages.length - MAX_CLASHES_LOGGED;
+    if (more > 0) this.options.log(`${more} more symbols are defined twice`);
   }
 }

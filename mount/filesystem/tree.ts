@@ -26,10 +26,15 @@ export class Tree {
   /** Shows `archive` in place of what was here. Folders that it still has live on, for the shells that are in them. */
   load(archive: Archive, archivePath: string): void {
     const before = this.root.descendants();
+    const empty = this.emptyFolders().map((folder) => folder.path);
     for (const node of before) if (!(node instanceof Folder)) this.withdraw(node);
     const needed = new Map<ByteString, Folder>([['', this.root]]);
     for (const architecture of archive.architectures) this.folderAt(architecture, needed);
     const folders = archive.entries.map(({ place }) => this.folderAt(folderOf(place.path), needed));
+    // The archive never knew of the empty folders, so they stay unless a member needs their path.
+    const paths = new Set<ByteString>(empty.length > 0 ? archive.entries.map(({ place }) => place.path) : []);
+    const isFree = (path: ByteString): boolean => path === '' || (!paths.has(path) && isFree(folderOf(path)));
+    for (const path of empty.filter(isFree)) this.folderAt(path, needed);
     const kept = new Set<Inode>(needed.values());
     for (const node of before.reverse()) if (!kept.has(node)) this.withdraw(node);
 
@@ -62,6 +67,10 @@ export class Tree {
     this.detach(node);
     if (node instanceof FileNode) node.isStale = true;
     this.listener?.entryRemoved(parent, name, node);
+  }
+
+  emptyFolders(): Folder[] {
+    return this.root.descendants().filter((node): node is Folder => node instanceof Folder && node.isEmpty);
   }
 
   /** The files that have a form to store, in archive order. */

@@ -3,6 +3,8 @@ import { ArchiveError } from '../../src/errors.js';
 import type { DriverName } from '../drivers/driver.js';
 import type { SavePolicy } from '../filesystem/options.js';
 
+export const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
 /** All that a server needs to know. It crosses to another process as JSON. */
 export interface ServerConfig {
   /** As the user wrote it. */
@@ -22,6 +24,11 @@ export interface ServerConfig {
   uid?: number | undefined;
   gid?: number | undefined;
   verbose?: boolean | undefined;
+}
+
+/** The largest 32-bit value means "no id". */
+export function isId(value: unknown): boolean {
+  return typeof value === 'number' && Number.isInteger(value) && value >= 0 && value < 2 ** 32 - 1;
 }
 
 export interface MountInfo {

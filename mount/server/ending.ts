@@ -81,6 +81,7 @@ export class Ending {
   }
 
   private finish(filesWereClosed: boolean): void {
+    if (!this.keepsEdits) this.filesystem.abandon();
     const losses = this.keepsEdits ? this.filesystem.finish(filesWereClosed, this.progress) : [];
     const { removeMountpoint, removeArchive } = this.undo;
     if (removeMountpoint) bestEffort(removeMountpoint);

@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import type { Progress } from '../../src/archive/atomic-save.js';
-import { realTarget } from '../../src/archive/atomic-save.js';
+import { bestEffort, type Progress, realTarget } from '../../src/archive/atomic-save.js';
 import { ArchiveError, codeOf, naming, reasonOf } from '../../src/errors.js';
-import { type MountEntry, mountAt } from '../system/mount-table.js';
+import { makeFolders } from '../system/folders.js';
+import { listMounts, type MountEntry, mountAt } from '../system/mount-table.js';
 import { detacherFor } from '../system/unmount.js';
 import { ask, type ControlRequest, connectToServer } from './control.js';
 
@@ -47,28 +47,32 @@ function isDead({ mountpoint }: MountEntry): boolean {
 /** Makes the folder if it is missing. Returns how to remove again what it made, and nothing else. */
 export function prepareMountpoint(path: string, mustBeEmpty: boolean): () => void {
   const failure = (reason: string): ArchiveError => new ArchiveError('ERR_MOUNT', reason, { path });
-  let firstMade: string | undefined;
+  const made: string[] = [];
+  const removeMade = (): void => {
+    for (const folder of made.toReversed()) fs.rmdirSync(folder);
+  };
   try {
-    firstMade = fs.mkdirSync(path, { recursive: true });
+    makeFolders(path, 0o777, made);
   } catch (error) {
-    throw failure(
-      codeOf(error) === 'EEXIST' ? 'the mount point is not a folder' : `can't make the mount point: ${reasonOf(error)}`,
-    );
+    bestEffort(removeMade);
+    throw failure(`can't make the mount point: ${reasonOf(error)}`);
   }
+  if (!fs.statSync(path).isDirectory()) throw failure('the mount point is not a folder');
   if (mustBeEmpty && fs.readdirSync(path).length > 0) {
     throw failure('a mount would hide the files in this folder; name a mount point');
   }
-  return () => {
-    for (let folder = path; firstMade !== undefined && folder.length >= firstMade.length; folder = dirname(folder)) {
-      fs.rmdirSync(folder);
-    }
-  };
+  return removeMade;
 }
 
 /** Asks the server at `path` to save and go, and waits for it. */
 export async function unmount(path: string, request: ControlRequest = 'unmount', progress?: Progress): Promise<void> {
-  const entry = mountAt(naming(path, () => realMountpoint(path)));
-  if (!entry) throw new ArchiveError('ERR_MOUNT', 'no archive is mounted here', { path });
+  const realPath = naming(path, () => realMountpoint(path));
+  const entry = mountAt(realPath);
+  if (!entry) {
+    const meant = listMounts().find(({ source }) => source === realPath)?.mountpoint;
+    const reason = meant ? `this is the archive; its mount point is ${meant}` : 'no archive is mounted here';
+    throw new ArchiveError('ERR_MOUNT', reason, { path });
+  }
   const socket = await connectToServer(entry);
   if (socket) return ask(socket, request, progress);
   const wasDead = isDead(entry);

@@ -9,7 +9,7 @@ import type { FilesystemOptions, Log } from '../filesystem/options.js';
 import { isInside, runtimeFolder, stateFolder } from '../system/folders.js';
 import { mountAt } from '../system/mount-table.js';
 import { detacherFor } from '../system/unmount.js';
-import type { MountInfo, ServerConfig } from './config.js';
+import { type MountInfo, type ServerConfig, STOP_SIGNALS } from './config.js';
 import { listenForControl } from './control.js';
 import { Ending, type Undo } from './ending.js';
 import { lockArchive } from './lock.js';
@@ -109,5 +109,5 @@ async function openFilesystem(
 }
 
 export function stopOnSignals(server: Server): void {
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) process.on(signal, server.stop);
+  for (const signal of STOP_SIGNALS) process.on(signal, server.stop);
 }

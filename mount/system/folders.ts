@@ -1,7 +1,7 @@
 // Where mount-ar keeps files of its own.
 import fs from 'node:fs';
 import { homedir } from 'node:os';
-import { isAbsolute, join } from 'node:path';
+import { dirname, isAbsolute, join } from 'node:path';
 import { ArchiveError, codeOf } from '../../src/errors.js';
 
 /** Best first. They ignore the environment, which differs between the shell that mounts and the one that unmounts. */
@@ -29,7 +29,7 @@ export function stateFolder(): string {
     const { XDG_STATE_HOME } = process.env;
     const base = XDG_STATE_HOME && isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : join(homedir(), '.local/state');
     const folder = join(base, 'mount-ar');
-    fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
+    makeFolders(folder, 0o700);
     fs.accessSync(folder, fs.constants.W_OK);
     return folder;
   } catch {
@@ -39,6 +39,18 @@ export function stateFolder(): string {
 
 export function isInside(path: string, folder: string): boolean {
   return `${path}/`.startsWith(folder.endsWith('/') ? folder : `${folder}/`);
+}
+
+/** `mkdir -p`, which adds to `made` what it makes. Node's own never returns for a path under /proc. */
+export function makeFolders(path: string, mode: number, made: string[] = []): void {
+  if (fs.existsSync(path)) return;
+  makeFolders(dirname(path), mode, made);
+  try {
+    fs.mkdirSync(path, { mode });
+    made.push(path);
+  } catch (error) {
+    if (codeOf(error) !== 'EEXIST') throw error;
+  }
 }
 
 /** Whether the folder is there afterwards. */

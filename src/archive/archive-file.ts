@@ -4,11 +4,12 @@ import type { ByteSource } from '../bytes/source.js';
 import { ArchiveError } from '../errors.js';
 
 export function pathOf(file: string | URL): string {
+  if (typeof file !== 'string' && !(file instanceof URL)) throw new TypeError(`${file} is no path or file URL`);
   return typeof file === 'string' ? file : fileURLToPath(file);
 }
 
 export function changedByOthers(): ArchiveError {
-  return new ArchiveError('ESTALE', 'another program has changed the archive since it was read');
+  return new ArchiveError('ESTALE', 'another program has changed, moved or removed the archive since it was read');
 }
 
 /** Whether the file that was `before` still has the same bytes. */

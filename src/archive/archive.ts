@@ -6,10 +6,11 @@ import { emptyArchive, type Format, type Parsed, parseArchive } from '../format/
 import { type Attributes, fileModeOf, type Member, NO_SYMBOLS, newMember } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
+import { DEBIAN_MARKER, inDebianOrder, isPackage } from './packages.js';
 import { assignPaths, type MemberPath } from './paths.js';
 import { isInOrder, type Place, Places } from './places.js';
 import { Rules } from './rules.js';
-import { holdsObjects, isPackage, ShadowedSymbols, symbolsOf, type Warn } from './symbols.js';
+import { holdsObjects, ShadowedSymbols, symbolsOf, type Warn } from './symbols.js';
 
 /** A file as both faces hand it over: where it is, and what it holds. */
 export interface Entry {
@@ -102,9 +103,13 @@ export class Archive {
 
   /** Sorts files into archive order. */
   sort<T extends { readonly place: Place }>(files: T[]): T[] {
-    if (this.architectures.length === 0 && isInOrder(files)) return files;
     const slice = ({ place }: T): number => this.architectures.indexOf(place.architecture);
-    return files.sort((a, b) => slice(a) - slice(b) || a.place.rank - b.place.rank || a.place.serial - b.place.serial);
+    if (this.architectures.length > 0 || !isInOrder(files)) {
+      files.sort((a, b) => slice(a) - slice(b) || a.place.rank - b.place.rank || a.place.serial - b.place.serial);
+    }
+    // A package that is out of order to begin with stays as it is until one of its members moves.
+    const hasMoved = ({ place }: T): boolean => !this.places.wasStored(place.path);
+    return this.places.has(DEBIAN_MARKER) && files.some(hasMoved) ? inDebianOrder(files) : files;
   }
 
   /** Fills in every member's `symbols` if an archive of them gets an index, and says whether it does. */

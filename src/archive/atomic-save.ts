@@ -13,6 +13,8 @@ const MAX_SYMLINK_HOPS = 40;
 /** The real path of `path`, which need not exist yet. Saving there replaces a symlink's target, not the link. */
 export function realTarget(path: string): string {
   let target = resolve(path);
+  // The link /dev/stdin leads to a pipe that has no path.
+  if (statIfExists(target)?.isFile() === false) return target;
   for (let hops = 0; hops < MAX_SYMLINK_HOPS; hops++) {
     const folder = fs.realpathSync.native(dirname(target));
     target = join(folder, basename(target));

@@ -26,6 +26,8 @@ export function checkIndex(archive: Archive, members: readonly Member[], warn: W
     // An index of first definitions may well have picked another member than we would.
     const isListed = (name: ByteString): boolean => (archive.firstDefinitionOnly ? indexed : stored).has(name);
     for (const name of expected[i] ?? NO_SYMBOLS) {
+      // Apple's ranlib leaves out the symbols of unwind tables.
+      if (archive.format === 'darwin' && name.endsWith('.eh')) continue;
       if (!isListed(name)) problems.push(`${quote(place.path)} defines ${quote(name)}, which the index lacks`);
     }
     for (const name of stored) {

@@ -44,6 +44,10 @@ export class Places {
     return place;
   }
 
+  has(path: ByteString): boolean {
+    return this.byPath.has(path as MemberPath);
+  }
+
   /** Whether the archive came with a member at `path`. */
   wasStored(path: MemberPath): boolean {
     return (this.byPath.get(path)?.serial ?? this.storedCount) < this.storedCount;

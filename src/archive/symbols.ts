@@ -29,11 +29,6 @@ export function symbolsOf(member: Member, warn?: Warn): readonly ByteString[] {
   return member.symbols;
 }
 
-/** dpkg and the Go linker expect their own member first, so an index would break them. */
-export function isPackage(members: readonly Member[]): boolean {
-  return members.some(({ name }) => name === 'debian-binary' || name === '__.PKGDEF');
-}
-
 export function holdsObjects(members: readonly Member[]): boolean {
   return members.some((member) => member.symbols?.length) || members.some(objectFormatOf);
 }
@@ -71,8 +66,14 @@ export interface Clash {
   other: Member;
 }
 
-/** Strong symbols of the `changed` members that another member also defines strongly. */
-export function findClashes(changed: ReadonlySet<Member>, members: readonly Member[]): Clash[] {
+/** Leaves out temporary files and backups, which `strip` or `rsync` put beside the very member that they copy. */
+function isLinkable({ name }: Member): boolean {
+  return /\.(o|obj|lo|os|bc|wasm|dll|so)$/i.test(name);
+}
+
+/** Strong symbols of the members that are new or changed which another member also defines strongly. */
+export function findClashes(members: readonly Member[]): Clash[] {
+  const changed = new Set(members.filter((member) => !member.intact && isLinkable(member)));
   const newlyDefined = new Set<ByteString>();
   for (const member of changed) for (const name of member.symbols ?? NO_SYMBOLS) newlyDefined.add(name);
   if (newlyDefined.size === 0) return [];
@@ -85,7 +86,7 @@ export function findClashes(changed: ReadonlySet<Member>, members: readonly Memb
   const definers = new Map<string, Member>();
   const clashes: Clash[] = [];
   const isNew = Set.prototype.has.bind(newlyDefined);
-  for (const member of members.filter(({ symbols }) => symbols?.some(isNew))) {
+  for (const member of members.filter((each) => each.symbols?.some(isNew) && isLinkable(each))) {
     for (const name of member.symbols ?? NO_SYMBOLS) {
       if (!newlyDefined.has(name)) continue;
       // A linker sees one architecture at a time.

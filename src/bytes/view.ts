@@ -33,8 +33,8 @@ export class View implements Extent {
 
   require(at: number, length: number, what: string): void {
     if (at >= 0 && length >= 0 && at + length <= this.size) return;
-    const left = Math.max(0, this.size - at);
-    throw this.fault(Math.min(at, this.size), `cut short: ${what} needs ${length} bytes, but ${left} are left`);
+    if (at > this.size) throw this.fault(this.size, `cut short: ${what} should start at offset ${at}`);
+    throw this.fault(at, `cut short: ${what} needs ${length} bytes, but ${this.size - at} are left`);
   }
 
   fault(at: number, reason: string): ArchiveError {

@@ -8,6 +8,7 @@ import { printable, toText } from '../bytes/text.js';
 import { ArchiveError, naming } from '../errors.js';
 import type { Format } from '../format/dialects.js';
 import { LIMITS } from '../limits.js';
+import { checkOptions, isBoolean } from '../options.js';
 import type { Presentation } from './member-volume.js';
 import { type Home, type MemoryArchive, VolumeArchive } from './memory-archive.js';
 
@@ -30,15 +31,15 @@ export interface CreateOptions extends CommonOptions {
   files?: Readonly<Record<string, string | Uint8Array>>;
 }
 
+const COMMON_CHECKS = { deterministic: isBoolean, onWarning: (value: unknown) => typeof value === 'function' };
+
 /** Reads an archive from a file or from bytes. */
 export function openArchive(input: string | URL | Uint8Array, options: OpenOptions = {}): MemoryArchive {
+  checkOptions('openArchive', options, { ...COMMON_CHECKS, followThin: isBoolean });
   if (input instanceof Uint8Array) {
     checkFitsInMemory(input.length);
     // A copy, since the caller may reuse theirs.
     return open(Buffer.from(input), undefined, options);
-  }
-  if (typeof input !== 'string' && !(input instanceof URL)) {
-    throw new TypeError('openArchive takes a path, a file URL or a Uint8Array');
   }
   const label = pathOf(input);
   return naming(label, () => {
@@ -54,7 +55,13 @@ export function openArchive(input: string | URL | Uint8Array, options: OpenOptio
 }
 
 /** Makes a new archive. It has no file until `save(path)`. */
-export function createArchive({ format = 'gnu', files = {}, ...options }: CreateOptions = {}): MemoryArchive {
+export function createArchive(options: CreateOptions = {}): MemoryArchive {
+  checkOptions('createArchive', options, {
+    ...COMMON_CHECKS,
+    format: (value) => typeof value === 'string',
+    files: (value) => typeof value === 'object' && value !== null,
+  });
+  const { format = 'gnu', files = {} } = options;
   const created = new VolumeArchive(Archive.create(format, archiveOptions(options)), asStored, undefined, undefined);
   for (const [name, data] of Object.entries(files)) {
     const path = posix.resolve('/', name);

@@ -163,4 +163,9 @@ test('a format that cannot be written, and input of the wrong type, are refused'
   for (const format of ['thin', 'zip'])
     t.throws(() => createArchive({ format }), { code: 'EINVAL', message: /choose from .*gnu/ });
   t.throws(() => openArchive(3), { instanceOf: TypeError });
+  t.throws(() => createArchive('bsd'), { instanceOf: TypeError });
+  t.throws(() => openArchive(foreign(), { followthin: true }), {
+    instanceOf: TypeError,
+    message: /no option 'followthin'/,
+  });
 });

@@ -32,6 +32,9 @@ testEachDriver('mount() serves a folder that this process can use', ['ar'], asyn
 
 testEachDriver("mount() rejects with the server's own error", [], async (t, driver) => {
   const ws = workspace(t, driver);
+  for (const options of [{ readonly: true }, { driver: 'x' }, { uid: 'root' }]) {
+    await t.throwsAsync(mount(ws.path('lib.a'), ws.path('mnt'), options), { instanceOf: TypeError });
+  }
   ws.write('bad.a', 'junk');
   const error = await t.throwsAsync(mount(ws.path('bad.a'), ws.path('mnt'), { driver }), { instanceOf: ArchiveError });
   t.like(error, { code: 'ERR_NOT_ARCHIVE', path: ws.path('bad.a'), offset: 0 });

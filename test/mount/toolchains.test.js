@@ -107,6 +107,12 @@ for (const [title, prepare] of [
   );
 }
 
+testEachDriver('dpkg-deb accepts a package whose control member was recompressed', ['dpkg-deb', 'xz'], (t, driver) => {
+  const ws = new Workspace(t, { driver }).library('package.deb');
+  ws.mount();
+  t.is(ws.sh('cd mnt; gunzip control.tar.gz; xz control.tar; dpkg-deb --field ../lib.a Package'), 'fixture');
+});
+
 testEachDriver('Go links a package whose object was replaced', ['go'], (t, driver) => {
   const ws = new Workspace(t, { driver });
   for (const answer of [1, 2])

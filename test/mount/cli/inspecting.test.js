@@ -108,6 +108,17 @@ test('a conversion that would lose something is refused, naming the member', (t)
   }
 });
 
+test('--convert replaces an archive, but no other file', (t) => {
+  const ws = new Workspace(t).library();
+  ws.sh('cp "$FIXTURES/objects/wasm.o" victim.o; cp lib.a old.a; mount-ar --convert bsd lib.a old.a');
+  t.like(ws.cli('--convert', 'bsd', 'lib.a', 'victim.o'), {
+    status: 1,
+    stderr: 'mount-ar: victim.o: it exists and is no archive, so it is not replaced\n',
+  });
+  t.deepEqual(ws.read('victim.o'), readFixture('objects/wasm.o'));
+  t.regex(ws.try('echo | mount-ar --info /dev/stdin').stderr, /not a regular file/);
+});
+
 testWith('script')('a long conversion shows progress on a terminal, and only there', (t) => {
   const ws = new Workspace(t);
   const size = 400 * 2 ** 20;
@@ -129,6 +140,9 @@ test('a wrong command line gets one line and status 2', (t) => {
     '-o uid=x a',
     '--driver x a',
     'a b c',
+    '--create darwin a',
+    '--create=elf a',
+    '--convert a b',
     '--info',
     '--json a',
     '--info --check a',

@@ -71,6 +71,7 @@ testEachDriver('a second writable mount is refused, by any path; a read-only one
   ws.sh('echo x > mnt/new; ln -s lib.a link.a');
   const message = `mount-ar: link.a: it is already mounted for writing at ${ws.path('mnt')}; a second mount needs -o ro\n`;
   t.like(ws.cli('--driver', driver, 'link.a', 'second'), { status: 5, stderr: message });
+  t.regex(ws.cli('-u', 'lib.a').stderr, /its mount point is .*mnt\n/);
   t.regex(ws.cli('-o', 'ro', 'lib.a', 'mnt').stderr, /already mounted here/);
   ws.mount(['-o', 'ro'], 'link.a', 'second');
   t.regex(ws.try('cat second/new; rm second/new').stderr, /^rm: .*Read-only file system\n$/);
@@ -83,6 +84,7 @@ testEachDriver('a mount point that would hide the archive, or is a file, is refu
     status: 4,
     stderr: `mount-ar: .: a mount here would hide ${ws.path('lib.a')}\n`,
   });
+  t.regex(ws.cli('--driver', driver, 'lib.a', '/proc/x/y').stderr, /can't make the mount point/);
   ws.sh('touch file');
   t.regex(ws.cli('--driver', driver, '--create', 'new.a', 'file').stderr, /file: the mount point is not a folder/);
   t.false(fs.existsSync(ws.path('new.a')));
@@ -141,7 +143,8 @@ testEachDriver('a command saves once if it succeeds, and else leaves the archive
   const ws = new Workspace(t, { driver }).library();
   const run = (...command) => ws.cli('--driver', driver, 'lib.a', '--', ...command);
   const edit = 'rm kinds.o; echo x > new; sync new; sleep 1.2; cmp "$OLDPWD/lib.a" "$FIXTURES/archives/gnu.a"';
-  t.is(run('sh', '-ec', `${edit}; exit 9`).status, 9);
+  const notSaved = 'mount-ar: lib.a: the command did not succeed, so its edits were not saved\n';
+  t.like(run('sh', '-ec', `${edit}; exit 9`), { status: 9, stderr: notSaved });
   t.is(run('sh', '-c', 'rm kinds.o; kill -9 $$').status, 137);
   t.like(run('no-such-program'), {
     status: 127,
@@ -159,7 +162,7 @@ testEachDriver('a command saves once if it succeeds, and else leaves the archive
 
   const { status, stderr } = run('sh', '-ec', 'echo y > ours; ar d "$OLDPWD/lib.a" new');
   t.is(status, 6);
-  t.regex(stderr, /another program has changed the archive.*\.rescue-/);
+  t.regex(stderr, /another program has changed.* the archive.*\.rescue-/);
 });
 
 testEachDriver('a command that is interrupted, or whose mount-ar is killed, saves nothing', [], async (t, driver) => {

@@ -232,10 +232,13 @@ testEachDriver('an edit straight after an outside change builds on it', ['ar'], 
   const ws = new Workspace(t, { driver }).library();
   ws.mount();
   ws.sh(
-    'ls -l mnt; echo 1 > one; ar r lib.a one; echo more >> mnt/notes.txt; echo 2 > two; ar r lib.a two; rm mnt/kinds.o',
+    'ls -l mnt; mkdir -p mnt/still/empty; echo 1 > one; ar r lib.a one; echo more >> mnt/notes.txt; echo 2 > two; ar r lib.a two; rm mnt/kinds.o',
   );
   t.deepEqual(ws.names(), [...ORIGINAL.slice(1), 'one', 'two']);
   t.is(ws.sh('ar p lib.a notes.txt'), 'odd\n\nmore');
+  t.deepEqual(ws.list('mnt/still'), ['empty']);
+  ws.unmount();
+  t.regex(ws.log(), /no empty folders.*'still\/empty'/);
 });
 
 for (const options of ['sync', 'async']) {
@@ -267,6 +270,7 @@ testEachDriver('while the archive is missing or broken, changes fail and leave i
   const ws = new Workspace(t, { driver }).library();
   ws.mount();
   ws.sh('mv lib.a away.a');
+  t.regex(ws.try('echo x > mnt/new').stderr, /Stale file handle/);
   t.regex(ws.try('rm mnt/kinds.o').stderr, /Stale file handle/);
   ws.write('lib.a', 'junk');
   t.regex(ws.try('rm mnt/kinds.o').stderr, /Stale file handle/);

@@ -76,7 +76,10 @@ testEachDriver('the log tells of a strong symbol defined twice, and of no other'
   const ws = new Workspace(t, { driver }).library();
   ws.mount();
   ws.compile('mnt/harmless.o', 'int weak(void) { return 0; } __attribute__((weak)) int data;');
+  ws.sh('strip -g mnt/kinds.o; cp mnt/kinds.o mnt/kinds.o~');
   t.notRegex(ws.log(), /already defines/);
-  ws.compile('mnt/clash.o', 'int strong(void) { return 0; }');
+  ws.compile('mnt/temporary', 'int strong(void) { return 0; }');
+  ws.sh('mv mnt/temporary mnt/clash.o; chmod 600 mnt/clash.o');
+  t.is(ws.log().match(/already defines/g).length, 1);
   t.regex(ws.log(), /'clash.o' defines 'strong', which 'kinds.o' already defines/);
 });
