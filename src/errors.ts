@@ -65,15 +65,20 @@ function unnamedByNode(error: Error): { code: string; reason: string } | undefin
   return errno === -constants.errno.ESTALE ? { code: 'ESTALE', reason: 'stale file handle' } : undefined;
 }
 
-/** Runs `work`, and makes the errors that it is expected to throw name `path`. Bugs pass through as they are. */
+/** An expected error, made to name `path`. A bug stays as it is. */
+export function withPath(error: unknown, path: string | undefined): unknown {
+  if (error instanceof ArchiveError) {
+    return new ArchiveError(error.code, error.reason, { path: error.path ?? path, offset: error.offset });
+  }
+  const reason = systemReason(error);
+  return reason === undefined ? error : new ArchiveError(codeOf(error) as ErrorCode, reason, { path });
+}
+
+/** Runs `work`, and makes its errors name `path`. */
 export function naming<T>(path: string | undefined, work: () => T): T {
   try {
     return work();
   } catch (error) {
-    if (error instanceof ArchiveError) {
-      throw new ArchiveError(error.code, error.reason, { path: error.path ?? path, offset: error.offset });
-    }
-    const reason = systemReason(error);
-    throw reason === undefined ? error : new ArchiveError(codeOf(error) as ErrorCode, reason, { path });
+    throw withPath(error, path);
   }
 }

@@ -12,7 +12,8 @@ export type Invocation =
   | { action: 'run'; config: Omit<ServerConfig, 'mountpoint'>; command: string[] }
   | { action: 'unmount'; mountpoint: string }
   | { action: 'info'; archive: string; json: boolean }
-  | { action: 'check' | 'reindex'; archive: string; verbose: boolean }
+  | { action: 'check'; archive: string }
+  | { action: 'reindex'; archive: string; verbose: boolean }
   | { action: 'convert'; format: string; input: string; output: string }
   | { action: 'print'; text: string };
 
@@ -94,6 +95,7 @@ function actionInvocation(action: (typeof ACTIONS)[number], flags: Flags, operan
   const [first, second = ''] = operands;
   if (!first || operands.length !== names.length) throw usageError(`--${action} takes ${names.join(' and ')}`);
   if (action === 'unmount') return { action, mountpoint: first };
+  if (action === 'check') return { action, archive: first };
   if (action === 'info') return { action, archive: first, json: flags.json ?? false };
   if (action === 'convert') return { action, format: flags.convert ?? '', input: first, output: second };
   return { action, archive: first, verbose: flags.verbose ?? false };

@@ -1,9 +1,11 @@
 // The commands that work on an archive without mounting it. They need no FUSE.
+
 import { Archive } from '../../src/archive/archive.js';
 import { ArchiveFile } from '../../src/archive/archive-file.js';
-import { realTarget, saveAtomically, statIfExists } from '../../src/archive/atomic-save.js';
+import { saveAtomically, statIfExists } from '../../src/archive/atomic-save.js';
 import { listMembers, listSymbols } from '../../src/archive/listing.js';
 import { checkIndex, planConversion, planReindex } from '../../src/archive/maintenance.js';
+import { realPath } from '../../src/archive/real-path.js';
 import type { Warn } from '../../src/archive/symbols.js';
 import { readThinMember } from '../../src/archive/thin-members.js';
 import { printable } from '../../src/bytes/text.js';
@@ -23,7 +25,7 @@ interface Opened {
 function withArchive<T>(label: string, work: (opened: Opened) => T): T {
   return naming(label, () => {
     const warn: Warn = (message) => say(`${label}: ${message}`);
-    const target = realTarget(label);
+    const target = realPath(label);
     const file = ArchiveFile.open(target);
     return work({ archive: Archive.read(file, { utf8Only: true, warn }), target, file, warn });
   });
@@ -68,7 +70,7 @@ export function reindex(label: string, verbose: boolean): Promise<number> {
   return withProgress('saving', (progress) =>
     withArchive(label, ({ archive, target, file, warn }) => {
       const plan = planReindex(archive, warn);
-      if (plan) saveAtomically(target, plan, file.stats, progress);
+      if (plan) saveAtomically(target, plan, file, progress);
       if (verbose) warn(plan ? 'the index was rebuilt' : 'the index was already right');
       return EXIT.ok;
     }),
@@ -80,10 +82,10 @@ export function convert(format: string, input: string, output: string): Promise<
     withArchive(input, (opened) => {
       const plan = planConversion(opened.archive, fullMembers(opened), format, opened.warn);
       naming(output, () => {
-        const target = realTarget(output);
+        const target = realPath(output);
         if (holdsOtherData(target))
           throw new ArchiveError('EEXIST', 'it exists and is no archive, so it is not replaced');
-        saveAtomically(target, plan, target === opened.target ? opened.file.stats : statIfExists(target), progress);
+        saveAtomically(target, plan, target === opened.target ? opened.file : 'anything', progress);
       });
       return EXIT.ok;
     }),

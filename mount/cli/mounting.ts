@@ -1,5 +1,6 @@
 // The commands that mount and unmount.
-import { spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdtempSync, rmdirSync } from 'node:fs';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -20,9 +21,9 @@ export async function mountInBackground(config: ServerConfig): Promise<number> {
 }
 
 export async function mountInForeground(config: ServerConfig): Promise<never> {
-  const { serve, stopOnSignals } = await import('../server/serve.js');
+  const { serve, stopOnTrouble } = await import('../server/serve.js');
   const server = await serve(config, createLog(config.archive, false));
-  stopOnSignals(server);
+  stopOnTrouble(server);
   announce(config, server.info);
   // fuse-native would keep the process alive.
   process.exit(await server.finished.then(() => EXIT.ok, report));
@@ -56,25 +57,19 @@ function announce(config: ServerConfig, { mountpoint, readOnlyReason }: MountInf
 }
 
 /** Resolves to the exit status as a shell would give it. */
-function run([program = '', ...args]: readonly string[], cwd: string): Promise<number> {
-  const child = spawn(program, args, {
-    cwd,
-    stdio: 'inherit',
-    env: { ...process.env, PWD: cwd, OLDPWD: process.cwd() },
-  });
+async function run([program = '', ...args]: readonly string[], cwd: string): Promise<number> {
+  let child: ChildProcess | undefined;
   // We outlive the command, to clean up after it.
-  const forward = (signal: NodeJS.Signals): void => void child.kill(signal);
+  const forward = (signal: NodeJS.Signals): void => void child?.kill(signal);
   for (const signal of STOP_SIGNALS) process.on(signal, forward);
-  child.once('close', () => {
+  try {
+    child = spawn(program, args, { cwd, stdio: 'inherit', env: { ...process.env, PWD: cwd, OLDPWD: process.cwd() } });
+    const [status, signal] = (await once(child, 'exit')) as [number, null] | [null, NodeJS.Signals];
+    return status ?? 128 + constants.signals[signal];
+  } catch (error) {
+    say(`can't run ${program}: ${reasonOf(error)}`);
+    return codeOf(error) === 'ENOENT' ? EXIT.commandNotFound : EXIT.cannotRunCommand;
+  } finally {
     for (const signal of STOP_SIGNALS) process.off(signal, forward);
-  });
-  return new Promise((resolve) => {
-    child.once('error', (error) => {
-      say(`can't run ${program}: ${reasonOf(error)}`);
-      resolve(codeOf(error) === 'ENOENT' ? EXIT.commandNotFound : EXIT.cannotRunCommand);
-    });
-    child.once('exit', (status, signal) =>
-      resolve(signal ? 128 + constants.signals[signal] : (status ?? EXIT.failure)),
-    );
-  });
+  }
 }

@@ -16,6 +16,11 @@ export interface MountSettings {
 export interface Connection {
   /** Settles once the kernel has let go of the mount. */
   ended: Promise<void>;
+  /**
+   * Starts no more work on other threads, and settles when that under way is done. Such work can wait for a request
+   * to be answered, so a process that exited in the middle of it could never finish exiting.
+   */
+  quiesce(): Promise<void>;
 }
 
 /** Carries requests between the kernel and a Filesystem, and decides nothing. */

@@ -1,5 +1,5 @@
 import type { ByteSource, Extent } from '../../src/bytes/source.js';
-import type { Spool } from './spool.js';
+import { Spool, type Spools } from './spool.js';
 
 interface Piece extends Extent {
   /** Where in the file it starts. */
@@ -8,21 +8,25 @@ interface Piece extends Extent {
   own: boolean;
 }
 
+export const LARGE_FILE_BYTES = 4 * 2 ** 20;
+
 const ZEROS: ByteSource = {
   size: Number.POSITIVE_INFINITY,
   read: (target) => void target.fill(0),
 };
 
 /**
- * A file that is being written, as pieces of its last version, of the spool, and of zeros. So a small edit to a
+ * A file that is being written, as pieces of its last version, of spools, and of zeros. So a small edit to a
  * huge member copies nothing. Once a member refers to a draft, that draft is never written again.
  */
 export class Draft implements ByteSource {
   size = 0;
   private pieces: Piece[] = [];
+  private bytesSpooled = 0;
+  private ownSpool: Spool | undefined;
 
   constructor(
-    private readonly spool: Spool,
+    private readonly spools: Spools,
     base?: Extent,
   ) {
     for (const extent of base ? extentsOf(base) : []) this.push(extent, false);
@@ -45,11 +49,12 @@ export class Draft implements ByteSource {
   write(bytes: Buffer, position: number): void {
     const end = position + bytes.length;
     const piece = this.pieces[this.indexAt(position)];
-    if (piece?.own && end <= piece.start + piece.size) {
-      this.spool.write(bytes, piece.offset + position - piece.start);
+    if (piece?.own && piece.source instanceof Spool && end <= piece.start + piece.size) {
+      piece.source.write(bytes, piece.offset + position - piece.start);
       return;
     }
-    const written = { source: this.spool, offset: this.spool.append(bytes), size: bytes.length };
+    const spool = this.spoolFor(bytes.length);
+    const written = { source: spool, offset: spool.append(bytes), size: bytes.length };
     if (end >= this.size) {
       this.truncate(position);
       this.push(written, true);
@@ -66,6 +71,14 @@ export class Draft implements ByteSource {
       this.pieces.length = this.splitAt(size);
       this.size = size;
     }
+  }
+
+  private spoolFor(bytes: number): Spool {
+    this.bytesSpooled += bytes;
+    if (this.bytesSpooled <= LARGE_FILE_BYTES) return this.spools.shared;
+    // An empty one may have been swept away since.
+    if (!this.ownSpool?.size) this.ownSpool = this.spools.add();
+    return this.ownSpool;
   }
 
   private push({ source, offset, size }: Extent, own: boolean): void {

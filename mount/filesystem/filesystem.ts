@@ -4,22 +4,20 @@ import type { Progress } from '../../src/archive/atomic-save.js';
 import { joinPath } from '../../src/archive/paths.js';
 import { refusal } from '../../src/archive/rules.js';
 import { type ByteString, quote } from '../../src/bytes/text.js';
-import { ArchiveError, codeOf, reasonOf } from '../../src/errors.js';
+import { reasonOf } from '../../src/errors.js';
 import { LIMITS } from '../../src/limits.js';
 import { Errno, errnoFor } from './errno.js';
 import { Folder, type Inode, Symlink } from './inodes.js';
 import { Namespace } from './namespace.js';
 import { type AttributeChanges, type Handle, OpenFiles } from './open-files.js';
 import type { Caller, FilesystemOptions } from './options.js';
-import { rescue } from './rescue.js';
+import { OutsideChanges } from './outside-changes.js';
 import { Saver } from './saver.js';
-import { Store, type Version } from './store.js';
+import { Store } from './store.js';
 import { SymbolView, VIEW_NAME } from './symbol-view.js';
 import { Tree } from './tree.js';
 
 export const BLOCK_BYTES = 4096;
-/** A stat this often, off the JavaScript thread, sees what inotify can't: network disks and moved folders. */
-const WATCH_INTERVAL_MS = 400;
 const MAX_FOLDERS_LOGGED = 5;
 
 export interface Usage {
@@ -34,10 +32,10 @@ export class Filesystem {
   readonly tree: Tree;
   readonly files: OpenFiles;
   readonly view: SymbolView;
+  readonly outside: OutsideChanges;
   private readonly store: Store;
   private readonly saver: Saver;
   private readonly names: Namespace;
-  private lastReloadFailure = '';
 
   /** `path` is the archive's real path. */
   constructor(
@@ -49,7 +47,8 @@ export class Filesystem {
     this.tree = new Tree({ mode: 0o755, uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0, mtime });
     this.tree.load(this.store.archive, path);
     this.saver = new Saver(this.store, this.tree, options);
-    this.files = new OpenFiles(this.store, this.tree, this.saver, () => this.followOutsideChange());
+    this.outside = new OutsideChanges(this.store, this.tree, this.saver, () => this.files, options);
+    this.files = new OpenFiles(this.store, this.tree, this.saver, this.outside);
     this.names = new Namespace(this.store, this.tree, this.saver);
     this.view = new SymbolView(this.store, this.tree, this.saver, options);
   }
@@ -78,9 +77,9 @@ export class Filesystem {
     const writable = (flags & (constants.O_WRONLY | constants.O_RDWR)) !== 0;
     const truncate = (flags & constants.O_TRUNC) !== 0;
     if (writable || truncate) this.beginEdit(node);
-    else this.followOutsideChange();
+    else this.outside.followIfDue();
     // On ESTALE the kernel looks the path up again, and so finds the file's successor.
-    this.files.requireContent(node);
+    this.files.requireCurrent(node);
     return this.files.open(node, writable, truncate);
   }
 
@@ -141,16 +140,9 @@ export class Filesystem {
     return { blocks, freeBlocks, files, freeFiles: Math.max(0, files - this.tree.files.size) };
   }
 
-  watchArchive(): void {
-    const check = (): void => this.followOutsideChange();
-    fs.watchFile(this.path, { interval: WATCH_INTERVAL_MS, persistent: false }, check);
-    // The watcher compares with its own first stat, so it misses a change between our read and that.
-    setTimeout(check, WATCH_INTERVAL_MS).unref();
-  }
-
   /** Writes what `-o async` or a command has gathered. On failure it all stays in the mount. */
   save(progress?: Progress): void {
-    this.followOutsideChange();
+    this.outside.follow();
     this.saver.flush(progress);
   }
 
@@ -162,9 +154,9 @@ export class Filesystem {
     if (filesWereClosed) this.files.releaseAll((error) => errnoFor(error, this.options.log));
     try {
       this.save(progress);
-      if (this.files.uncommitted.length > 0) this.rescueEdits('files were still open for writing');
+      if (this.files.uncommitted.length > 0) this.outside.rescue('files were still open for writing');
     } catch (error) {
-      this.rescueEdits(`can't save: ${reasonOf(error)}`);
+      this.outside.rescue(`can't save: ${reasonOf(error)}`);
     }
     const empty = this.tree.emptyFolders().filter((folder) => !this.archive.architectures.includes(folder.path));
     if (empty.length > 0) {
@@ -174,64 +166,29 @@ export class Filesystem {
     return this.saver.losses;
   }
 
-  /** Ends the mount's life with nothing saved. */
-  abandon(): void {
-    if (this.saver.hasUnsavedChanges) this.options.log('the command did not succeed, so its edits were not saved');
+  /** Ends a command's mount with nothing saved. If it was `cutShort`, the edits may yet be wanted. */
+  abandon(cutShort: boolean): string[] {
+    if (!this.saver.hasUnsavedChanges) return [];
+    if (cutShort) this.outside.rescue('the mount ended before its command did');
+    else this.options.log('the command did not succeed, so its edits were not saved');
+    return cutShort ? this.saver.losses : [];
   }
 
   private requireWritable(node: Inode): void {
     if (this.options.readOnly || node.isDerived) throw new Errno('EROFS');
     // Only after an outside change: an archive that starts out so is mounted read-only.
-    if (this.archive.readOnly) throw new ArchiveError('EROFS', `read-only: ${this.archive.readOnly}`);
+    this.archive.requireWritable();
   }
 
   private beginEdit(node: Inode): void {
-    this.followOutsideChange();
+    this.outside.follow();
     this.requireWritable(node);
     // Refused now, a redirection fails in the shell. Refused at its close, it would not.
-    if (this.lastReloadFailure) throw new Errno('ESTALE');
+    if (this.outside.failure) throw new Errno('ESTALE');
   }
 
   private beginEditIn(parent: Folder, name?: ByteString): void {
     this.beginEdit((name !== undefined && this.lookup(parent, name)) || parent);
     if (!parent.isLinked) throw new Errno('ENOENT');
-  }
-
-  /** If another program has changed the archive, shows its version. Edits that were still pending are rescued. */
-  private followOutsideChange(): void {
-    // A command's edits are one transaction, which must fail as a whole.
-    if (this.options.policy === 'manual') return;
-    const version = this.readIfChanged();
-    if (!version) return;
-    const { uncommitted } = this.files;
-    if (this.saver.hasUnsavedChanges || uncommitted.length > 0) this.rescueEdits('another program changed the archive');
-    for (const file of uncommitted) this.files.failWriters(file, new Errno('ESTALE'));
-    this.store.adopt(version);
-    this.tree.load(version.archive, this.path);
-    this.saver.reset();
-    this.files.freeSpareBytes();
-    this.options.log('another program changed the archive; the mount now shows its version');
-  }
-
-  private readIfChanged(): Version | undefined {
-    try {
-      const version = this.store.wasChangedByOthers ? this.store.read(this.archive.format) : undefined;
-      this.lastReloadFailure = '';
-      return version;
-    } catch (error) {
-      if (codeOf(error) === undefined) throw error;
-      // It may be half written, or gone until a rebuild ends. Saves fail in the meantime.
-      const failure = `the archive changed and can't be read now: ${reasonOf(error)}`;
-      if (failure !== this.lastReloadFailure) this.options.log(failure);
-      this.lastReloadFailure = failure;
-      return undefined;
-    }
-  }
-
-  private rescueEdits(cause: string): void {
-    const message = `${cause}; ${rescue(this.archive, [...this.tree.files], this.path, this.options.rescueFolders)}`;
-    this.saver.losses.push(message);
-    // A command's log is the terminal, where the losses are about to be reported anyway.
-    if (this.options.policy !== 'manual') this.options.log(message);
   }
 }

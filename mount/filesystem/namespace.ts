@@ -38,7 +38,7 @@ export class Namespace {
     const node = existing(parent, name);
     if (!(node instanceof FileNode)) throw new Errno('EISDIR');
     this.tree.detach(node);
-    if (node.member) this.save(node.place.path, () => this.tree.attach(parent, name, node));
+    if (node.member) this.save(node.place.path, node.size, () => this.tree.attach(parent, name, node));
     parent.touch();
   }
 
@@ -67,7 +67,7 @@ export class Namespace {
     for (const file of files) this.moveToOwnPath(file, replaced);
 
     if (files.some((file) => file.member)) {
-      this.save(oldPath, () => {
+      this.save(oldPath, replaced?.size ?? 0, () => {
         to.detach(node);
         from.attach(fromName, node);
         if (replaced) this.tree.attach(to, toName, replaced);
@@ -129,9 +129,9 @@ export class Namespace {
     return node;
   }
 
-  private save(path: MemberPath, undo: () => void): void {
+  private save(path: MemberPath, droppedBytes: number, undo: () => void): void {
     try {
-      this.saver.changed();
+      this.saver.changed(droppedBytes);
     } catch (error) {
       undo();
       throw this.saver.rolledBack(quote(path), error);

@@ -1,11 +1,12 @@
 import { constants, existsSync } from 'node:fs';
 import { BufferSource, type Extent, wholeOf } from '../../src/bytes/source.js';
 import { quote } from '../../src/bytes/text.js';
-import { codeOf } from '../../src/errors.js';
+import { codeOf, reasonOf } from '../../src/errors.js';
 import { PERMISSION_BITS } from '../../src/format/member.js';
-import { Draft, extentsOf } from './draft.js';
+import { Draft, extentsOf, LARGE_FILE_BYTES } from './draft.js';
 import { Errno } from './errno.js';
 import { FileNode, GeneratedFile, type Inode, now, type Time } from './inodes.js';
+import type { OutsideChanges } from './outside-changes.js';
 import type { Saver } from './saver.js';
 import type { Store } from './store.js';
 import type { Tree } from './tree.js';
@@ -20,8 +21,8 @@ export interface Handle {
   wrote: boolean;
   /** The thread that opened it or last wrote through it, if the driver can tell. */
   thread: number | undefined;
-  /** Why its latest write failed. A close would then store a file with a piece missing. */
-  writeError: unknown;
+  /** A write that failed and was not repeated. A close would store the file with that piece missing. */
+  failedWrite: { position: number; error: unknown } | undefined;
   /** Its writes were undone. More of them would land on the old content, so all that follow fail too. */
   failure: Errno | undefined;
 }
@@ -47,9 +48,9 @@ export class OpenFiles {
     private readonly store: Store,
     private readonly tree: Tree,
     private readonly saver: Saver,
-    private readonly followOutsideChange: () => void,
+    private readonly outside: Pick<OutsideChanges, 'follow' | 'rescue'>,
   ) {
-    saver.onSaved = () => this.freeSpareBytes();
+    saver.onBytesDropped = () => this.freeSpareBytes();
   }
 
   handle(id: number): Handle {
@@ -77,13 +78,13 @@ export class OpenFiles {
       snapshot,
       wrote: false,
       thread: undefined,
-      writeError: undefined,
+      failedWrite: undefined,
       failure: undefined,
     };
     this.handles.set(id, handle);
     this.byNode.set(node, (this.byNode.get(node) ?? new Set<Handle>()).add(handle));
     if (truncate && node instanceof FileNode) {
-      node.draft = new Draft(this.store.spool);
+      node.draft = new Draft(this.store.spools);
       node.touch();
     }
     return handle;
@@ -104,9 +105,9 @@ export class OpenFiles {
     this.store.archive.rules.checkSize(node.place.path, position + bytes.length);
     try {
       this.draftOf(node).write(bytes, position);
-      handle.writeError = undefined;
+      if (handle.failedWrite?.position === position) handle.failedWrite = undefined;
     } catch (error) {
-      handle.writeError = error;
+      handle.failedWrite ??= { position, error };
       throw error;
     } finally {
       handle.wrote = true;
@@ -117,7 +118,7 @@ export class OpenFiles {
 
   setAttributes(node: Inode, { size, mode, uid, gid, mtime }: AttributeChanges): void {
     const { rules } = this.store.archive;
-    if (node instanceof FileNode) this.requireContent(editable(node));
+    if (node instanceof FileNode) this.requireCurrent(node);
     if (size !== undefined) {
       const file = editable(node);
       rules.checkSize(file.place.path, size);
@@ -161,7 +162,7 @@ export class OpenFiles {
       this.handles.delete(handle.id);
       const others = this.byNode.get(node);
       if (others?.delete(handle) && others.size === 0) this.byNode.delete(node);
-      this.freeSpareBytes();
+      if (!this.saver.hasUnsavedChanges || (!node.isLinked && node.size > LARGE_FILE_BYTES)) this.freeSpareBytes();
     }
   }
 
@@ -181,14 +182,16 @@ export class OpenFiles {
     for (const handle of this.byNode.get(node) ?? []) if (handle.writable) handle.failure = failure;
   }
 
-  /** The kernel may still know a file that is unlinked and closed, but its bytes are gone. */
-  requireContent(node: Inode): void {
-    if (!node.isLinked && !this.isOpen(node)) throw new Errno('ESTALE');
+  /** The kernel may still know a file that was replaced from outside, or is unlinked and closed. */
+  requireCurrent(node: Inode): void {
+    if (node instanceof FileNode ? node.isStale || (!node.isLinked && !this.isOpen(node)) : !node.isLinked)
+      throw new Errno('ESTALE');
   }
 
   freeSpareBytes(): void {
-    if (!this.store.holdsSpareBytes || this.saver.hasUnsavedChanges) return;
-    const forms = this.openNodes().flatMap(({ data, member }) => [data, member]);
+    if (!this.store.holdsSpareBytes) return;
+    const unsaved = this.saver.hasUnsavedChanges ? this.tree.files : [];
+    const forms = [...this.openNodes(), ...unsaved].flatMap(({ data, member }) => [data, member]);
     this.store.keepOnly(forms.flatMap((form) => (form ? extentsOf(form) : [])));
   }
 
@@ -196,18 +199,19 @@ export class OpenFiles {
     const { data, draft, member: before } = node;
     if (!data || !node.hasPendingChanges || !node.isLinked) return;
     // If it finds a change, that rescues the draft, which a failed save would only undo.
-    this.followOutsideChange();
+    this.outside.follow();
     if (node.isStale) throw new Errno('ESTALE');
     const handles = [...(this.byNode.get(node) ?? [])];
     try {
-      const writeError = handles.find((handle) => handle.writeError)?.writeError;
-      if (writeError) throw writeError;
+      const failedWrite = handles.find((handle) => handle.failedWrite && !handle.failure)?.failedWrite;
+      if (failedWrite) throw failedWrite.error;
       node.member = this.store.archive.revise(node.place, node, data, before);
       node.draft = undefined;
       node.hasPendingAttributes = false;
       for (const handle of handles) handle.wrote = false;
-      if (node.member !== before) this.saver.changed();
+      if (node.member !== before) this.saver.changed(before?.size);
     } catch (error) {
+      if (codeOf(error) === 'ESTALE' && draft) this.outside.rescue(reasonOf(error));
       this.rollBack(node, before, draft !== undefined, error);
     }
     if (node.showStoredAttributes()) this.tree.listener?.attributesChanged(node);
@@ -217,7 +221,7 @@ export class OpenFiles {
     node.member = before;
     node.draft = undefined;
     node.hasPendingAttributes = false;
-    node.showStoredAttributes();
+    if (node.showStoredAttributes()) this.tree.listener?.attributesChanged(node);
     if (!before) this.tree.withdraw(node);
     if (hadDraft) this.tree.listener?.contentChanged(node);
     this.failWriters(node, new Errno((codeOf(error) ?? 'EIO') as Errno['code']));
@@ -226,7 +230,7 @@ export class OpenFiles {
   }
 
   private draftOf(node: FileNode): Draft {
-    node.draft ??= new Draft(this.store.spool, node.member);
+    node.draft ??= new Draft(this.store.spools, node.member);
     return node.draft;
   }
 

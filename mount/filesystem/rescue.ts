@@ -1,26 +1,31 @@
 import fs from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import type { Archive } from '../../src/archive/archive.js';
 import { writePlan } from '../../src/archive/atomic-save.js';
+import { quote } from '../../src/bytes/text.js';
 import { reasonOf } from '../../src/errors.js';
 import { type Member, newMember } from '../../src/format/member.js';
 import type { Plan } from '../../src/format/plan.js';
 import { Draft } from './draft.js';
 import type { FileNode } from './inodes.js';
+import type { Store } from './store.js';
 
 const MAX_STEM_LENGTH = 50;
+const MAX_NAMES = 10;
 
 /**
  * Writes the files as they are in the mount to a new archive, and returns a sentence that says where. If all of
  * them can't be read or don't fit, the edited ones alone still may.
  */
-export function rescue(
-  archive: Archive,
-  files: readonly FileNode[],
-  archivePath: string,
+export function rescue(store: Store, files: readonly FileNode[], folders: readonly string[]): string {
+  const all = store.archive.sort([...files]).flatMap(currentForm);
+  return store.file.overlookCtime(() => writeBestAttempt(store, all, folders));
+}
+
+function writeBestAttempt(
+  { archive, path: archivePath, saved }: Store,
+  all: Member[],
   folders: readonly string[],
 ): string {
-  const all = archive.sort([...files]).flatMap(currentForm);
   const edited = all.filter((member) => member.source instanceof Draft);
   const attempts = [
     { members: all, says: 'the archive with the unsaved edits is in' },
@@ -36,13 +41,21 @@ export function rescue(
     for (const folder of [dirname(archivePath), ...folders]) {
       try {
         writeNewFile(join(folder, name), archive.plan(members));
-        return `${says} ${join(folder, name)}`;
+        return `${members === all ? '' : describeRemovals(saved, all)}${says} ${join(folder, name)}`;
       } catch (error) {
         failure = error;
       }
     }
   }
-  return `no rescue file could be written: ${reasonOf(failure)}`;
+  return `${describeRemovals(saved, all)}no rescue file could be written: ${reasonOf(failure)}`;
+}
+
+/** A rescue of the edited members alone can't show these. */
+function describeRemovals(saved: readonly Member[], current: readonly Member[]): string {
+  const names = new Set(current.map(({ name }) => name));
+  const gone = saved.filter(({ name }) => !names.has(name)).map(({ name }) => quote(name));
+  const listed = gone.length > MAX_NAMES ? [...gone.slice(0, MAX_NAMES), `${gone.length - MAX_NAMES} more`] : gone;
+  return gone.length === 0 ? '' : `the removal or renaming of ${listed.join(', ')} is lost; `;
 }
 
 function currentForm(file: FileNode): Member[] {

@@ -1,5 +1,6 @@
 import type { Progress } from '../../src/archive/atomic-save.js';
 import { ArchiveError, codeOf, type ErrorCode, reasonOf } from '../../src/errors.js';
+import { LARGE_FILE_BYTES } from './draft.js';
 import type { FilesystemOptions } from './options.js';
 import type { Store } from './store.js';
 import type { Tree } from './tree.js';
@@ -15,7 +16,8 @@ export class Saver {
   hasUnsavedChanges = false;
   /** What was rolled back or rescued. Shells ignore the error of a close, so unmounting reports these again. */
   readonly losses: string[] = [];
-  onSaved: () => void = () => {};
+  /** Called when bytes that are worth freeing may have fallen out of use. */
+  onBytesDropped: () => void = () => {};
   private idleTimer: NodeJS.Timeout | undefined;
   private saves = 0;
   private hasHinted = false;
@@ -27,7 +29,7 @@ export class Saver {
   ) {}
 
   /** Call after each change to what the archive should hold. If this throws, the caller must undo the change. */
-  changed(): void {
+  changed(droppedBytes = 0): void {
     this.generation++;
     if (this.options.policy === 'write-through') {
       const started = performance.now();
@@ -36,6 +38,7 @@ export class Saver {
       return;
     }
     this.hasUnsavedChanges = true;
+    if (droppedBytes > LARGE_FILE_BYTES) this.onBytesDropped();
     if (this.options.policy === 'manual') return;
     this.idleTimer ??= setTimeout(() => this.saveWhenIdle(), IDLE_MS).unref();
     this.idleTimer.refresh();
@@ -74,7 +77,7 @@ export class Saver {
     const members = this.tree.entries(this.store.archive).map(({ member }) => member);
     this.store.save(members, progress);
     this.hasUnsavedChanges = false;
-    this.onSaved();
+    this.onBytesDropped();
   }
 
   private saveWhenIdle(): void {

@@ -4,18 +4,19 @@ import { openTemporary } from '../../src/archive/atomic-save.js';
 import type { ByteSource } from '../../src/bytes/source.js';
 import { ArchiveError } from '../../src/errors.js';
 
-const MEMORY_BYTES = 8 * 2 ** 20;
-
 /**
- * Everything that was written and is not saved yet, end to end. The first few MiB stay in memory. The rest goes to
- * a nameless file beside the archive, since /tmp may be memory too.
+ * Bytes that were written and are not saved yet, end to end. The first `memoryBytes` stay in memory. The rest goes
+ * to a nameless file beside the archive, since /tmp may be memory too.
  */
 export class Spool implements ByteSource {
   size = 0;
   private memory = Buffer.alloc(0);
   private fd: number | undefined;
 
-  constructor(private readonly archivePath: string) {}
+  constructor(
+    private readonly archivePath: string,
+    private readonly memoryBytes: number,
+  ) {}
 
   /** Returns where the bytes went. */
   append(bytes: Buffer): number {
@@ -26,16 +27,17 @@ export class Spool implements ByteSource {
   }
 
   write(bytes: Buffer, position: number): void {
-    const needed = Math.min(MEMORY_BYTES, position + bytes.length);
+    const { memoryBytes } = this;
+    const needed = Math.min(memoryBytes, position + bytes.length);
     // It grows as it fills: all of it at once would set off a full garbage collection inside the first write.
-    if (needed > this.memory.length) this.memory = Buffer.concat([this.memory], Math.min(MEMORY_BYTES, 2 * needed));
-    const held = position < MEMORY_BYTES ? bytes.copy(this.memory, position) : 0;
-    if (held < bytes.length) writeFully(this.file(), bytes.subarray(held), position + held - MEMORY_BYTES);
+    if (needed > this.memory.length) this.memory = Buffer.concat([this.memory], Math.min(memoryBytes, 2 * needed));
+    const held = position < memoryBytes ? bytes.copy(this.memory, position) : 0;
+    if (held < bytes.length) writeFully(this.file(), bytes.subarray(held), position + held - memoryBytes);
   }
 
   read(target: Buffer, position: number): void {
-    const held = position < MEMORY_BYTES ? this.memory.copy(target, 0, position) : 0;
-    if (held < target.length && !readFully(this.file(), target.subarray(held), position + held - MEMORY_BYTES)) {
+    const held = position < this.memoryBytes ? this.memory.copy(target, 0, position) : 0;
+    if (held < target.length && !readFully(this.file(), target.subarray(held), position + held - this.memoryBytes)) {
       throw new ArchiveError('EIO', 'the spool file has lost its end');
     }
   }
@@ -44,8 +46,8 @@ export class Spool implements ByteSource {
   trim(size: number): void {
     this.size = size;
     if (this.fd === undefined) return;
-    if (size > MEMORY_BYTES) {
-      fs.ftruncateSync(this.fd, size - MEMORY_BYTES);
+    if (size > this.memoryBytes) {
+      fs.ftruncateSync(this.fd, size - this.memoryBytes);
     } else {
       fs.closeSync(this.fd);
       this.fd = undefined;
@@ -59,5 +61,38 @@ export class Spool implements ByteSource {
       fs.unlinkSync(path);
     }
     return this.fd;
+  }
+}
+
+const SHARED_MEMORY_BYTES = 8 * 2 ** 20;
+
+/**
+ * Small writes share one spool, so that thousands of files need one descriptor. A large file gets a spool of its
+ * own, so that removing it frees its room at once.
+ */
+export class Spools {
+  readonly shared: Spool;
+  private readonly own = new Set<Spool>();
+
+  constructor(private readonly archivePath: string) {
+    this.shared = new Spool(archivePath, SHARED_MEMORY_BYTES);
+  }
+
+  get areEmpty(): boolean {
+    return this.shared.size === 0 && this.own.size === 0;
+  }
+
+  add(): Spool {
+    const spool = new Spool(this.archivePath, 0);
+    this.own.add(spool);
+    return spool;
+  }
+
+  /** `ends` says how far each spool is still in use. */
+  trim(ends: ReadonlyMap<ByteSource, number>): void {
+    for (const spool of [this.shared, ...this.own]) {
+      spool.trim(ends.get(spool) ?? 0);
+      if (spool.size === 0) this.own.delete(spool);
+    }
   }
 }

@@ -1,12 +1,13 @@
 import { Archive, type ArchiveOptions, sameMembers } from '../../src/archive/archive.js';
-import { ArchiveFile, changedByOthers, isUnchanged } from '../../src/archive/archive-file.js';
+import { ArchiveFile, changedByOthers } from '../../src/archive/archive-file.js';
 import { type Progress, saveAtomically, statIfExists } from '../../src/archive/atomic-save.js';
 import { type Clash, findClashes } from '../../src/archive/symbols.js';
-import type { Extent } from '../../src/bytes/source.js';
+import type { ByteSource, Extent } from '../../src/bytes/source.js';
 import { quote } from '../../src/bytes/text.js';
 import type { Member } from '../../src/format/member.js';
+import { addIfNew } from '../../src/sets.js';
 import type { FilesystemOptions } from './options.js';
-import { Spool } from './spool.js';
+import { Spools } from './spool.js';
 
 const MAX_CLASHES_LOGGED = 5;
 
@@ -15,12 +16,13 @@ export interface Version {
   archive: Archive;
 }
 
-/** The bytes behind a mount: the archive on disk, the older versions that open files still read, and the spool. */
+/** The bytes behind a mount: the archive on disk, the older versions that open files still read, and the spools. */
 export class Store {
-  readonly spool: Spool;
+  readonly spools: Spools;
   archive: Archive;
   file: ArchiveFile;
-  private saved: readonly Member[];
+  /** The members of the archive on disk. */
+  saved: readonly Member[];
   private readonly loggedClashes = new Set<string>();
   private retired: ArchiveFile[] = [];
 
@@ -28,16 +30,16 @@ export class Store {
     readonly path: string,
     private readonly options: FilesystemOptions,
   ) {
-    this.spool = new Spool(path);
+    this.spools = new Spools(path);
     ({ file: this.file, archive: this.archive } = this.read(options.format));
     this.saved = this.archive.parsed.members;
   }
 
   get wasChangedByOthers(): boolean {
-    return !isUnchanged(this.file.stats, statIfExists(this.path));
+    return !this.file.isStill(statIfExists(this.path));
   }
 
-  /** Reads the archive as it is on disk now. An empty `!<arch>` file fits several dialects, and takes `format`. */
+  /** Reads the archive as it is on disk now. An empty one reads as `gnu`, but stays `bsd` if that is its `format`. */
   read(format: string | undefined): Version {
     const { utf8Only, deterministic, log } = this.options;
     const options: ArchiveOptions = { utf8Only, deterministic, warn: log };
@@ -69,7 +71,7 @@ export class Store {
     } else {
       const plan = this.archive.plan(members);
       const clashes = findClashes(members);
-      const file = saveAtomically(this.path, plan, this.file.stats, progress);
+      const file = saveAtomically(this.path, plan, this.file, progress);
       plan.relocate(file);
       this.retired.push(this.file);
       this.file = file;
@@ -79,16 +81,16 @@ export class Store {
   }
 
   get holdsSpareBytes(): boolean {
-    return this.retired.length > 0 || this.spool.size > 0;
+    return this.retired.length > 0 || !this.spools.areEmpty;
   }
 
   /** Frees the old versions and the spooled bytes that none of `inUse` reads. */
   keepOnly(inUse: readonly Extent[]): void {
-    const sources = new Set(inUse.map(({ source }) => source));
-    for (const file of this.retired) if (!sources.has(file)) file.close();
-    this.retired = this.retired.filter((file) => sources.has(file));
-    const spooled = inUse.filter(({ source }) => source === this.spool);
-    this.spool.trim(spooled.reduce((end, { offset, size }) => Math.max(end, offset + size), 0));
+    const ends = new Map<ByteSource, number>();
+    for (const { source, offset, size } of inUse) ends.set(source, Math.max(ends.get(source) ?? 0, offset + size));
+    for (const file of this.retired) if (!ends.has(file)) file.close();
+    this.retired = this.retired.filter((file) => ends.has(file));
+    this.spools.trim(ends);
   }
 
   /** Each once: a `chmod` of either member would bring it up again. */
@@ -98,7 +100,7 @@ export class Store {
         ({ name, member, other }) =>
           `${quote(member.name)} defines ${quote(name)}, which ${quote(other.name)} already defines`,
       )
-      .filter((message) => this.loggedClashes.size < this.loggedClashes.add(message).size);
+      .filter((message) => addIfNew(this.loggedClashes, message));
     for (const message of messages.slice(0, MAX_CLASHES_LOGGED)) this.options.log(message);
     const more = messages.length - MAX_CLASHES_LOGGED;
     if (more > 0) this.options.log(`${more} more symbols are defined twice`);

@@ -118,7 +118,7 @@ export class SymbolView {
     const entries = this.tree.entries(archive);
     const members = entries.map(({ member }) => member);
     // A thin archive's members have no bytes to read symbols from.
-    const isIndexed = archive.format === 'thin' || archive.index(members);
+    const isIndexed = archive.format === 'thin' || archive.prepareIndex(members);
     const names = isIndexed ? archive.indexEntries(members) : [];
     const listed = entries.map(({ place }, i) => ({ path: place.path, names: names[i] ?? [] }));
     this.latest = new Snapshot(this.saver.generation, listed, this.options.utf8Only);

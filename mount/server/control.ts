@@ -9,10 +9,10 @@ import type { MountEntry } from '../system/mount-table.js';
 import { packError, type SentError, unpackError } from './config.js';
 
 /** `unmount` fails on a busy mount. A command's mount ends either way, by `commit` or by `discard`. */
-const REQUESTS = ['unmount', 'commit', 'discard'] as const;
+const REQUESTS = ['save', 'unmount', 'commit', 'discard'] as const;
 export type ControlRequest = (typeof REQUESTS)[number];
 
-type Reply = { progress: [done: number, total: number] } | { error: SentError } | { ended: true };
+type Reply = { progress: [done: number, total: number] } | { error: SentError } | { done: true };
 
 export interface ControlListener {
   /** Stops listening, and resolves once the requests under way are answered. */
@@ -32,7 +32,7 @@ function socketsIn(folder: string, entry: MountEntry): string[] {
 export function listenForControl(
   folder: string,
   entry: MountEntry,
-  handle: (request: ControlRequest, progress: Progress) => Promise<void>,
+  obeyer: { readonly isLeaving: boolean; obey(request: ControlRequest, progress: Progress): Promise<void> },
 ): Promise<ControlListener> {
   for (const path of socketsIn(folder, entry)) bestEffort(() => fs.unlinkSync(path));
   const answers = new Set<Promise<void>>();
@@ -43,14 +43,18 @@ export function listenForControl(
     socket.once('data', (line) => {
       const request = REQUESTS.find((name) => `${name}\n` === line.toString());
       if (!request) return void socket.destroy();
-      const answer = handle(
-        request,
-        throttled((done, total) => void send({ progress: [done, total] })),
-      ).then(
-        () => send({ ended: true }),
-        (error) => send({ error: packError(error) }),
-      );
+      const answer = obeyer
+        .obey(
+          request,
+          throttled((done, total) => void send({ progress: [done, total] })),
+        )
+        .then(
+          () => send({ done: true }),
+          (error) => send({ error: packError(error) }),
+        );
       answers.add(answer);
+      // The client waits for the socket to close. A server that leaves lets its exit do that.
+      void answer.then(() => obeyer.isLeaving || socket.end());
     });
   });
   const close = async (): Promise<void> => {
@@ -88,7 +92,7 @@ export async function connectToServer(entry: MountEntry): Promise<Socket | undef
   return undefined;
 }
 
-/** Resolves once the server has exited with everything saved. */
+/** Resolves once the request is done with everything saved, and the server has exited if it is going to. */
 export async function ask(socket: Socket, request: ControlRequest, progress?: Progress): Promise<void> {
   // Only here, since loading it would slow every mount.
   const { createInterface } = await import('node:readline');
@@ -98,7 +102,6 @@ export async function ask(socket: Socket, request: ControlRequest, progress?: Pr
     const reply: Reply = JSON.parse(line);
     if ('progress' in reply) progress?.(...reply.progress);
     else failure = 'error' in reply ? unpackError(reply.error) : undefined;
-    if ('error' in reply) break;
   }
   socket.destroy();
   if (failure) throw failure;

@@ -3,7 +3,7 @@
 import { packError } from './config.js';
 import type { Launch, Report } from './launch.js';
 import { createLog } from './log.js';
-import { serve, stopOnSignals } from './serve.js';
+import { serve, stopOnTrouble } from './serve.js';
 
 const { config, tiedToParent, logsToFile }: Launch = JSON.parse(process.argv[2] ?? '');
 const report = (message: Report): Promise<void> =>
@@ -11,10 +11,10 @@ const report = (message: Report): Promise<void> =>
 
 async function run(): Promise<void> {
   const server = await serve(config, createLog(config.archive, logsToFile));
-  stopOnSignals(server);
+  stopOnTrouble(server);
   await report({ ready: server.info });
-  if (tiedToParent && process.connected) process.once('disconnect', server.stop);
-  else if (tiedToParent) server.stop();
+  if (tiedToParent && process.connected) process.once('disconnect', () => server.stop('discard'));
+  else if (tiedToParent) server.stop('discard');
   await server.finished;
 }
 

@@ -3,7 +3,7 @@ import { bestEffort, type Progress } from '../../src/archive/atomic-save.js';
 import { ArchiveError, codeOf, reasonOf } from '../../src/errors.js';
 import type { Connection } from '../drivers/driver.js';
 import type { Filesystem } from '../filesystem/filesystem.js';
-import { type MountEntry, mountAt } from '../system/mount-table.js';
+import { mountsOf } from '../system/mount-table.js';
 import type { Detach } from '../system/unmount.js';
 import type { ServerConfig } from './config.js';
 import type { ControlRequest } from './control.js';
@@ -18,23 +18,27 @@ export interface Undo {
   removeArchive?: () => void;
 }
 
+/** What becomes of unsaved edits. A command's are `undecided` until it has ended. */
+type Fate = 'commit' | 'discard' | 'undecided';
+
 /** The ways in which a mount ends. */
 export class Ending {
   readonly finished: Promise<void>;
+  /** Set once the server is certain to exit. */
+  isLeaving = false;
   private progress: Progress | undefined;
   private giveUp: () => void = () => {};
-  /** A command's edits are saved only once it has succeeded. */
-  private keepsEdits: boolean;
+  private fate: Fate;
 
   constructor(
     private readonly config: ServerConfig,
     private readonly filesystem: Filesystem,
     private readonly connection: Connection,
-    private readonly entry: MountEntry,
+    private readonly device: string,
     private readonly detach: Detach,
     private readonly undo: Undo,
   ) {
-    this.keepsEdits = config.policy !== 'manual';
+    this.fate = config.policy === 'manual' ? 'undecided' : 'commit';
     const gaveUp = new Promise<false>((resolve) => {
       this.giveUp = () => resolve(false);
     });
@@ -43,21 +47,22 @@ export class Ending {
 
   async obey(request: ControlRequest, progress: Progress): Promise<void> {
     this.progress = progress;
-    if (request === 'unmount') {
-      if (this.keepsEdits) this.saveOrStay(progress);
-      await this.detach(false);
-      await this.leaveSoon();
+    if (request === 'commit' || request === 'discard') {
+      await this.force(request);
     } else {
-      await this.force(request === 'discard');
+      if (this.fate === 'commit') this.saveOrStay(progress);
+      if (request === 'save') return;
+      for (const entry of mountsOf(this.device)) await this.detach(entry, false);
+      await this.leaveSoon();
     }
     await this.finished;
   }
 
-  async force(discard: boolean): Promise<void> {
-    this.keepsEdits = !discard;
-    // After a lazy unmount, the path may belong to another mount.
-    if (mountAt(this.entry.mountpoint)?.device === this.entry.device) {
-      await this.detach(true).catch((error) => this.filesystem.options.log(reasonOf(error)));
+  /** Leaves even if the mount is busy. `verdict` is for a command's edits, and only the first one counts. */
+  async force(verdict: Fate = 'undecided'): Promise<void> {
+    if (this.fate === 'undecided') this.fate = verdict;
+    for (const entry of mountsOf(this.device)) {
+      await this.detach(entry, true).catch((error) => this.filesystem.options.log(reasonOf(error)));
     }
     await this.leaveSoon();
   }
@@ -80,19 +85,19 @@ export class Ending {
     }
   }
 
-  private finish(filesWereClosed: boolean): void {
-    if (!this.keepsEdits) this.filesystem.abandon();
-    const losses = this.keepsEdits ? this.filesystem.finish(filesWereClosed, this.progress) : [];
-    const { removeMountpoint, removeArchive } = this.undo;
-    if (removeMountpoint) bestEffort(removeMountpoint);
-    if (removeArchive && !this.keepsEdits) bestEffort(removeArchive);
-    if (this.config.verbose) this.filesystem.options.log('unmounted');
+  private async finish(filesWereClosed: boolean): Promise<void> {
+    this.isLeaving = true;
+    await this.connection.quiesce();
+    const { filesystem, fate, undo } = this;
+    const losses =
+      fate === 'commit' ? filesystem.finish(filesWereClosed, this.progress) : filesystem.abandon(fate === 'undecided');
+    if (undo.removeMountpoint) bestEffort(undo.removeMountpoint);
+    if (undo.removeArchive && fate !== 'commit') bestEffort(undo.removeArchive);
+    if (this.config.verbose) filesystem.options.log('unmounted');
     if (losses.length === 0) return;
-    const more = losses.length - MAX_LOSSES_REPORTED;
-    const listed = [
-      ...(more > 0 ? [`${more} earlier failures are in the log`] : []),
-      ...losses.slice(-MAX_LOSSES_REPORTED),
-    ];
+    const listed = losses.slice(-MAX_LOSSES_REPORTED);
+    if (losses.length > listed.length)
+      listed.unshift(`${losses.length - listed.length} earlier failures are in the log`);
     throw new ArchiveError('ERR_NOT_SAVED', `unmounted, but ${listed.join('; ')}`, { path: this.config.archive });
   }
 }

@@ -3,7 +3,7 @@ import { closeSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type { Progress } from '../../src/archive/atomic-save.js';
 import { ArchiveError } from '../../src/errors.js';
-import { mountAt } from '../system/mount-table.js';
+import { mountsOf } from '../system/mount-table.js';
 import { type MountInfo, type SentError, type ServerConfig, unpackError } from './config.js';
 import type { ControlRequest } from './control.js';
 import { openLogFile } from './log.js';
@@ -36,10 +36,11 @@ export function launch(request: Launch): Promise<Launched> {
   });
   if (logFile) closeSync(logFile.fd);
   const outcome = outcomeOf(child, request.config, logFile?.path);
-  const end = async ({ mountpoint, device }: MountInfo, how: ControlRequest, progress?: Progress): Promise<void> => {
-    // Once our server is gone, the path and even the device number may belong to another mount.
-    const isOurs = child.exitCode === null && mountAt(mountpoint)?.device === device;
-    if (isOurs) await unmount(mountpoint, how, progress);
+  const end = async ({ device }: MountInfo, how: ControlRequest, progress?: Progress): Promise<void> => {
+    // Once our server is gone, its device number may belong to another mount.
+    const mounts = child.exitCode === null ? mountsOf(device) : [];
+    for (const { mountpoint } of how === 'unmount' ? mounts : mounts.slice(0, 1))
+      await unmount(mountpoint, how, progress);
     child.ref();
     child.channel?.ref();
     const failure = await outcome;

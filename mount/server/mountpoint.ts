@@ -1,27 +1,15 @@
 import fs from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
-import { bestEffort, type Progress, realTarget } from '../../src/archive/atomic-save.js';
+import { bestEffort, type Progress } from '../../src/archive/atomic-save.js';
+import { realPath } from '../../src/archive/real-path.js';
 import { ArchiveError, codeOf, naming, reasonOf } from '../../src/errors.js';
 import { makeFolders } from '../system/folders.js';
-import { listMounts, type MountEntry, mountAt } from '../system/mount-table.js';
-import { detacherFor } from '../system/unmount.js';
+import { listMounts, type MountEntry, mountAt, mountsOf } from '../system/mount-table.js';
+import { createDetacher } from '../system/unmount.js';
 import { ask, type ControlRequest, connectToServer } from './control.js';
 
 /** The real path of a mount point, which may be missing, or be a mount that can't answer a stat. */
 export function realMountpoint(path: string): string {
-  const absolute = resolve(path);
-  if (mountAt(absolute)) return absolute;
-  const inRealParent = join(realMountpointParent(dirname(absolute)), basename(absolute));
-  if (mountAt(inRealParent) || !fs.existsSync(dirname(inRealParent))) return inRealParent;
-  const isLink = fs.lstatSync(inRealParent, { throwIfNoEntry: false })?.isSymbolicLink();
-  const linked = isLink ? resolve(dirname(inRealParent), fs.readlinkSync(inRealParent)) : inRealParent;
-  return mountAt(linked) ? linked : realTarget(linked);
-}
-
-function realMountpointParent(folder: string): string {
-  return fs.existsSync(folder)
-    ? fs.realpathSync.native(folder)
-    : join(realMountpointParent(dirname(folder)), basename(folder));
+  return naming(path, () => realPath(path, new Set(listMounts().map(({ mountpoint }) => mountpoint))));
 }
 
 /** Clears the mount that a killed server left at `path`. A live one there is an error. */
@@ -31,7 +19,7 @@ export async function clearDeadMount(path: string): Promise<void> {
   const socket = await connectToServer(entry);
   socket?.destroy();
   if (socket || !isDead(entry)) throw new ArchiveError('EBUSY', `${entry.source} is already mounted here`, { path });
-  await detacherFor(path)(true);
+  await createDetacher()(entry, true);
 }
 
 /** Unlike a stat, statfs is never answered from the kernel's cache. */
@@ -66,17 +54,22 @@ export function prepareMountpoint(path: string, mustBeEmpty: boolean): () => voi
 
 /** Asks the server at `path` to save and go, and waits for it. */
 export async function unmount(path: string, request: ControlRequest = 'unmount', progress?: Progress): Promise<void> {
-  const realPath = naming(path, () => realMountpoint(path));
-  const entry = mountAt(realPath);
+  const real = realMountpoint(path);
+  const entry = mountAt(real);
   if (!entry) {
-    const meant = listMounts().find(({ source }) => source === realPath)?.mountpoint;
+    const meant = listMounts().find(({ source }) => source === real)?.mountpoint;
     const reason = meant ? `this is the archive; its mount point is ${meant}` : 'no archive is mounted here';
     throw new ArchiveError('ERR_MOUNT', reason, { path });
   }
   const socket = await connectToServer(entry);
+  if (socket && request === 'unmount' && mountsOf(entry.device).length > 1) {
+    // It is bound elsewhere too, so the server stays.
+    await ask(socket, 'save', progress);
+    return createDetacher()(entry, false);
+  }
   if (socket) return ask(socket, request, progress);
   const wasDead = isDead(entry);
-  await detacherFor(entry.mountpoint)(wasDead);
+  await createDetacher()(entry, wasDead);
   const state = wasDead ? 'had died' : "can't be reached";
   throw new ArchiveError('ERR_NOT_SAVED', `unmounted, but its server ${state}, so edits still pending may be lost`, {
     path,

@@ -2,17 +2,18 @@
 import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { Archive } from '../../src/archive/archive.js';
-import { saveAtomically } from '../../src/archive/atomic-save.js';
+import { saveAtomically, statIfExists } from '../../src/archive/atomic-save.js';
 import { reasonOf } from '../../src/errors.js';
 
 const STICKY = 0o1000;
 
-/** Whether it had to make one. */
-export function createIfMissing(target: string, format: string): boolean {
-  const plan = Archive.create(format).plan([]);
-  if (fs.existsSync(target)) return false;
-  saveAtomically(target, plan, undefined).close();
-  return true;
+/** Returns how to remove the new archive again, which leaves alone any file that has taken its place. */
+export function createEmpty(target: string, format: string): () => void {
+  const file = saveAtomically(target, Archive.create(format).plan([]), 'nothing');
+  file.close();
+  return () => {
+    if (file.isStill(statIfExists(target))) fs.unlinkSync(target);
+  };
 }
 
 /** Why this user could not save the archive, if they could not. */

@@ -1,27 +1,30 @@
 // Starts a mount: the checks, the lock, the filesystem, the driver and the control socket.
-import fs from 'node:fs';
+
+import { existsSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { bestEffort, realTarget, removeStrayFiles } from '../../src/archive/atomic-save.js';
-import { ArchiveError, naming } from '../../src/errors.js';
+import { bestEffort, removeStrayFiles } from '../../src/archive/atomic-save.js';
+import { realPath } from '../../src/archive/real-path.js';
+import { ArchiveError, withPath } from '../../src/errors.js';
 import { chooseDriver } from '../drivers/choose.js';
 import { Filesystem } from '../filesystem/filesystem.js';
 import type { FilesystemOptions, Log } from '../filesystem/options.js';
 import { isInside, runtimeFolder, stateFolder } from '../system/folders.js';
 import { mountAt } from '../system/mount-table.js';
-import { detacherFor } from '../system/unmount.js';
+import { createDetacher } from '../system/unmount.js';
 import { type MountInfo, type ServerConfig, STOP_SIGNALS } from './config.js';
 import { listenForControl } from './control.js';
 import { Ending, type Undo } from './ending.js';
 import { lockArchive } from './lock.js';
 import { clearDeadMount, prepareMountpoint, realMountpoint } from './mountpoint.js';
-import { createIfMissing, whyUnwritable } from './prepare.js';
+import { createEmpty, whyUnwritable } from './prepare.js';
 
 export interface Server {
   info: MountInfo;
   /** Settles when the mount is gone and cleaned up. Rejects if an edit did not reach the archive. */
   finished: Promise<void>;
-  /** Leaves even if the mount is busy. */
-  stop(): void;
+  /** Leaves even if the mount is busy. A command's edits are rescued, unless they are to be discarded. */
+  stop(verdict?: 'discard'): void;
+  log: Log;
 }
 
 export async function serve(config: ServerConfig, log: Log): Promise<Server> {
@@ -30,17 +33,15 @@ export async function serve(config: ServerConfig, log: Log): Promise<Server> {
     return await start(config, log, undo);
   } catch (error) {
     for (const step of Object.values(undo)) bestEffort(step);
-    return naming(config.archive, () => {
-      throw error;
-    });
+    throw withPath(error, config.archive);
   }
 }
 
 async function start(config: ServerConfig, log: Log, undo: Undo): Promise<Server> {
   const driver = await chooseDriver(config.driver ?? 'auto');
-  const mountpoint = naming(config.mountpoint, () => realMountpoint(config.mountpoint));
+  const mountpoint = realMountpoint(config.mountpoint);
   await clearDeadMount(mountpoint);
-  const target = realTarget(config.archive);
+  const target = realPath(config.archive);
   const controlFolder = runtimeFolder();
   // A server that touches its own mount waits for itself for ever.
   const hidden = [target, controlFolder, '/proc'].find((path) => isInside(path, mountpoint));
@@ -56,7 +57,7 @@ async function start(config: ServerConfig, log: Log, undo: Undo): Promise<Server
     log,
   };
   const { filesystem, readOnlyReason } = await openFilesystem(target, config, options, undo);
-  const detach = detacherFor(mountpoint);
+  const detach = createDetacher();
   undo.removeMountpoint = prepareMountpoint(mountpoint, config.mountpointMustBeEmpty ?? false);
   process.chdir('/');
   const { readOnly } = options;
@@ -71,15 +72,19 @@ async function start(config: ServerConfig, log: Log, undo: Undo): Promise<Server
   });
   const entry = mountAt(mountpoint);
   if (!entry) throw new ArchiveError('ERR_MOUNT', 'the mount went away at once', { path: mountpoint });
-  filesystem.watchArchive();
+  filesystem.outside.watch();
 
-  const ending = new Ending(config, filesystem, connection, entry, detach, undo);
-  const control = await listenForControl(controlFolder, entry, (request, progress) => ending.obey(request, progress));
+  const ending = new Ending(config, filesystem, connection, entry.device, detach, undo);
+  const control = await listenForControl(controlFolder, entry, ending).catch(async (error) => {
+    await ending.force('discard');
+    throw error;
+  });
   if (config.verbose) log(`mounted at ${mountpoint} as ${filesystem.archive.format}, by the ${driver.name} driver`);
   return {
     info: { mountpoint, driver: driver.name, readOnly, readOnlyReason, device: entry.device, pid: process.pid },
     finished: ending.finished.finally(() => control.close()),
-    stop: () => void ending.force(config.policy === 'manual'),
+    stop: (verdict) => void ending.force(verdict),
+    log,
   };
 }
 
@@ -90,10 +95,10 @@ async function openFilesystem(
   options: FilesystemOptions,
   undo: Undo,
 ): Promise<{ filesystem: Filesystem; readOnlyReason: string | undefined }> {
-  if (config.create && createIfMissing(target, options.format ?? 'gnu'))
-    undo.removeArchive = () => fs.unlinkSync(target);
-  let readOnlyReason = config.readOnly ? undefined : whyUnwritable(target);
+  const isWanted = (): boolean => Boolean(config.create) && !existsSync(target);
+  let readOnlyReason = config.readOnly || isWanted() ? undefined : whyUnwritable(target);
   const unlock = config.readOnly || readOnlyReason ? undefined : await lockArchive(target, config.archive);
+  if (isWanted()) undo.removeArchive = createEmpty(target, options.format ?? 'gnu');
   if (unlock) removeStrayFiles(target);
   const filesystem = new Filesystem(target, options);
   const { format, readOnly } = filesystem.archive;
@@ -108,6 +113,12 @@ async function openFilesystem(
   return { filesystem, readOnlyReason };
 }
 
-export function stopOnSignals(server: Server): void {
-  for (const signal of STOP_SIGNALS) process.on(signal, server.stop);
+/** For the process that exists to run `server`. */
+export function stopOnTrouble(server: Server): void {
+  // Even a bug of ours must end in a save or a rescue.
+  process.on('uncaughtException', (error) => {
+    server.log(`internal error: ${error.stack}`);
+    server.stop();
+  });
+  for (const signal of STOP_SIGNALS) process.on(signal, () => server.stop());
 }

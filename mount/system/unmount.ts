@@ -1,10 +1,11 @@
 import { spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { ArchiveError } from '../../src/errors.js';
+import type { MountEntry } from './mount-table.js';
 import { findProgram, fusermount } from './programs.js';
 
 /** Takes a mount away. `lazily`, that works even while it is busy. */
-export type Detach = (lazily: boolean) => Promise<void>;
+export type Detach = (mount: MountEntry, lazily: boolean) => Promise<void>;
 
 /**
  * Runs its arguments, prints their status, and then waits for its input to end. Our own child must not exit at the
@@ -19,10 +20,11 @@ const BUSY = 'the mount is busy: a program has a file open or its working direct
  * Another process unmounts, since the kernel may need this one to serve requests meanwhile. It is looked up at once:
  * later, a search of PATH could lead a server into its own mount.
  */
-export function detacherFor(path: string): Detach {
+export function createDetacher(): Detach {
   const umount = process.getuid?.() === 0 ? findProgram('umount') : undefined;
   const program = umount ?? fusermount();
-  return async (lazily) => {
+  return async ({ mountpoint: path, isCovered }, lazily) => {
+    if (isCovered) throw new ArchiveError('EBUSY', 'another file system is mounted on top of it', { path });
     const flags = umount ? (lazily ? ['-l'] : []) : [lazily ? '-uz' : '-u'];
     const lines = (await outputOf([program, ...flags, '--', path])).trimEnd().split('\n');
     if (lines.pop() === '0') return;

@@ -12,20 +12,11 @@ export function changedByOthers(): ArchiveError {
   return new ArchiveError('ESTALE', 'another program has changed, moved or removed the archive since it was read');
 }
 
-/** Whether the file that was `before` still has the same bytes. */
-export function isUnchanged(before: Stats, now: Stats | undefined): boolean {
-  if (now?.ino !== before.ino || now.dev !== before.dev) return false;
-  if (now.size !== before.size || now.mtimeMs !== before.mtimeMs) return false;
-  // `cp -p` puts mtime back, so a new ctime means new bytes, unless something else explains it.
-  const explained =
-    now.nlink !== before.nlink || now.mode !== before.mode || now.uid !== before.uid || now.gid !== before.gid;
-  return now.ctimeMs === before.ctimeMs || explained;
-}
-
 /** One version of a file on disk. GNU ar rewrites archives in place, without a lock, so every read is checked. */
 export class ArchiveFile implements ByteSource {
   readonly size: number;
-  readonly stats: Stats;
+  stats: Stats;
+  private trustsCtime = true;
   private fd: number | undefined;
 
   static open(path: string): ArchiveFile {
@@ -46,7 +37,29 @@ export class ArchiveFile implements ByteSource {
   read(target: Buffer, position: number): void {
     if (this.fd === undefined) throw changedByOthers();
     const isWhole = readFully(this.fd, target, position);
-    if (!isWhole || !isUnchanged(this.stats, fs.fstatSync(this.fd))) throw changedByOthers();
+    if (!isWhole || !this.isStill(fs.fstatSync(this.fd))) throw changedByOthers();
+  }
+
+  /** Whether `now` describes this file, with the bytes that it had. */
+  isStill(now: Stats | undefined): boolean {
+    const before = this.stats;
+    if (now?.ino !== before.ino || now.dev !== before.dev) return false;
+    if (now.size !== before.size || now.mtimeMs !== before.mtimeMs) return false;
+    if (now.ctimeMs === before.ctimeMs || !this.trustsCtime) return true;
+    // `cp -p` puts mtime back, so a new ctime means new bytes, unless something else explains it.
+    const explained = (['nlink', 'mode', 'uid', 'gid'] as const).some((field) => now[field] !== before[field]);
+    if (explained) this.stats = now;
+    return explained;
+  }
+
+  /** For a rescue, where bytes that are very likely the old ones beat none. */
+  overlookCtime<T>(work: () => T): T {
+    this.trustsCtime = false;
+    try {
+      return work();
+    } finally {
+      this.trustsCtime = true;
+    }
   }
 
   close(): void {

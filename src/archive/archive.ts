@@ -6,6 +6,7 @@ import { emptyArchive, type Format, type Parsed, parseArchive } from '../format/
 import { type Attributes, fileModeOf, type Member, NO_SYMBOLS, newMember } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
+import { addIfNew } from '../sets.js';
 import { DEBIAN_MARKER, inDebianOrder, isPackage } from './packages.js';
 import { assignPaths, type MemberPath } from './paths.js';
 import { isInOrder, type Place, Places } from './places.js';
@@ -83,7 +84,7 @@ export class Archive {
     const sameData = previous !== undefined && this.isSameData(data, file, previous);
     if (sameName && sameData && sameAttributes(file, previous)) return previous;
 
-    this.rules.checkSize(place.path, data.size);
+    if (!sameData) this.rules.checkSize(place.path, data.size);
     const member = newMember(place.name, this.storedAttributes(file, previous), sameData ? previous : data);
     member.architecture = place.architecture;
     if (previous && !this.options.deterministic) member.header = previous.header;
@@ -94,7 +95,6 @@ export class Archive {
     }
     const traits = traitsOf(member);
     if (traits) this.rules.checkObject(place.path, traits);
-    member.is64 = traits?.is64 ?? false;
     if (previous?.symbols?.length && member.size > 0 && !objectFormatOf(member)) {
       this.options.warn?.(`${quote(place.path)} loses its index entries: it is now in no object format that we read`);
     }
@@ -113,9 +113,9 @@ export class Archive {
   }
 
   /** Fills in every member's `symbols` if an archive of them gets an index, and says whether it does. */
-  index(members: readonly Member[]): boolean {
+  prepareIndex(members: readonly Member[]): boolean {
     const { hasIndex, writer } = this.parsed;
-    if (this.wasPackage ? !hasIndex : isPackage(members)) return false;
+    if (!hasIndex && (this.wasPackage || isPackage(members))) return false;
     for (const member of members.filter(({ symbols }) => !symbols)) symbolsOf(member, this.options.warn);
     this.shadowed?.restore(members);
     return (hasIndex && 'keepsEmptyIndex' in writer && writer.keepsEmptyIndex) || holdsObjects(members);
@@ -124,21 +124,29 @@ export class Archive {
   /** Each member's entries as the written index would have them. */
   indexEntries(members: readonly Member[]): (readonly ByteString[])[] {
     const seen = new Set<ByteString>();
-    const isFirst = (name: ByteString): boolean => seen.size < seen.add(name).size;
+    const isFirst = (name: ByteString): boolean => addIfNew(seen, name);
     return members.map(({ symbols = NO_SYMBOLS }) => (this.firstDefinitionOnly ? symbols.filter(isFirst) : symbols));
   }
 
   /** Lays out an archive of these members, in this order, in this archive's dialect and style. */
   plan(members: readonly Member[], wideOffset = WIDE_OFFSET): Plan {
     this.rules.checkCount(members.length);
-    const options = { index: this.index(members), deterministic: this.options.deterministic ?? false, wideOffset };
-    return this.writer().write(members, options);
+    const options = {
+      index: this.prepareIndex(members),
+      deterministic: this.options.deterministic ?? false,
+      wideOffset,
+    };
+    return this.requireWriter().write(members, options);
   }
 
-  /** Throws if the dialect, or one of this archive's tables, can't be written. */
-  writer(): Writer {
+  requireWritable(): void {
+    if (this.readOnly) throw readOnlyError(this.readOnly);
+  }
+
+  /** Unlike requireWritable, this lets a damaged index pass: writing a new one is the cure. */
+  requireWriter(): Writer {
     const { writer } = this.parsed;
-    if ('readOnly' in writer) throw new ArchiveError('EROFS', `read-only: ${writer.readOnly}`);
+    if ('readOnly' in writer) throw readOnlyError(writer.readOnly);
     return writer;
   }
 
@@ -161,6 +169,10 @@ export class Archive {
       mode: previous && fileModeOf(previous) === fileModeOf(file) ? previous.mode : fileModeOf(file),
     };
   }
+}
+
+function readOnlyError(reason: string): ArchiveError {
+  return new ArchiveError('EROFS', `read-only: ${reason}`);
 }
 
 function sameAttributes(a: Attributes, b: Attributes): boolean {

@@ -1,28 +1,12 @@
 // The file on disk is always a whole archive: the new one is written beside it, synced, and renamed over it.
 import fs, { type Stats } from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { digest } from '../bytes/text.js';
 import { ArchiveError, codeOf } from '../errors.js';
 import type { Plan } from '../format/plan.js';
-import { ArchiveFile, changedByOthers, isUnchanged, writeFully } from './archive-file.js';
+import { ArchiveFile, changedByOthers, writeFully } from './archive-file.js';
 
 export type Progress = (done: number, total: number) => void;
-
-const MAX_SYMLINK_HOPS = 40;
-
-/** The real path of `path`, which need not exist yet. Saving there replaces a symlink's target, not the link. */
-export function realTarget(path: string): string {
-  let target = resolve(path);
-  // The link /dev/stdin leads to a pipe that has no path.
-  if (statIfExists(target)?.isFile() === false) return target;
-  for (let hops = 0; hops < MAX_SYMLINK_HOPS; hops++) {
-    const folder = fs.realpathSync.native(dirname(target));
-    target = join(folder, basename(target));
-    if (!fs.lstatSync(target, { throwIfNoEntry: false })?.isSymbolicLink()) return target;
-    target = resolve(folder, fs.readlinkSync(target));
-  }
-  throw new ArchiveError('ELOOP', 'too many levels of symbolic links');
-}
 
 export function statIfExists(path: string): Stats | undefined {
   return fs.statSync(path, { throwIfNoEntry: false });
@@ -49,13 +33,13 @@ export function removeStrayFiles(target: string): void {
 }
 
 /**
- * Replaces `target`, a real path, and returns the new file, open. Fails with ESTALE unless the file there is
- * still `expected`, or still missing if that is undefined.
+ * Replaces `target`, a real path, and returns the new file, open. Fails with ESTALE unless what is there is
+ * still what was `expected`.
  */
 export function saveAtomically(
   target: string,
   plan: Plan,
-  expected: Stats | undefined,
+  expected: ArchiveFile | 'anything' | 'nothing',
   progress?: Progress,
 ): ArchiveFile {
   const current = requireExpected(target, expected);
@@ -88,9 +72,10 @@ export function writePlan(fd: number, plan: Plan, progress?: Progress): void {
   });
 }
 
-function requireExpected(target: string, expected: Stats | undefined): Stats | undefined {
+function requireExpected(target: string, expected: ArchiveFile | 'anything' | 'nothing'): Stats | undefined {
   const current = statIfExists(target);
-  if (expected ? !isUnchanged(expected, current) : current) throw changedByOthers();
+  const isExpected = expected === 'anything' || (expected === 'nothing' ? !current : expected.isStill(current));
+  if (!isExpected) throw changedByOthers();
   return current;
 }
 

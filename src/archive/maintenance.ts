@@ -1,5 +1,5 @@
 // Work on a whole archive: checking its index, rebuilding it, and changing dialect.
-import { type ByteString, quote } from '../bytes/text.js';
+import { type ByteString, compareBytes, quote } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
 import { fileModeOf, type Member, NO_SYMBOLS, newMember } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
@@ -16,7 +16,7 @@ export function checkIndex(archive: Archive, members: readonly Member[], warn: W
   if (!hasIndex) {
     // The oldest format has no place for one.
     const needsIndex =
-      archive.format !== 'v6' && archive.index(rebuilt) && rebuilt.some((member) => member.symbols?.length);
+      archive.format !== 'v6' && archive.prepareIndex(rebuilt) && rebuilt.some((member) => member.symbols?.length);
     return needsIndex ? [...problems, 'it holds objects but has no index'] : problems;
   }
   const expected = archive.indexEntries(rebuilt);
@@ -30,6 +30,8 @@ export function checkIndex(archive: Archive, members: readonly Member[], warn: W
       if (archive.format === 'darwin' && name.endsWith('.eh')) continue;
       if (!isListed(name)) problems.push(`${quote(place.path)} defines ${quote(name)}, which the index lacks`);
     }
+    if (isInWrongTable(archive, member, rebuilt[i]))
+      problems.push(`${quote(place.path)} is in the wrong one of the 32-bit and 64-bit tables`);
     for (const name of stored) {
       if (!defined.has(name))
         problems.push(`the index lists ${quote(name)}, which ${quote(place.path)} does not define`);
@@ -38,14 +40,16 @@ export function checkIndex(archive: Archive, members: readonly Member[], warn: W
   return problems;
 }
 
-/** Undefined when the index is already right, to the order of each member's entries. */
+/** Undefined when the index is already right, with each member's entries in the object's order or sorted. */
 export function planReindex(archive: Archive, warn: Warn): Plan | undefined {
   const { members, hasIndex, indexFault } = archive.parsed;
-  archive.writer();
+  archive.requireWriter();
   const rebuilt = members.map((member) => reread(member, warn, warn));
   const [before, after] = [archive.indexEntries(members), archive.indexEntries(rebuilt)];
-  const same = (names: readonly ByteString[], i: number): boolean => names.join('\0') === after[i]?.join('\0');
-  const isRight = hasIndex ? !indexFault && before.every(same) : !archive.index(rebuilt);
+  const same = (names: readonly ByteString[], i: number): boolean =>
+    [after[i], after[i]?.toSorted(compareBytes)].some((wanted) => wanted?.join('\0') === names.join('\0')) &&
+    !isInWrongTable(archive, members[i] as Member, rebuilt[i]);
+  const isRight = hasIndex ? !indexFault && before.every(same) : !archive.prepareIndex(rebuilt);
   return isRight ? undefined : archive.plan(rebuilt);
 }
 
@@ -72,6 +76,10 @@ export function planConversion(archive: Archive, members: readonly Member[], for
     return { ...newMember(name, attributes, member), symbols, is64 };
   });
   return target.plan(converted);
+}
+
+function isInWrongTable({ format }: Archive, stored: Member, rebuilt: Member | undefined): boolean {
+  return format === 'aix-big' && Boolean(stored.symbols?.length) && stored.is64 !== rebuilt?.is64;
 }
 
 /** A member with the entries that its bytes give. If they can't be read, it keeps those that it has. */

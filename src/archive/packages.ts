@@ -6,8 +6,8 @@ export const DEBIAN_MARKER = 'debian-binary';
 const DEBIAN_ORDER = [/^debian-binary$/, /^control\.tar(\.\w+)?$/, /^data\.tar(\.\w+)?$/];
 
 /** dpkg and the Go linker expect their own member first, so an index would break them. */
-export function isPackage(members: readonly Member[]): boolean {
-  return members.some(({ name }) => name === DEBIAN_MARKER || name === '__.PKGDEF');
+export function isPackage([first]: readonly Member[]): boolean {
+  return first?.name === DEBIAN_MARKER || first?.name === '__.PKGDEF';
 }
 
 /**

@@ -1,8 +1,10 @@
 // Stored names -> paths. Any name gets a path inside the root that no other member has.
+
 import { type ByteString, escapeInvalid, quote } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
 import type { Member } from '../format/member.js';
 import { LIMITS } from '../limits.js';
+import { addIfNew } from '../sets.js';
 
 /** Where a member shows: parts joined by slashes, none of them empty, `.` or `..`, with no slash in front. */
 export type MemberPath = ByteString & { readonly brand: 'MemberPath' };
@@ -42,19 +44,21 @@ export function assignPaths(members: readonly Member[], rules: PathRules): Membe
 
   const wanted = members.map((member) => joinPath(member.architecture, safePath(member.name, rules)));
   const taken = foldersOf(wanted);
-  const claim = (path: MemberPath): MemberPath | undefined => (taken.size < taken.add(path).size ? path : undefined);
+  const claim = (path: MemberPath): MemberPath | undefined => (addIfNew(taken, path) ? path : undefined);
   // A name that needed no change comes first, so that a made-up path never displaces a real one.
   const exact = wanted.map((path, i) => {
     const { architecture, name } = members[i] as Member;
     return path === joinPath(architecture, name) ? claim(path) : undefined;
   });
   const firstChoice = wanted.map((path, i) => exact[i] ?? claim(path));
-  const lastNumber = new Map<MemberPath, number>();
+  const lastNumber = new Map<ByteString, number>();
   return wanted.map((path, i) => {
     let found = firstChoice[i];
     while (found === undefined) {
-      const number = (lastNumber.get(path) ?? 1) + 1;
-      lastNumber.set(path, number);
+      // Long names that differ only in what gets cut off share a count, or each would retry the others' numbers.
+      const family = joinPath(folderOf(path), fitPart(nameOf(path), `~${LIMITS.members}`, rules));
+      const number = (lastNumber.get(family) ?? 1) + 1;
+      lastNumber.set(family, number);
       found = claim(joinPath(folderOf(path), fitPart(nameOf(path), `~${number}`, rules)));
     }
     return found;
@@ -94,7 +98,7 @@ function foldersOf(paths: readonly MemberPath[]): Set<ByteString> {
   const folders = new Set<ByteString>();
   for (const path of paths) {
     for (let end = path.lastIndexOf('/'); end > 0; end = path.lastIndexOf('/', end - 1)) {
-      if (folders.size === folders.add(path.slice(0, end)).size) break;
+      if (!addIfNew(folders, path.slice(0, end))) break;
     }
     if (folders.size > LIMITS.members) {
       throw new ArchiveError('ERR_LIMIT', `its names make more folders than the limit of ${LIMITS.members}`);

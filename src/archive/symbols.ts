@@ -25,7 +25,10 @@ export function definitionsOf(member: Member, warn?: Warn): Definition[] | undef
 
 /** A member's entries, read from its bytes the first time if no index had them. */
 export function symbolsOf(member: Member, warn?: Warn): readonly ByteString[] {
-  member.symbols ??= definitionsOf(member, warn)?.map(({ name }) => name) ?? NO_SYMBOLS;
+  if (!member.symbols) {
+    member.symbols = definitionsOf(member, warn)?.map(({ name }) => name) ?? NO_SYMBOLS;
+    member.is64 = traitsOf(member)?.is64 ?? false;
+  }
   return member.symbols;
 }
 
@@ -87,10 +90,11 @@ export function findClashes(members: readonly Member[]): Clash[] {
   const clashes: Clash[] = [];
   const isNew = Set.prototype.has.bind(newlyDefined);
   for (const member of members.filter((each) => each.symbols?.some(isNew) && isLinkable(each))) {
+    // A linker sees one architecture at a time.
+    const target = `${member.architecture}/${traitsOf(member)?.is64}`;
     for (const name of member.symbols ?? NO_SYMBOLS) {
       if (!newlyDefined.has(name)) continue;
-      // A linker sees one architecture at a time.
-      const key = `${member.architecture}/${traitsOf(member)?.is64}/${name}`;
+      const key = `${target}/${name}`;
       const first = definers.get(key);
       if (!first || !isStrong(first, name)) definers.set(key, member);
       else if (first !== member && (changed.has(first) || changed.has(member)) && isStrong(member, name)) {

@@ -1,8 +1,10 @@
 // Microsoft libraries: a System V index, then a second one that is sorted for binary search.
-import { type ByteString, compareBytes } from '../bytes/text.js';
+
+import { type ByteString, compareBytes, quote } from '../bytes/text.js';
 import { View } from '../bytes/view.js';
 import { paddingFor } from '../bytes/words.js';
 import { ArchiveError } from '../errors.js';
+import { addIfNew } from '../sets.js';
 import type { Dialect, WriteOptions, Writer } from './dialect.js';
 import { ZERO_ATTRIBUTES } from './fields.js';
 import { cannotRebuild, readSystemVIndex } from './gnu.js';
@@ -27,7 +29,9 @@ export const coff: Dialect = {
     const { view, members, tables } = records;
     const index = readSystemVIndex(records);
     const [, second, extra] = tables;
-    if (second && extra?.name === ARM64EC_MAP) attachSymbols(view, members, () => readArm64ecMap(second, extra));
+    if (second) index.indexFault ??= compareSecondIndex(view, members, second);
+    if (second && extra?.name === ARM64EC_MAP)
+      attachSymbols(view, members, () => readNumberedTable(second, new View(extra)));
     const names = members.flatMap((member) => member.symbols ?? NO_SYMBOLS);
     const firstDefinitionOnly = new Set(names).size === names.length;
     return {
@@ -45,16 +49,29 @@ function isMicrosoft({ tables, hasNulEndings }: Records): boolean {
   return tables[0]?.name === '/' && tables[1]?.name === '/';
 }
 
+/** Linkers use the second index. We read the first, so the two must agree. Returns the fault if they don't. */
+function compareSecondIndex(archive: View, members: readonly Member[], second: Member): string | undefined {
+  const copies = members.map((member): Member => ({ ...member, symbols: undefined }));
+  const fault = attachSymbols(archive, copies, () => {
+    const view = new View(second);
+    const at = 4 + 4 * view.words(0, 4, 'little', 'the member count').u32(0);
+    return readNumberedTable(second, view.part(at, view.size - at, 'the second index'));
+  });
+  const entries = (member: Member | undefined): string => [...new Set(member?.symbols)].sort().join('\0');
+  const differing = members.find((member, i) => entries(member) !== entries(copies[i]));
+  return fault ?? (differing && `its two tables disagree about ${quote(differing.name)}`);
+}
+
 /** A count, then 16-bit numbers into the second index's list of member offsets, then the names. */
-function readArm64ecMap(secondIndex: Member, map: Member): SymbolTable {
-  const [memberList, view] = [new View(secondIndex), new View(map)];
+function readNumberedTable(secondIndex: Member, view: View): SymbolTable {
+  const memberList = new View(secondIndex);
+  const memberCount = memberList.words(0, 4, 'little', 'the member count').u32(0);
+  const offsets = memberList.words(4, memberCount * 4, 'little', 'the list of member offsets');
   const count = view.words(0, 4, 'little', 'the symbol count').u32(0);
   const numbers = view.words(4, count * 2, 'little', 'the list of member numbers');
-  const offsetOf = (number: number): number => memberList.words(number * 4, 4, 'little', 'a member offset').u32(0);
-  return {
-    names: view.strings(4 + count * 2, view.size - 4 - count * 2, 'the ARM64EC map').list(count),
-    offsets: Array.from({ length: count }, (_, i) => offsetOf(numbers.u16(i * 2))),
-  };
+  const names = view.strings(4 + count * 2, view.size - 4 - count * 2, 'the list of symbols').list(count);
+  const offsetOf = (number: number): number => (number > 0 && number <= memberCount ? offsets.u32(4 * number - 4) : 0);
+  return { names, offsets: names.map((_, i) => offsetOf(numbers.u16(i * 2))) };
 }
 
 function writer(firstDefinitionOnly: boolean): Writer {
@@ -94,9 +111,7 @@ function listEntries(placements: readonly Placement[], firstDefinitionOnly: bool
   const entries: Entry[] = [];
   placements.forEach(({ member, headerOffset }, i) => {
     for (const name of member.symbols ?? NO_SYMBOLS) {
-      if (seen.has(name)) continue;
-      if (firstDefinitionOnly) seen.add(name);
-      entries.push({ name, headerOffset, memberNumber: i + 1 });
+      if (addIfNew(seen, name) || !firstDefinitionOnly) entries.push({ name, headerOffset, memberNumber: i + 1 });
     }
   });
   return entries;

@@ -105,6 +105,7 @@ function readRecord(records: Records, at: number, header: ByteString, thin: bool
   if (isStored && start + data.size > view.size) view.require(start, data.size, `member ${quote(name)}`);
 
   if (isNameTable) {
+    if (records.longNames) throw view.fault(at, 'a second long-name table');
     records.longNames = view.strings(start, data.size, 'the long-name table');
     records.hasNulEndings = hasNulEndings(records.longNames);
   } else if (isTable) records.tables.push(member);

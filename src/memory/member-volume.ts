@@ -7,6 +7,7 @@ import { refusal } from '../archive/rules.js';
 import { bytesOf, type Extent } from '../bytes/source.js';
 import { fromText, toText } from '../bytes/text.js';
 import { type Member, REGULAR_FILE } from '../format/member.js';
+import { addIfNew } from '../sets.js';
 import { ArchiveNode, ArchiveSuperblock, childrenOf, createVolume } from './memfs-adapter.js';
 
 /** What a member shows as: its bytes, or a symlink. */
@@ -46,7 +47,7 @@ export class MemberVolume {
       const node = link.getNode();
       const file = this.track(link);
       const { place, member } = file;
-      if (seen.size === seen.add(node).size) throw refusal('EPERM', place.path, 'an archive holds no hard links');
+      if (!addIfNew(seen, node)) throw refusal('EPERM', place.path, 'an archive holds no hard links');
       if (member && node.isSymlink() && node.symlink === file.data) return { place, member };
       if (!(node instanceof ArchiveNode && node.isFile())) {
         throw refusal('EPERM', place.path, 'an archive holds only regular files');

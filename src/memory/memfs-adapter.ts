@@ -1,7 +1,7 @@
 // Everything that we override in memfs. It reaches into classes that memfs does not promise to keep, which is
 // why package.json pins the version.
 import { posix } from 'node:path';
-import { createError, type FsEvent, type Link, Node, Superblock } from '@jsonjoy.com/fs-core';
+import { createError, type FsEvent, filenameToSteps, type Link, Node, Superblock } from '@jsonjoy.com/fs-core';
 import { Volume } from 'memfs';
 import type { Rules } from '../archive/rules.js';
 import { BufferSource, type Extent, wholeOf } from '../bytes/source.js';
@@ -145,7 +145,7 @@ export class ArchiveSuperblock extends Superblock {
 
   /** memfs lets a rename replace a full folder, or move one into itself. Either would drop members in silence. */
   private renameAsPosix(from: string, to: string, rename: (from: string, to: string) => void): void {
-    const [source, target] = [this.getResolvedLink(from), this.getResolvedLink(to)];
+    const [source, target] = [this.getResolvedLink(from), this.getLink(filenameToSteps(to, '/'))];
     if (source && source === target) return;
     const isFolder = source?.getNode().isDirectory();
     const fail = (code: string): Error => createError(code, 'rename', from, to);

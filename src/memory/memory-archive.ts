@@ -1,9 +1,10 @@
 import type * as NodeFs from 'node:fs';
 import { createFsFromVolume, type Volume } from 'memfs';
 import { type Archive, type Entry, sameMembers } from '../archive/archive.js';
-import { changedByOthers, isUnchanged, pathOf } from '../archive/archive-file.js';
-import { realTarget, saveAtomically, statIfExists } from '../archive/atomic-save.js';
+import { type ArchiveFile, changedByOthers, pathOf } from '../archive/archive-file.js';
+import { saveAtomically, statIfExists } from '../archive/atomic-save.js';
 import { listMembers, listSymbols, type MemberInfo, type SymbolInfo } from '../archive/listing.js';
+import { realPath } from '../archive/real-path.js';
 import type { Extent } from '../bytes/source.js';
 import { ArchiveError, naming } from '../errors.js';
 import type { Format } from '../format/dialects.js';
@@ -33,7 +34,7 @@ export interface Home {
   /** As the caller wrote it, for messages. */
   label: string;
   target: string;
-  stats: NodeFs.Stats;
+  file: ArchiveFile;
   members: readonly Member[];
 }
 
@@ -64,7 +65,7 @@ export class VolumeArchive implements MemoryArchive {
     return naming(this.home?.label, () => {
       const entries = this.volume.entries();
       const members = membersOf(entries);
-      const hasIndex = this.isUnedited(members) ? this.archive.parsed.hasIndex : this.archive.index(members);
+      const hasIndex = this.isUnedited(members) ? this.archive.parsed.hasIndex : this.archive.prepareIndex(members);
       return hasIndex ? listSymbols(this.archive, entries) : [];
     });
   }
@@ -77,14 +78,14 @@ export class VolumeArchive implements MemoryArchive {
     const label = path === undefined ? this.home?.label : pathOf(path);
     if (label === undefined) throw new ArchiveError('EINVAL', 'this archive has no file yet, so save() needs a path');
     naming(label, () => {
-      const target = path === undefined && this.home ? this.home.target : realTarget(label);
+      const target = path === undefined && this.home ? this.home.target : realPath(label);
       const home = target === this.home?.target ? this.home : undefined;
       const members = membersOf(this.volume.entries());
-      if (home && !isUnchanged(home.stats, statIfExists(target))) throw changedByOthers();
+      if (home && !home.file.isStill(statIfExists(target))) throw changedByOthers();
       if (home && sameMembers(home.members, members)) return;
-      const file = saveAtomically(target, this.plan(members), home ? home.stats : statIfExists(target));
+      const file = saveAtomically(target, this.plan(members), home?.file ?? 'anything');
       file.close();
-      if (home || !this.home) this.home = { label, target, stats: file.stats, members };
+      if (home || !this.home) this.home = { label, target, file, members };
     });
   }
 
@@ -94,7 +95,7 @@ export class VolumeArchive implements MemoryArchive {
 
   private plan(members: readonly Member[]): Plan {
     if (this.original && this.isUnedited(members)) return new Plan().copy(this.original);
-    if (this.archive.readOnly) throw new ArchiveError('EROFS', `read-only: ${this.archive.readOnly}`);
+    this.archive.requireWritable();
     return this.archive.plan(members);
   }
 }

@@ -1,7 +1,7 @@
 import { posix, resolve } from 'node:path';
 import { Archive, type ArchiveOptions } from '../archive/archive.js';
 import { ArchiveFile, pathOf } from '../archive/archive-file.js';
-import { realTarget } from '../archive/atomic-save.js';
+import { realPath } from '../archive/real-path.js';
 import { readThinMember, thinTarget } from '../archive/thin-members.js';
 import { BufferSource, bytesOf, type Extent, wholeOf } from '../bytes/source.js';
 import { printable, toText } from '../bytes/text.js';
@@ -43,11 +43,11 @@ export function openArchive(input: string | URL | Uint8Array, options: OpenOptio
   }
   const label = pathOf(input);
   return naming(label, () => {
-    const target = realTarget(label);
+    const target = realPath(label);
     const file = ArchiveFile.open(target);
     try {
       checkFitsInMemory(file.size);
-      return open(bytesOf(wholeOf(file)), { label, target, stats: file.stats }, options);
+      return open(bytesOf(wholeOf(file)), { label, target, file }, options);
     } finally {
       file.close();
     }

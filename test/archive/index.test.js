@@ -60,3 +60,21 @@ testWith('ar', 'gcc')('the index comes and goes with the objects, as with GNU ar
     t.deepEqual(lib.toBuffer(), ws.read('theirs.a'));
   }
 });
+
+test("a file with a package's name does not cost a library its index", (t) => {
+  const lib = openArchive(readFixture('archives/gnu.a'));
+  lib.fs.writeFileSync('/debian-binary', '2.0\n');
+  t.is(openArchive(lib.toBuffer()).symbols().length, 6);
+});
+
+testWith('llvm-ar-19')("an AIX archive's first index puts 64-bit objects in their own table", (t) => {
+  const ws = new Workspace(t);
+  ws.sh(
+    'export OBJECT_MODE=any; for flags in rcD rcDS; do llvm-ar-19 --format=bigarchive $flags $flags.a "$FIXTURES"/objects/xcoff*.o; done',
+  );
+  const lib = openArchive(ws.path('rcDS.a'), { deterministic: true });
+  lib.fs.renameSync('/xcoff32.o', '/moved');
+  const again = openArchive(lib.toBuffer(), { deterministic: true });
+  again.fs.renameSync('/moved', '/xcoff32.o');
+  t.true(again.toBuffer().equals(ws.read('rcD.a')));
+});

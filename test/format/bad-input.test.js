@@ -189,3 +189,17 @@ test('names, depth and member count have limits', (t) => {
     message: /long-name table is over the limit/,
   });
 });
+
+test('names that shorten to one stem are numbered in one run, and a second name table is refused', (t) => {
+  const names = ['aa', 'ab', 'ac'].flatMap((end) => Array(2).fill('n'.repeat(253) + end));
+  const numbered = openArchive(archiveOfNames(names))
+    .members()
+    .filter((_, i) => i % 2);
+  t.deepEqual(
+    numbered.map(({ path }) => path.slice(-2)),
+    ['~2', '~3', '~4'],
+  );
+  t.throws(() => openArchive(archive(record('//', 'a/\n'), record('//', 'b/\n'))), {
+    message: /second long-name table/,
+  });
+});

@@ -65,7 +65,9 @@ test('a rename never drops members in silence', (t) => {
     refused.map((pair) => errorCodeOf(() => lib.fs.renameSync(...pair))),
     ['EISDIR', 'ENOTDIR', 'ENOTEMPTY', 'EINVAL'],
   );
-  lib.fs.renameSync('other/y', 'other/z');
+  lib.fs.symlinkSync('/file', '/link');
+  lib.fs.renameSync('other/y', 'link');
+  lib.fs.renameSync('link', 'other/z');
   lib.fs.unlinkSync('other/z');
   lib.fs.rmdirSync('other');
   t.deepEqual(paths(lib), ['file', 'full/x']);

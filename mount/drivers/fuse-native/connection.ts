@@ -1,5 +1,4 @@
 import { readdirSync, readlinkSync } from 'node:fs';
-import type { Connection } from '../driver.js';
 
 const POLL_MS = 100;
 
@@ -7,16 +6,15 @@ const POLL_MS = 100;
  * fuse-native never says that its mount is gone. But libfuse then closes /dev/fuse, and that we can see. The mount
  * table would not do: a lazily unmounted file system is missing from it while its files are still in use.
  */
-export function watchConnection(): Connection {
+export function connectionEnd(): Promise<void> {
   const fd = readdirSync('/proc/self/fd').find(isFuseDevice);
-  const ended = new Promise<void>((resolve) => {
+  return new Promise<void>((resolve) => {
     const timer = setInterval(() => {
       if (fd !== undefined && isFuseDevice(fd)) return;
       clearInterval(timer);
       resolve();
     }, POLL_MS);
   });
-  return { ended };
 }
 
 function isFuseDevice(fd: string): boolean {

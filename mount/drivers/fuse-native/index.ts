@@ -4,10 +4,10 @@ import { constants } from 'node:os';
 import { basename } from 'node:path';
 import Fuse from 'fuse-native';
 import { ArchiveError } from '../../../src/errors.js';
-import { SUBTYPE } from '../../system/mount-table.js';
+import { mountAt, SUBTYPE } from '../../system/mount-table.js';
 import { fusermount } from '../../system/programs.js';
 import { commonOptions, type Driver, type MountSettings, sourceOption } from '../driver.js';
-import { watchConnection } from './connection.js';
+import { connectionEnd } from './connection.js';
 import { createOperations } from './operations.js';
 import { Paths } from './paths.js';
 import { trueMtimeMs } from './true-mtime.js';
@@ -27,7 +27,7 @@ export const driver: Driver = {
     if (Buffer.byteLength(mountpoint) > MAX_STRING_BYTES) throw failure('the path is too long for fuse-native');
     // libfuse would only say "fuse failed".
     if (process.getuid?.() !== 0) fusermount();
-    const paths = new Paths(filesystem, mountpoint);
+    const paths = new Paths(filesystem);
     filesystem.tree.listener = paths;
     // Its default fails any call that takes 15 seconds, as the save of a huge archive may.
     const fuse = new Fuse(mountpoint, createOperations(filesystem, paths), { timeout: false });
@@ -40,7 +40,8 @@ export const driver: Driver = {
         error ? reject(failure(`${error.message}; libfuse gives the cause in the log`)) : resolve(),
       );
     });
-    return watchConnection();
+    paths.device = mountAt(mountpoint)?.device;
+    return { ended: connectionEnd(), quiesce: () => paths.quiesce() };
   },
 };
 

@@ -1,4 +1,4 @@
-import { rename } from 'node:fs';
+import { rename } from 'node:fs/promises';
 import { folderOf, joinPath, nameOf } from '../../../src/archive/paths.js';
 import { refusal } from '../../../src/archive/rules.js';
 import { type ByteString, fromText, toText } from '../../../src/bytes/text.js';
@@ -6,6 +6,7 @@ import { Errno } from '../../filesystem/errno.js';
 import type { Filesystem } from '../../filesystem/filesystem.js';
 import { FileNode, Folder, type Inode } from '../../filesystem/inodes.js';
 import type { CacheListener } from '../../filesystem/tree.js';
+import { mountsOf } from '../../system/mount-table.js';
 
 /** libfuse turns the unlink of an open file into a rename to such a name, and unlinks that after the last close. */
 const HIDDEN = /^\.fuse_hidden[0-9a-f]{16}$/;
@@ -22,10 +23,11 @@ export class Paths implements CacheListener {
   private readonly retiring = new Map<string, Inode>();
   private retirements = 0;
 
-  constructor(
-    private readonly filesystem: Filesystem,
-    private readonly mountpoint: string,
-  ) {}
+  private renames: Promise<unknown> = Promise.resolve();
+  /** Set while the mount is ours to rename in. */
+  device: string | undefined;
+
+  constructor(private readonly filesystem: Filesystem) {}
 
   find(path: string): Inode | undefined {
     const parts = fromText(path).split('/').filter(Boolean);
@@ -88,9 +90,18 @@ export class Paths implements CacheListener {
   entryRemoved(parent: Folder, name: ByteString, node: Inode): void {
     const { files, options } = this.filesystem;
     if (options.readOnly || !(node instanceof FileNode && node.member) || !files.isOpen(node)) return;
+    // Once the mount is detached or covered, its path leads to somebody else's files.
+    const root = mountsOf(this.device ?? '').find(({ isCovered }) => !isCovered)?.mountpoint;
+    if (root === undefined) return;
     const path = `/${toText(joinPath(parent.path, name))}`;
     const hiddenPath = `/${RETIRED}${(++this.retirements).toString(16).padStart(8, '0')}`;
     this.retiring.set(path, node);
-    rename(this.mountpoint + path, this.mountpoint + hiddenPath, () => this.retiring.delete(path));
+    const renamed = rename(root + path, root + hiddenPath).catch(() => this.retiring.delete(path));
+    this.renames = Promise.all([this.renames, renamed]);
+  }
+
+  async quiesce(): Promise<void> {
+    this.device = undefined;
+    await this.renames;
   }
 }

@@ -32,7 +32,7 @@ export const driver: Driver = {
       const ended = new Promise<void>((end) => {
         const stop = libc.whileReadable(fd, () => {
           const isAlive = serve(fd, session, request);
-          if (session.isInitialised) resolve({ ended });
+          if (session.isInitialised) resolve({ ended, quiesce: () => session.cache.quiesce() });
           if (isAlive) return;
           stop();
           end();

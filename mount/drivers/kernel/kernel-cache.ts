@@ -28,6 +28,7 @@ export class KernelCache implements CacheListener {
   private readonly known = new Map<number, Known>();
   private readonly prefill = new Message({}, MAX_PREFILL_BYTES + NOTIFICATION_BYTES);
   private queue: (() => Message)[] = [];
+  private isQuiet = false;
   private draining: Promise<void> | undefined;
 
   constructor(
@@ -103,14 +104,20 @@ export class KernelCache implements CacheListener {
     );
   }
 
+  async quiesce(): Promise<void> {
+    this.isQuiet = true;
+    await this.draining;
+  }
+
   private enqueue(message: () => Message): void {
+    if (this.isQuiet) return;
     this.queue.push(message);
     this.draining ??= this.drain();
   }
 
   private async drain(): Promise<void> {
     while (this.queue.length > 0) {
-      for (const message of this.queue.splice(0)) await this.transport.sendAside(message());
+      for (const message of this.queue.splice(0)) if (!this.isQuiet) await this.transport.sendAside(message());
     }
     this.draining = undefined;
   }

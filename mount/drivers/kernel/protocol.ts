@@ -51,7 +51,7 @@ export const FEATURE = {
   killPrivileges: 1 << 28,
 } as const;
 
-export const OPEN = { directIo: 1 << 0, keepCache: 1 << 1, cacheFolder: 1 << 3, noFlush: 1 << 5 } as const;
+export const OPEN = { directIo: 1 << 0, keepCache: 1 << 1, noFlush: 1 << 5 } as const;
 export const SET = { mode: 1, uid: 2, gid: 4, size: 8, mtime: 1 << 5, mtimeNow: 1 << 8, killSetuid: 1 << 11 } as const;
 export const KILL_SETUID = { onOpen: 1, onWrite: 4 } as const;
 export const RENAME_NOREPLACE = 1;

@@ -14,7 +14,7 @@ const PAGE_BYTES = 4096;
 export class Session {
   isInitialised = false;
   private readonly handlers: (Handler | undefined)[] = [];
-  private readonly cache: KernelCache;
+  readonly cache: KernelCache;
   private readonly reply: Message;
 
   constructor(

@@ -70,6 +70,23 @@ test('--check finds each mismatch, and --reindex mends it', (t) => {
   t.regex(ws.library('v7-vax.a').cli('--reindex', 'lib.a').stderr, /read-only/);
 });
 
+test('--check reads the second index of a Microsoft library, and both tables of an AIX one', (t) => {
+  const ws = new Workspace(t);
+  const coff = readFixture('archives/coff.lib');
+  const aix = createArchive({ format: 'aix-big', files: { 'a.o': readFixture('objects/xcoff64.o') } }).toBuffer();
+  const swapped = Buffer.concat([aix.subarray(0, 28), aix.subarray(48, 68), aix.subarray(28, 48), aix.subarray(68)]);
+  for (const [good, bad, message] of [
+    [coff, replaced(coff, 'data\0hidden', 'datx\0hidden'), /two tables disagree/],
+    [aix, swapped, /wrong one of/],
+  ]) {
+    ws.write('lib.a', bad);
+    t.regex(ws.cli('--check', 'lib.a').stderr, message);
+    ws.sh('mount-ar --reindex lib.a');
+    t.true(ws.read('lib.a').equals(good));
+  }
+  t.regex(ws.library('bsd-big-sorted.a').cli('-v', '--reindex', 'lib.a').stderr, /already right/);
+});
+
 testWith('llvm-ar-19')('--convert keeps members and index through every dialect', (t) => {
   const ws = new Workspace(t).library();
   const outline = (path) => [ws.sh('llvm-ar-19 tv "$1"; llvm-ar-19 p "$1" | cksum', path), ws.index(path).sort()];

@@ -200,3 +200,51 @@ testEachDriver('an idle server sleeps, and a busy one still hears signals', [], 
   t.true(await eventually(() => hasExited(pid)));
   await Promise.all(load);
 });
+
+testEachDriver('a command whose mount ends under it fails, and its edits are rescued', ['ar'], (t, driver) => {
+  const ws = new Workspace(t, { driver }).library();
+  const { status, stderr } = ws.cli(
+    '--driver',
+    driver,
+    'lib.a',
+    '--',
+    'sh',
+    '-ec',
+    'echo x > new; mount=$PWD; cd /; fusermount3 -u $mount',
+  );
+  t.is(status, 6);
+  t.true(ws.names(/ in (\S+rescue\S+)/.exec(stderr)[1]).includes('new'));
+  t.is(ws.cli('--driver', driver, 'lib.a', '--', './notes.txt/x').status, 126);
+  t.is(
+    ws.cli('--driver', driver, '--create', 'new.a', '--', 'sh', '-c', 'mv "$OLDPWD/lib.a" "$OLDPWD/new.a"; false')
+      .status,
+    1,
+  );
+  t.deepEqual(ws.read('new.a'), readFixture('archives/gnu.a'));
+});
+
+testEachDriver(
+  '-u finds a mount that was moved or bound, and leaves one on top of it alone',
+  ['root'],
+  async (t, driver) => {
+    const ws = new Workspace(t, { driver }).library();
+    const { pid } = ws.mount([], 'lib.a', 'old/mnt');
+    ws.sh(
+      'mv old new; mkdir bound; mount --bind new/mnt bound; mount-ar -u new/mnt; cat bound/notes.txt; mount -t tmpfs tmpfs bound',
+    );
+    t.like(ws.cli('-u', 'bound'), {
+      status: 5,
+      stderr: `mount-ar: ${ws.path('bound')}: another file system is mounted on top of it\n`,
+    });
+    ws.sh('umount bound; cat bound/notes.txt; mount-ar -u bound');
+    t.true(await eventually(() => hasExited(pid) && !ws.isMounted()));
+  },
+);
+
+testWith('kernel', 'ar')('.. after a symlink leads where the kernel takes it', (t) => {
+  const ws = new Workspace(t).library();
+  ws.sh(
+    'mkdir -p real/sub; cp lib.a real/; ln -s real/sub link; mount-ar link/../lib.a link/../mnt; rm real/mnt/kinds.o; mount-ar -u link/../mnt',
+  );
+  t.deepEqual([ws.names().length, ws.names('real/lib.a').length], [3, 2]);
+});

@@ -1,6 +1,6 @@
 import test from 'ava';
 import { Draft } from '../../../dist/mount/filesystem/draft.js';
-import { Spool } from '../../../dist/mount/filesystem/spool.js';
+import { Spools } from '../../../dist/mount/filesystem/spool.js';
 import { BufferSource, bytesOf, wholeOf } from '../../../dist/src/bytes/source.js';
 import { seeded } from '../../support/bytes.js';
 import { Workspace } from '../../support/workspace.js';
@@ -9,14 +9,14 @@ const resized = (bytes, size) => Buffer.concat([bytes], size);
 
 test('a draft reads as a buffer with the same edits would, and leaves earlier versions alone', (t) => {
   const ws = new Workspace(t);
-  const spool = new Spool(ws.path('lib.a'));
+  const spools = new Spools(ws.path('lib.a'));
   // From just below the point where the spool goes to disk.
-  spool.append(Buffer.alloc(8 * 2 ** 20 - 500));
+  spools.shared.append(Buffer.alloc(8 * 2 ** 20 - 500));
   const random = seeded(7);
   let expected = random.bytes(100);
   const versions = [[wholeOf(new BufferSource(expected)), expected]];
   for (let version = 0; version < 200; version++) {
-    const draft = new Draft(spool, versions.at(-1)[0]);
+    const draft = new Draft(spools, versions.at(-1)[0]);
     for (let edit = 0; edit < 8; edit++) {
       const position = random.next(200);
       const bytes = random.bytes(1 + random.next(40));

@@ -4,8 +4,8 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import { openArchive } from 'mount-ar';
-import { seeded } from '../../support/bytes.js';
-import { testEachDriver } from '../../support/needs.js';
+import { archive, record, seeded } from '../../support/bytes.js';
+import { testEachDriver, testWith } from '../../support/needs.js';
 import { errorCodeOf, eventually, hasExited, readFixture, Workspace } from '../../support/workspace.js';
 
 const ORIGINAL = ['kinds.o', 'notes.txt', 'the_answer_to_everything.o'];
@@ -277,4 +277,101 @@ testEachDriver('while the archive is missing or broken, changes fail and leave i
   t.is(ws.read('lib.a', 'utf8'), 'junk');
   ws.sh('mv away.a lib.a; rm mnt/kinds.o');
   t.false('/kinds.o' in contentsOf(ws.path('lib.a')));
+});
+
+testEachDriver(
+  'with -o async, a large file that fails or is removed gives its room back',
+  ['root', 'ar'],
+  (t, driver) => {
+    const ws = new Workspace(t, { driver }).library();
+    ws.sh('mkdir disk; mount -t tmpfs -o size=8m tmpfs disk; mv lib.a disk; ln -s disk/lib.a .');
+    const usedKiB = () => Number(ws.sh('df --output=used disk | tail -1'));
+    ws.mount(['-o', 'async']);
+    t.regex(ws.try('echo keep > mnt/keep; head -c 30M /dev/zero > mnt/big').stderr, /No space left/);
+    t.true(usedKiB() < 100);
+    ws.sh('head -c 11M /dev/zero > mnt/big; echo more > mnt/more; cat mnt/keep; rm mnt/big; sync mnt');
+    t.true(usedKiB() < 100);
+    t.deepEqual(ws.names(), [...ORIGINAL, 'keep', 'more']);
+  },
+);
+
+testEachDriver('a failed descriptor neither blocks others nor leaves its attributes showing', ['root'], (t, driver) => {
+  const [ws] = onFullDisk(t, driver);
+  const path = ws.path('mnt/notes.txt');
+  const changer = fs.openSync(path, 'r+');
+  fs.fchmodSync(changer, 0o700);
+  t.is(
+    errorCodeOf(() => fs.closeSync(changer)),
+    'ENOSPC',
+  );
+  t.is(fs.statSync(path).mode, 0o100644);
+  const writer = fs.openSync(path, 'w');
+  t.is(
+    errorCodeOf(() => fs.writeFileSync(writer, Buffer.alloc(9 * 2 ** 20))),
+    'ENOSPC',
+  );
+  fs.unlinkSync(ws.path('disk/filler'));
+  fs.writeSync(writer, 'past the hole', 10 * 2 ** 20);
+  t.is(
+    errorCodeOf(() => fs.fsyncSync(writer)),
+    'ENOSPC',
+  );
+  fs.writeFileSync(path, 'new');
+  t.is(contentsOf(ws.path('lib.a'))['/notes.txt'], 'new');
+  errorCodeOf(() => fs.closeSync(writer));
+});
+
+testEachDriver('a write that ends while the archive is missing is rescued', [], (t, driver) => {
+  const ws = new Workspace(t, { driver }).library();
+  ws.mount();
+  const fd = fs.openSync(ws.path('mnt/ours'), 'w');
+  fs.writeSync(fd, 'pending');
+  fs.unlinkSync(ws.path('lib.a'));
+  t.is(
+    errorCodeOf(() => fs.closeSync(fd)),
+    'ESTALE',
+  );
+  t.is(contentsOf(rescueFileIn(ws.log()))['/ours'], 'pending');
+});
+
+testEachDriver('pending removals are rescued, or named if they cannot be', ['ar'], (t, driver) => {
+  const ws = new Workspace(t, { driver });
+  const endAfter = (change) => {
+    ws.library().mount(['-o', 'async']);
+    return ws.try(`sleep 0.02; rm mnt/kinds.o; ${change}; mount-ar -u mnt`).stderr;
+  };
+  t.deepEqual(ws.names(rescueFileIn(endAfter('chmod --reference=lib.a lib.a'))), ORIGINAL.slice(1));
+  t.regex(endAfter('ar d lib.a notes.txt'), /removal or renaming of 'kinds.o' is lost/);
+});
+
+testEachDriver('a change that keeps size and mtime is seen, even after a chmod', [], async (t, driver) => {
+  const ws = new Workspace(t, { driver }).library();
+  ws.mount();
+  ws.sh(
+    'sed s/^odd/new/ lib.a > other.a; touch -r lib.a other.a; chmod 600 lib.a other.a; cat mnt/notes.txt; sleep 0.02; cp -p other.a lib.a',
+  );
+  t.true(await eventually(() => ws.read('mnt/notes.txt', 'utf8') === 'new\n\n'));
+});
+
+testWith('kernel', 'ar')('a name that is opened just after an outside change leads to the new file', async (t) => {
+  const ws = new Workspace(t).library();
+  ws.mount();
+  t.is(ws.sh('exec 7< mnt/notes.txt; cp lib.a new.a; mv new.a lib.a; : > mnt/notes.txt; cat <&7'), 'odd');
+  t.true(await eventually(() => contentsOf(ws.path('lib.a'))['/notes.txt'] === ''));
+});
+
+testWith('kernel')('a signal in the middle of a large reload still ends the server', async (t) => {
+  const ws = new Workspace(t);
+  ws.write('lib.a', archive(Array.from({ length: 40_000 }, (_, i) => record(`${i}/`)).join('')));
+  const { pid } = ws.mount();
+  ws.sh('ls -l mnt; cp lib.a new.a');
+  const probe = `while (fs.statSync('none', { throwIfNoEntry: false }) === undefined);`;
+  const probes = [1, 2].map(() =>
+    once(spawn(process.execPath, ['-e', probe], { cwd: ws.path('mnt'), stdio: 'ignore' }), 'exit'),
+  );
+  ws.sh('mv new.a lib.a');
+  t.true(await eventually(() => ws.log().includes('now shows')));
+  process.kill(pid, 'SIGTERM');
+  t.true(await eventually(() => hasExited(pid)));
+  await Promise.all(probes);
 });

@@ -176,3 +176,12 @@ testOnRequest(
   ]);
   t.is(openArchive(ws.path('lib.a')).fs.readFileSync('/999999', 'utf8'), '999999');
 });
+
+testEachDriver('a member that is already over the size limit can still be renamed', [], (t, driver) => {
+  const ws = new Workspace(t, { driver });
+  ws.write('lib.a', archive(record('small/', 'xx'), record('huge/', '', { size: 2 ** 32 + 2 })));
+  ws.sh('truncate -s +4294967298 lib.a');
+  t.like(ws.cli('--driver', driver, 'lib.a', '--', 'sh', '-c', 'mv huge small; stat -c %s *; false'), {
+    stdout: '4294967298\n',
+  });
+});
