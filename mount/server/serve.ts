@@ -2,6 +2,7 @@
 
 import { existsSync } from 'node:fs';
 import { tmpdir } from 'node:os';
+import { setFlagsFromString } from 'node:v8';
 import { bestEffort, removeStrayFiles } from '../../src/archive/atomic-save.js';
 import { realPath } from '../../src/archive/real-path.js';
 import { ArchiveError, withPath } from '../../src/errors.js';
@@ -39,6 +40,7 @@ export async function serve(config: ServerConfig, log: Log): Promise<Server> {
 
 async function start(config: ServerConfig, log: Log, undo: Undo): Promise<Server> {
   const driver = await chooseDriver(config.driver ?? 'auto');
+  delayOptimiser();
   const mountpoint = realMountpoint(config.mountpoint);
   await clearDeadMount(mountpoint);
   const target = realPath(config.archive);
@@ -86,6 +88,14 @@ async function start(config: ServerConfig, log: Log, undo: Undo): Promise<Server
     stop: (verdict) => void ending.force(verdict),
     log,
   };
+}
+
+/**
+ * Node 20 optimises a function after a few hundred calls. For a library of a few thousand members that costs more than
+ * it saves, and takes a core from the program being served. Later versions have a cheap tier in between.
+ */
+function delayOptimiser(): void {
+  if (process.versions.node.startsWith('20.')) setFlagsFromString('--interrupt-budget=1000000');
 }
 
 /** Sets `options.readOnly` if the archive can't be saved. */

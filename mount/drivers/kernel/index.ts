@@ -1,19 +1,15 @@
 // The kernel driver: reads requests from /dev/fuse and answers them on the same thread.
 import fs from 'node:fs';
-import { availableParallelism, constants, endianness } from 'node:os';
+import { constants, endianness } from 'node:os';
 import { ArchiveError } from '../../../src/errors.js';
 import type { Connection, Driver } from '../driver.js';
 import { mountDevice } from './device.js';
 import type { Transport } from './kernel-cache.js';
 import * as libc from './libc.js';
 import { Session } from './session.js';
+import { Spin } from './spin.js';
 import { Request } from './wire.js';
 
-/**
- * The next request of a busy program comes within microseconds, and waking from sleep takes longer than most
- * answers. So we keep asking for a moment, unless that would take the only core from the program.
- */
-const SPIN_MS = availableParallelism() > 1 ? 0.2 : 0;
 /** Signals, timers and the control socket get a turn this often. */
 const SLICE_MS = 10;
 const { EAGAIN, EINTR, ENOENT } = constants.errno;
@@ -28,10 +24,11 @@ export const driver: Driver = {
     const fd = mountDevice(settings);
     const session = new Session(filesystem, transportFor(fd));
     const request = new Request();
+    const spin = new Spin();
     return new Promise<Connection>((resolve, reject) => {
       const ended = new Promise<void>((end) => {
         const stop = libc.whileReadable(fd, () => {
-          const isAlive = serve(fd, session, request);
+          const isAlive = serve(fd, session, request, spin);
           if (session.isInitialised) resolve({ ended, quiesce: () => session.cache.quiesce() });
           if (isAlive) return;
           stop();
@@ -44,20 +41,19 @@ export const driver: Driver = {
 };
 
 /** Answers requests until they stop or the time slice ends. Returns false once the mount is gone. */
-function serve(fd: number, session: Session, request: Request): boolean {
+function serve(fd: number, session: Session, request: Request, spin: Spin): boolean {
   let time = performance.now();
-  let lastRequest = time;
   for (const end = time + SLICE_MS; time < end; time = performance.now()) {
     if (libc.read(fd, request.buffer, request.buffer.length) > 0) {
+      spin.caught();
       session.handle(request);
       if (session.needsEventLoop) break;
-      lastRequest = performance.now();
       continue;
     }
     const errno = libc.errno();
     // ENOENT is a request that was withdrawn before we got to it.
     if (errno !== EAGAIN && errno !== EINTR && errno !== ENOENT) return false;
-    if (time - lastRequest >= SPIN_MS) break;
+    if (!spin.shouldContinue(time)) break;
     // The kernel often wakes the program on our own core, where it would wait for the spin to end.
     libc.yieldCore();
   }
