@@ -15,7 +15,8 @@ import {
   watched,
 } from './harness.js';
 
-const ROUNDS = 5;
+/** bindfs takes half a minute to write it. */
+const ROUNDS = 3;
 
 export function large() {
   sh('mkdir big; head -c 1G /dev/urandom > big/blob; ar rcS big.a big/blob; echo note > note; sync');
@@ -57,7 +58,7 @@ function syncedPeak({ peakMiB }) {
 }
 
 function edit() {
-  const results = medians(ROUNDS, {
+  const results = medians(5, {
     '`cp` into the mount': () => {
       sh('cp big.a edited.a; sync');
       const figures = mounted(ours('edited.a'), () => time('cp note mnt/'));

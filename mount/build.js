@@ -19,6 +19,7 @@ buildSync({
   packages: 'external',
   platform: 'node',
   format: 'cjs',
+  minifySyntax: true,
   // It is only ever passed to createRequire, which takes a path too.
   define: { 'import.meta.url': '__filename' },
 });

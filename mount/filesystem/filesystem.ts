@@ -1,4 +1,4 @@
-import fs, { constants } from 'node:fs';
+import { constants, statfsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Progress } from '../../src/archive/atomic-save.js';
 import { joinPath } from '../../src/archive/paths.js';
@@ -133,7 +133,7 @@ export class Filesystem {
 
   /** Used space is the archive's size, and free space is what its disk has left. */
   usage(): Usage {
-    const { bavail, bsize } = fs.statfsSync(dirname(this.path));
+    const { bavail, bsize } = statfsSync(dirname(this.path));
     const freeBlocks = this.options.readOnly ? 0 : Math.floor((bavail * bsize) / BLOCK_BYTES);
     const files = this.archive.parsed.capacity.members;
     const blocks = Math.ceil(this.store.file.size / BLOCK_BYTES) + freeBlocks;

@@ -1,4 +1,4 @@
-import fs from 'node:fs';
+import { closeSync, fsyncSync, openSync, unlinkSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { writePlan } from '../../src/archive/atomic-save.js';
 import { quote } from '../../src/bytes/text.js';
@@ -75,14 +75,14 @@ function isReadable({ source }: Member): boolean {
 }
 
 function writeNewFile(path: string, plan: Plan): void {
-  const fd = fs.openSync(path, 'wx', 0o600);
+  const fd = openSync(path, 'wx', 0o600);
   try {
     writePlan(fd, plan);
-    fs.fsyncSync(fd);
+    fsyncSync(fd);
   } catch (error) {
-    fs.unlinkSync(path);
+    unlinkSync(path);
     throw error;
   } finally {
-    fs.closeSync(fd);
+    closeSync(fd);
   }
 }

@@ -1,4 +1,4 @@
-import fs from 'node:fs';
+import { closeSync, ftruncateSync, unlinkSync } from 'node:fs';
 import { readFully, writeFully } from '../../src/archive/archive-file.js';
 import { openTemporary } from '../../src/archive/atomic-save.js';
 import type { ByteSource } from '../../src/bytes/source.js';
@@ -47,9 +47,9 @@ export class Spool implements ByteSource {
     this.size = size;
     if (this.fd === undefined) return;
     if (size > this.memoryBytes) {
-      fs.ftruncateSync(this.fd, size - this.memoryBytes);
+      ftruncateSync(this.fd, size - this.memoryBytes);
     } else {
-      fs.closeSync(this.fd);
+      closeSync(this.fd);
       this.fd = undefined;
     }
   }
@@ -58,7 +58,7 @@ export class Spool implements ByteSource {
     if (this.fd === undefined) {
       const { path, fd } = openTemporary(this.archivePath);
       this.fd = fd;
-      fs.unlinkSync(path);
+      unlinkSync(path);
     }
     return this.fd;
   }

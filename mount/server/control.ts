@@ -1,5 +1,5 @@
 // The socket through which `-u` reaches a server: one request line in, lines of JSON back.
-import fs from 'node:fs';
+import { readdirSync, unlinkSync } from 'node:fs';
 import { connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { bestEffort, type Progress } from '../../src/archive/atomic-save.js';
@@ -25,7 +25,7 @@ function socketPrefix({ device }: MountEntry): string {
 }
 
 function socketsIn(folder: string, entry: MountEntry): string[] {
-  const names = fs.readdirSync(folder).filter((name) => name.startsWith(socketPrefix(entry)));
+  const names = readdirSync(folder).filter((name) => name.startsWith(socketPrefix(entry)));
   return names.map((name) => join(folder, name));
 }
 
@@ -34,7 +34,7 @@ export function listenForControl(
   entry: MountEntry,
   obeyer: { readonly isLeaving: boolean; obey(request: ControlRequest, progress: Progress): Promise<void> },
 ): Promise<ControlListener> {
-  for (const path of socketsIn(folder, entry)) bestEffort(() => fs.unlinkSync(path));
+  for (const path of socketsIn(folder, entry)) bestEffort(() => unlinkSync(path));
   const answers = new Set<Promise<void>>();
   const server = createServer((socket) => {
     const send = (reply: Reply): Promise<void> =>

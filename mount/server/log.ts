@@ -1,4 +1,4 @@
-import fs from 'node:fs';
+import { openSync, renameSync, statSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { bestEffort } from '../../src/archive/atomic-save.js';
 import { printable } from '../../src/bytes/text.js';
@@ -11,16 +11,16 @@ const STDERR = 2;
 /** Opens the one log that all of a user's background servers append to. */
 export function openLogFile(): { path: string; fd: number } {
   const path = join(stateFolder(), 'mount-ar.log');
-  if ((fs.statSync(path, { throwIfNoEntry: false })?.size ?? 0) > ROTATE_BYTES) {
-    bestEffort(() => fs.renameSync(path, `${path}.old`));
+  if ((statSync(path, { throwIfNoEntry: false })?.size ?? 0) > ROTATE_BYTES) {
+    bestEffort(() => renameSync(path, `${path}.old`));
   }
-  return { path, fd: fs.openSync(path, 'a', 0o600) };
+  return { path, fd: openSync(path, 'a', 0o600) };
 }
 
 /** Logs to standard error, which is the log file for a background server. A full disk must not stop the mount. */
 export function createLog(archive: string, withTime: boolean): Log {
   return (message) => {
     const prefix = withTime ? `${new Date().toISOString()} mount-ar[${process.pid}]` : 'mount-ar:';
-    bestEffort(() => fs.writeSync(STDERR, `${prefix} ${printable(`${archive}: ${message}`)}\n`));
+    bestEffort(() => writeSync(STDERR, `${prefix} ${printable(`${archive}: ${message}`)}\n`));
   };
 }

@@ -1,4 +1,4 @@
-import fs from 'node:fs';
+import { readdirSync, rmdirSync, statfsSync, statSync } from 'node:fs';
 import { bestEffort, type Progress } from '../../src/archive/atomic-save.js';
 import { realPath } from '../../src/archive/real-path.js';
 import { ArchiveError, codeOf, naming, reasonOf } from '../../src/errors.js';
@@ -25,7 +25,7 @@ export async function clearDeadMount(path: string): Promise<void> {
 /** Unlike a stat, statfs is never answered from the kernel's cache. */
 function isDead({ mountpoint }: MountEntry): boolean {
   try {
-    fs.statfsSync(mountpoint);
+    statfsSync(mountpoint);
     return false;
   } catch (error) {
     return codeOf(error) === 'ENOTCONN' || codeOf(error) === 'ECONNABORTED';
@@ -37,7 +37,7 @@ export function prepareMountpoint(path: string, mustBeEmpty: boolean): () => voi
   const failure = (reason: string): ArchiveError => new ArchiveError('ERR_MOUNT', reason, { path });
   const made: string[] = [];
   const removeMade = (): void => {
-    for (const folder of made.toReversed()) fs.rmdirSync(folder);
+    for (const folder of made.toReversed()) rmdirSync(folder);
   };
   try {
     makeFolders(path, 0o777, made);
@@ -45,8 +45,8 @@ export function prepareMountpoint(path: string, mustBeEmpty: boolean): () => voi
     bestEffort(removeMade);
     throw failure(`can't make the mount point: ${reasonOf(error)}`);
   }
-  if (!fs.statSync(path).isDirectory()) throw failure('the mount point is not a folder');
-  if (mustBeEmpty && fs.readdirSync(path).length > 0) {
+  if (!statSync(path).isDirectory()) throw failure('the mount point is not a folder');
+  if (mustBeEmpty && readdirSync(path).length > 0) {
     throw failure('a mount would hide the files in this folder; name a mount point');
   }
   return removeMade;

@@ -1,5 +1,5 @@
 // What happens to the archive before it is mounted.
-import fs from 'node:fs';
+import { accessSync, constants, statSync, unlinkSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { Archive } from '../../src/archive/archive.js';
 import { saveAtomically, statIfExists } from '../../src/archive/atomic-save.js';
@@ -12,13 +12,13 @@ export function createEmpty(target: string, format: string): () => void {
   const file = saveAtomically(target, Archive.create(format).plan([]), 'nothing');
   file.close();
   return () => {
-    if (file.isStill(statIfExists(target))) fs.unlinkSync(target);
+    if (file.isStill(statIfExists(target))) unlinkSync(target);
   };
 }
 
 /** Why this user could not save the archive, if they could not. */
 export function whyUnwritable(target: string): string | undefined {
-  const { uid } = fs.statSync(target);
+  const { uid } = statSync(target);
   const folder = dirname(target);
   const subjects = {
     [target]: "you can't write it",
@@ -26,12 +26,12 @@ export function whyUnwritable(target: string): string | undefined {
   };
   for (const [path, subject] of Object.entries(subjects)) {
     try {
-      fs.accessSync(path, fs.constants.W_OK);
+      accessSync(path, constants.W_OK);
     } catch (error) {
       return `${subject} (${reasonOf(error)})`;
     }
   }
-  const folderStats = fs.statSync(folder);
+  const folderStats = statSync(folder);
   const mayReplace = !(folderStats.mode & STICKY) || [0, uid, folderStats.uid].includes(process.getuid?.() ?? 0);
   return mayReplace ? undefined : 'a save replaces the file, and in this folder only its owner may';
 }

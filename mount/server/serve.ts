@@ -2,7 +2,6 @@
 
 import { existsSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { setFlagsFromString } from 'node:v8';
 import { bestEffort, removeStrayFiles } from '../../src/archive/atomic-save.js';
 import { realPath } from '../../src/archive/real-path.js';
 import { ArchiveError, withPath } from '../../src/errors.js';
@@ -18,6 +17,7 @@ import { Ending, type Undo } from './ending.js';
 import { lockArchive } from './lock.js';
 import { clearDeadMount, prepareMountpoint, realMountpoint } from './mountpoint.js';
 import { createEmpty, whyUnwritable } from './prepare.js';
+import { tuneEngine } from './tuning.js';
 
 export interface Server {
   info: MountInfo;
@@ -40,7 +40,6 @@ export async function serve(config: ServerConfig, log: Log): Promise<Server> {
 
 async function start(config: ServerConfig, log: Log, undo: Undo): Promise<Server> {
   const driver = await chooseDriver(config.driver ?? 'auto');
-  delayOptimiser();
   const mountpoint = realMountpoint(config.mountpoint);
   await clearDeadMount(mountpoint);
   const target = realPath(config.archive);
@@ -90,14 +89,6 @@ async function start(config: ServerConfig, log: Log, undo: Undo): Promise<Server
   };
 }
 
-/**
- * Node 20 optimises a function after a few hundred calls. For a library of a few thousand members that costs more than
- * it saves, and takes a core from the program being served. Later versions have a cheap tier in between.
- */
-function delayOptimiser(): void {
-  if (process.versions.node.startsWith('20.')) setFlagsFromString('--interrupt-budget=1000000');
-}
-
 /** Sets `options.readOnly` if the archive can't be saved. */
 async function openFilesystem(
   target: string,
@@ -110,6 +101,8 @@ async function openFilesystem(
   const unlock = config.readOnly || readOnlyReason ? undefined : await lockArchive(target, config.archive);
   if (isWanted()) undo.removeArchive = createEmpty(target, options.format ?? 'gnu');
   if (unlock) removeStrayFiles(target);
+  // Only now: once a flag has changed, Node can't use its cached code for the modules that it loads.
+  tuneEngine();
   const filesystem = new Filesystem(target, options);
   const { format, readOnly } = filesystem.archive;
   if (options.format !== undefined && options.format !== format) {

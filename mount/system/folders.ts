@@ -1,5 +1,5 @@
 // Where mount-ar keeps files of its own.
-import fs from 'node:fs';
+import { accessSync, constants, existsSync, lstatSync, mkdirSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, join } from 'node:path';
 import { ArchiveError, codeOf } from '../../src/errors.js';
@@ -10,7 +10,7 @@ export function runtimeFoldersOf(uid: number): string[] {
 }
 
 export function isPrivateFolder(path: string, uid: number): boolean {
-  const stats = fs.lstatSync(path, { throwIfNoEntry: false });
+  const stats = lstatSync(path, { throwIfNoEntry: false });
   return stats?.isDirectory() === true && stats.uid === uid && (stats.mode & 0o077) === 0;
 }
 
@@ -30,7 +30,7 @@ export function stateFolder(): string {
     const base = XDG_STATE_HOME && isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : join(homedir(), '.local/state');
     const folder = join(base, 'mount-ar');
     makeFolders(folder, 0o700);
-    fs.accessSync(folder, fs.constants.W_OK);
+    accessSync(folder, constants.W_OK);
     return folder;
   } catch {
     return runtimeFolder();
@@ -43,10 +43,10 @@ export function isInside(path: string, folder: string): boolean {
 
 /** `mkdir -p`, which adds to `made` what it makes. Node's own never returns for a path under /proc. */
 export function makeFolders(path: string, mode: number, made: string[] = []): void {
-  if (fs.existsSync(path)) return;
+  if (existsSync(path)) return;
   makeFolders(dirname(path), mode, made);
   try {
-    fs.mkdirSync(path, { mode });
+    mkdirSync(path, { mode });
     made.push(path);
   } catch (error) {
     if (codeOf(error) !== 'EEXIST') throw error;
@@ -56,7 +56,7 @@ export function makeFolders(path: string, mode: number, made: string[] = []): vo
 /** Whether the folder is there afterwards. */
 function makeFolder(path: string): boolean {
   try {
-    fs.mkdirSync(path, { mode: 0o700 });
+    mkdirSync(path, { mode: 0o700 });
     return true;
   } catch (error) {
     return codeOf(error) === 'EEXIST';

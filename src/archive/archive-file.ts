@@ -1,4 +1,4 @@
-import fs, { type Stats } from 'node:fs';
+import { close, constants, fstatSync, openSync, readSync, type Stats, writeSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import type { ByteSource } from '../bytes/source.js';
 import { ArchiveError } from '../errors.js';
@@ -21,7 +21,7 @@ export class ArchiveFile implements ByteSource {
 
   static open(path: string): ArchiveFile {
     // Without O_NONBLOCK, opening a named pipe would hang.
-    const file = new ArchiveFile(fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK));
+    const file = new ArchiveFile(openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
     if (file.stats.isFile()) return file;
     file.close();
     const kind = file.stats.isDirectory() ? 'a folder' : 'not a regular file';
@@ -30,14 +30,14 @@ export class ArchiveFile implements ByteSource {
 
   constructor(fd: number) {
     this.fd = fd;
-    this.stats = fs.fstatSync(fd);
+    this.stats = fstatSync(fd);
     this.size = this.stats.size;
   }
 
   read(target: Buffer, position: number): void {
     if (this.fd === undefined) throw changedByOthers();
     const isWhole = readFully(this.fd, target, position);
-    if (!isWhole || !this.isStill(fs.fstatSync(this.fd))) throw changedByOthers();
+    if (!isWhole || !this.isStill(fstatSync(this.fd))) throw changedByOthers();
   }
 
   /** Whether `now` describes this file, with the bytes that it had. */
@@ -64,7 +64,7 @@ export class ArchiveFile implements ByteSource {
 
   close(): void {
     // In the background: the last close of a replaced archive frees its blocks, which takes long for a large one.
-    if (this.fd !== undefined) fs.close(this.fd, () => {});
+    if (this.fd !== undefined) close(this.fd, () => {});
     this.fd = undefined;
   }
 }
@@ -72,7 +72,7 @@ export class ArchiveFile implements ByteSource {
 /** False if the file ends first. */
 export function readFully(fd: number, target: Buffer, position: number): boolean {
   for (let done = 0; done < target.length; ) {
-    const count = fs.readSync(fd, target, done, target.length - done, position + done);
+    const count = readSync(fd, target, done, target.length - done, position + done);
     if (count === 0) return false;
     done += count;
   }
@@ -80,5 +80,5 @@ export function readFully(fd: number, target: Buffer, position: number): boolean
 }
 
 export function writeFully(fd: number, bytes: Buffer, position: number): void {
-  for (let done = 0; done < bytes.length; ) done += fs.writeSync(fd, bytes, done, bytes.length - done, position + done);
+  for (let done = 0; done < bytes.length; ) done += writeSync(fd, bytes, done, bytes.length - done, position + done);
 }

@@ -1,5 +1,21 @@
 // The file on disk is always a whole archive: the new one is written beside it, synced, and renamed over it.
-import fs, { type Stats } from 'node:fs';
+import {
+  accessSync,
+  close,
+  closeSync,
+  constants,
+  fchmodSync,
+  fchownSync,
+  fdatasync,
+  fsyncSync,
+  openSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  type Stats,
+  statSync,
+  unlinkSync,
+} from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { digest } from '../bytes/text.js';
 import { ArchiveError, codeOf } from '../errors.js';
@@ -8,8 +24,10 @@ import { ArchiveFile, changedByOthers, writeFully } from './archive-file.js';
 
 export type Progress = (done: number, total: number) => void;
 
+const WRITEBACK = { leastBytes: 64 * 2 ** 20, mostSteps: 16 } as const;
+
 export function statIfExists(path: string): Stats | undefined {
-  return fs.statSync(path, { throwIfNoEntry: false });
+  return statSync(path, { throwIfNoEntry: false });
 }
 
 function temporaryPrefix(target: string): string {
@@ -19,15 +37,15 @@ function temporaryPrefix(target: string): string {
 /** Creates a file beside `target`, under a name that removeStrayFiles knows. */
 export function openTemporary(target: string, mode = 0o600): { path: string; fd: number } {
   const path = join(dirname(target), `${temporaryPrefix(target)}${Math.random().toString(36).slice(2)}.tmp`);
-  return { path, fd: fs.openSync(path, 'wx+', mode) };
+  return { path, fd: openSync(path, 'wx+', mode) };
 }
 
 /** Removes what a killed process left beside `target`. */
 export function removeStrayFiles(target: string): void {
   const prefix = temporaryPrefix(target);
   bestEffort(() => {
-    for (const name of fs.readdirSync(dirname(target))) {
-      if (name.startsWith(prefix)) bestEffort(() => fs.unlinkSync(join(dirname(target), name)));
+    for (const name of readdirSync(dirname(target))) {
+      if (name.startsWith(prefix)) bestEffort(() => unlinkSync(join(dirname(target), name)));
     }
   });
 }
@@ -45,17 +63,21 @@ export function saveAtomically(
   const current = requireExpected(target, expected);
   if (current && !current.isFile()) throw new ArchiveError('EINVAL', 'it is not a regular file');
   // A rename needs no right to the file that it replaces, but a read-only archive should stay as it is.
-  if (current) fs.accessSync(target, fs.constants.W_OK);
+  if (current) accessSync(target, constants.W_OK);
   const { path, fd } = openTemporary(target, current ? 0o600 : 0o666);
   try {
-    writePlan(fd, plan, progress);
+    const writeBack = earlyWriteback(path);
+    writePlan(fd, plan, (done, total) => {
+      writeBack(done, total);
+      progress?.(done, total);
+    });
     if (current) copyOwnerAndMode(fd, current);
-    fs.fsyncSync(fd);
+    fsyncSync(fd);
     requireExpected(target, expected);
-    fs.renameSync(path, target);
+    renameSync(path, target);
   } catch (error) {
-    fs.closeSync(fd);
-    fs.rmSync(path, { force: true });
+    closeSync(fd);
+    rmSync(path, { force: true });
     throw error;
   }
   const file = new ArchiveFile(fd);
@@ -72,6 +94,22 @@ export function writePlan(fd: number, plan: Plan, progress?: Progress): void {
   });
 }
 
+/**
+ * Has the disk take a large archive while the rest is still being copied. Each nudge uses a descriptor of its own:
+ * a write error is reported once to each, and the final fsync must still get it.
+ */
+function earlyWriteback(path: string): Progress {
+  let started = 0;
+  return (done, total) => {
+    if (done - started < Math.max(WRITEBACK.leastBytes, total / WRITEBACK.mostSteps)) return;
+    started = done;
+    bestEffort(() => {
+      const fd = openSync(path, 'r');
+      fdatasync(fd, () => close(fd, () => {}));
+    });
+  };
+}
+
 function requireExpected(target: string, expected: ArchiveFile | 'anything' | 'nothing'): Stats | undefined {
   const current = statIfExists(target);
   const isExpected = expected === 'anything' || (expected === 'nothing' ? !current : expected.isStill(current));
@@ -81,17 +119,17 @@ function requireExpected(target: string, expected: ArchiveFile | 'anything' | 'n
 
 function copyOwnerAndMode(fd: number, { uid, gid, mode }: Stats): void {
   // Only root may give a file away, but its group can often be kept.
-  bestEffort(() => fs.fchownSync(fd, -1, gid));
-  bestEffort(() => fs.fchownSync(fd, uid, -1));
-  bestEffort(() => fs.fchmodSync(fd, mode & 0o7777));
+  bestEffort(() => fchownSync(fd, -1, gid));
+  bestEffort(() => fchownSync(fd, uid, -1));
+  bestEffort(() => fchmodSync(fd, mode & 0o7777));
 }
 
 /** Makes the rename survive a power cut. Windows and some network file systems can't. */
 function syncFolder(folder: string): void {
   bestEffort(() => {
-    const fd = fs.openSync(folder, 'r');
-    bestEffort(() => fs.fsyncSync(fd));
-    fs.closeSync(fd);
+    const fd = openSync(folder, 'r');
+    bestEffort(() => fsyncSync(fd));
+    closeSync(fd);
   });
 }
 

@@ -1,4 +1,4 @@
-import fs from 'node:fs';
+import { lstatSync, readlinkSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { ArchiveError } from '../errors.js';
 
@@ -14,8 +14,8 @@ export function realPath(path: string, opaque: ReadonlySet<string> = new Set()):
     if (dirname(given) === given) return resolve(given);
     const folder = follow(dirname(given));
     const real = join(folder, basename(given));
-    if (opaque.has(real) || !fs.lstatSync(real, { throwIfNoEntry: false })?.isSymbolicLink()) return real;
-    const target = fs.readlinkSync(real);
+    if (opaque.has(real) || !lstatSync(real, { throwIfNoEntry: false })?.isSymbolicLink()) return real;
+    const target = readlinkSync(real);
     // /dev/stdin ends at a link to a pipe, which has no path.
     if (/^\w+:\[\d+]$/.test(target)) return real;
     if (++symlinks > MAX_SYMLINKS) throw new ArchiveError('ELOOP', 'too many levels of symbolic links');

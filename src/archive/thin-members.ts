@@ -1,4 +1,4 @@
-import fs from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { BufferSource, type Extent, wholeOf } from '../bytes/source.js';
 import { type ByteString, fromText, quote } from '../bytes/text.js';
@@ -13,11 +13,11 @@ export function thinTarget(member: Member, archivePath: string): ByteString {
 export function readThinMember(member: Member, archivePath: string): Extent {
   const target = Buffer.from(thinTarget(member, archivePath), 'latin1');
   try {
-    const stats = fs.statSync(target);
+    const stats = statSync(target);
     if (!stats.isFile()) throw new ArchiveError('EINVAL', 'it is not a regular file');
     // `ar` records a member of a nested archive as `/N:OFFSET`, under that archive's name.
     if (/^\/\d+:/.test(member.header)) throw new ArchiveError('ENOTSUP', 'it is a nested archive');
-    return wholeOf(new BufferSource(fs.readFileSync(target)));
+    return wholeOf(new BufferSource(readFileSync(target)));
   } catch (error) {
     throw new ArchiveError(
       codeOf(error) as ErrorCode,

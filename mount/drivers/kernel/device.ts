@@ -1,6 +1,6 @@
 // Getting a mounted /dev/fuse descriptor: by the mount system call as root, else from fusermount3.
 import { spawnSync } from 'node:child_process';
-import fs from 'node:fs';
+import { closeSync, openSync } from 'node:fs';
 import { ArchiveError, reasonOf } from '../../../src/errors.js';
 import { SUBTYPE } from '../../system/mount-table.js';
 import { fusermount } from '../../system/programs.js';
@@ -17,14 +17,14 @@ export function mountDevice(settings: MountSettings): number {
 }
 
 function mountDirectly(settings: MountSettings): number {
-  const fd = fs.openSync('/dev/fuse', 'r+');
+  const fd = openSync('/dev/fuse', 'r+');
   const options = commonOptions(settings);
   const flags = options.reduce((all, option) => all | (MOUNT_FLAGS[option] ?? 0), 0);
   const own = [`fd=${fd}`, 'rootmode=40000', 'user_id=0', `group_id=${process.getgid?.() ?? 0}`];
   const data = [...own, ...options.filter((option) => !(option in MOUNT_FLAGS))].join(',');
   if (libc.mount(settings.source, settings.mountpoint, `fuse.${SUBTYPE}`, flags, data) === 0) return fd;
   const reason = reasonOf(libc.lastError());
-  fs.closeSync(fd);
+  closeSync(fd);
   throw new ArchiveError('ERR_MOUNT', `can't mount: ${reason}`, { path: settings.mountpoint });
 }
 
@@ -45,7 +45,7 @@ function mountThroughHelper(settings: MountSettings): number {
       path: settings.mountpoint,
     });
   } finally {
-    fs.closeSync(ours);
-    fs.closeSync(theirs);
+    closeSync(ours);
+    closeSync(theirs);
   }
 }

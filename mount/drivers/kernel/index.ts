@@ -1,5 +1,5 @@
 // The kernel driver: reads requests from /dev/fuse and answers them on the same thread.
-import fs from 'node:fs';
+import { write } from 'node:fs';
 import { constants, endianness } from 'node:os';
 import { ArchiveError } from '../../../src/errors.js';
 import type { Connection, Driver } from '../driver.js';
@@ -64,6 +64,6 @@ function serve(fd: number, session: Session, request: Request, spin: Spin): bool
 function transportFor(fd: number): Transport {
   return {
     send: ({ buffer, length }) => void libc.write(fd, buffer, length),
-    sendAside: ({ buffer, length }) => new Promise((resolve) => fs.write(fd, buffer, 0, length, null, () => resolve())),
+    sendAside: ({ buffer, length }) => new Promise((resolve) => write(fd, buffer, 0, length, null, () => resolve())),
   };
 }

@@ -1,8 +1,8 @@
 // The system calls that Node lacks, or wraps too slowly for a request loop.
 import { getSystemErrorMap } from 'node:util';
-import koffi from 'koffi';
+import { errno, load, node, pointer, sizeof, struct } from 'koffi';
 
-const libc = koffi.load(null);
+const libc = load(null);
 
 /** These return -1 on failure, as in C; `errno()` then says why. */
 export const read: (fd: number, target: Buffer, size: number) => number = libc.func('long read(int, void *, size_t)');
@@ -13,19 +13,19 @@ export const mount: (source: string, target: string, type: string, flags: number
 export const yieldCore: () => number = libc.func('int sched_yield()');
 const fcntl = libc.func('int fcntl(int, int, int)');
 const socketpair = libc.func('int socketpair(int, int, int, void *)');
-const iovec = koffi.struct({ base: 'void *', length: 'size_t' });
-const msghdr = koffi.struct({
+const iovec = struct({ base: 'void *', length: 'size_t' });
+const msghdr = struct({
   name: 'void *',
   nameLength: 'uint32_t',
-  vector: koffi.pointer(iovec),
+  vector: pointer(iovec),
   vectors: 'size_t',
   control: 'void *',
   controlLength: 'size_t',
   flags: 'int',
 });
-const recvmsg = libc.func('recvmsg', 'long', ['int', koffi.pointer(msghdr), 'int']);
+const recvmsg = libc.func('recvmsg', 'long', ['int', pointer(msghdr), 'int']);
 
-export const errno: () => number = koffi.errno;
+export { errno };
 
 const F_SETFL = 4;
 const O_NONBLOCK = 0o4000;
@@ -46,7 +46,7 @@ export function setNonBlocking(fd: number): void {
 
 /** Calls back from the event loop while `fd` is readable or closed, until the returned function is called. */
 export function whileReadable(fd: number, callback: () => void): () => void {
-  const watcher = koffi.node.poll(fd, { readable: true }, callback);
+  const watcher = node.poll(fd, { readable: true }, callback);
   return () => watcher.close();
 }
 
@@ -63,5 +63,5 @@ export function receiveDescriptor(socket: number): number | undefined {
   const message = { name: null, nameLength: 0, vector, vectors: 1, control, controlLength: control.length, flags: 0 };
   if (recvmsg(socket, message, MSG_DONTWAIT | CLOEXEC.message) <= 0) return undefined;
   // struct cmsghdr: a length as wide as a pointer, the level, the type, then the descriptor.
-  return control.readUInt32LE(0) > 0 ? control.readInt32LE(koffi.sizeof('size_t') + 8) : undefined;
+  return control.readUInt32LE(0) > 0 ? control.readInt32LE(sizeof('size_t') + 8) : undefined;
 }
