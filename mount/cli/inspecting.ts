@@ -70,7 +70,7 @@ export function reindex(label: string, verbose: boolean): Promise<number> {
   return withProgress('saving', (progress) =>
     withArchive(label, ({ archive, target, file, warn }) => {
       const plan = planReindex(archive, warn);
-      if (plan) saveAtomically(target, plan, file, progress);
+      if (plan) saveAtomically(target, plan, file, { progress });
       if (verbose) warn(plan ? 'the index was rebuilt' : 'the index was already right');
       return EXIT.ok;
     }),
@@ -85,7 +85,7 @@ export function convert(format: string, input: string, output: string): Promise<
         const target = realPath(output);
         if (holdsOtherData(target))
           throw new ArchiveError('EEXIST', 'it exists and is no archive, so it is not replaced');
-        saveAtomically(target, plan, target === opened.target ? opened.file : 'anything', progress);
+        saveAtomically(target, plan, target === opened.target ? opened.file : 'anything', { progress });
       });
       return EXIT.ok;
     }),

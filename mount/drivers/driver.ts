@@ -1,3 +1,4 @@
+import type { CopyRange } from '../../src/archive/atomic-save.js';
 import type { Filesystem } from '../filesystem/filesystem.js';
 
 export const DRIVER_NAMES = ['kernel', 'fuse-native'] as const;
@@ -27,6 +28,8 @@ export interface Connection {
 export interface Driver {
   readonly name: DriverName;
   readonly utf8Only: boolean;
+  /** A driver that can make system calls lends this one to saves. */
+  readonly copyRange?: CopyRange;
   /** Resolves when the mount is usable. */
   mount(filesystem: Filesystem, settings: MountSettings): Promise<Connection>;
 }

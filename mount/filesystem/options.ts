@@ -1,3 +1,5 @@
+import type { CopyRange } from '../../src/archive/atomic-save.js';
+
 export type Log = (message: string) => void;
 
 /**
@@ -19,6 +21,7 @@ export interface FilesystemOptions {
   gid?: number | undefined;
   /** Where rescued edits go if the archive's folder has no room, best first. */
   rescueFolders: readonly string[];
+  copyRange?: CopyRange | undefined;
   log: Log;
 }
 

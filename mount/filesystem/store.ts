@@ -71,7 +71,7 @@ export class Store {
     } else {
       const plan = this.archive.plan(members);
       const clashes = findClashes(members);
-      const file = saveAtomically(this.path, plan, this.file, progress);
+      const file = saveAtomically(this.path, plan, this.file, { progress, copyRange: this.options.copyRange });
       plan.relocate(file);
       this.retired.push(this.file);
       this.file = file;

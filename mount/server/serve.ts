@@ -53,6 +53,7 @@ async function start(config: ServerConfig, log: Log, undo: Undo): Promise<Server
     readOnly: config.readOnly ?? false,
     deterministic: config.deterministic ?? false,
     utf8Only: driver.utf8Only,
+    copyRange: driver.copyRange,
     format: typeof config.create === 'string' ? config.create : undefined,
     rescueFolders: [stateFolder(), tmpdir()].filter((folder) => !isInside(folder, mountpoint)),
     log,

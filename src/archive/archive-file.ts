@@ -35,9 +35,15 @@ export class ArchiveFile implements ByteSource {
   }
 
   read(target: Buffer, position: number): void {
+    if (!this.readWith((fd) => readFully(fd, target, position))) throw changedByOthers();
+  }
+
+  /** Lends the descriptor to `read`, and throws if what that read may have been changed. */
+  readWith<T>(read: (fd: number) => T): T {
     if (this.fd === undefined) throw changedByOthers();
-    const isWhole = readFully(this.fd, target, position);
-    if (!isWhole || !this.isStill(fstatSync(this.fd))) throw changedByOthers();
+    const result = read(this.fd);
+    if (!this.isStill(fstatSync(this.fd))) throw changedByOthers();
+    return result;
   }
 
   /** Whether `now` describes this file, with the bytes that it had. */

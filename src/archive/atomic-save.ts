@@ -1,12 +1,10 @@
 // The file on disk is always a whole archive: the new one is written beside it, synced, and renamed over it.
 import {
   accessSync,
-  close,
   closeSync,
   constants,
   fchmodSync,
   fchownSync,
-  fdatasync,
   fsyncSync,
   openSync,
   readdirSync,
@@ -24,7 +22,17 @@ import { ArchiveFile, changedByOthers, writeFully } from './archive-file.js';
 
 export type Progress = (done: number, total: number) => void;
 
-const WRITEBACK = { leastBytes: 64 * 2 ** 20, mostSteps: 16 } as const;
+/** Has the kernel copy between two files. Returns how many bytes it copied: 0 if it can't. */
+export type CopyRange = (from: number, fromOffset: number, to: number, toOffset: number, size: number) => number;
+
+export interface SaveOptions {
+  progress?: Progress | undefined;
+  /** Without it, unchanged runs pass through this process. */
+  copyRange?: CopyRange | undefined;
+}
+
+/** A longer run is split, to report progress. */
+const COPY_STEP_BYTES = 32 * 2 ** 20;
 
 export function statIfExists(path: string): Stats | undefined {
   return statSync(path, { throwIfNoEntry: false });
@@ -58,7 +66,7 @@ export function saveAtomically(
   target: string,
   plan: Plan,
   expected: ArchiveFile | 'anything' | 'nothing',
-  progress?: Progress,
+  options: SaveOptions = {},
 ): ArchiveFile {
   const current = requireExpected(target, expected);
   if (current && !current.isFile()) throw new ArchiveError('EINVAL', 'it is not a regular file');
@@ -66,11 +74,7 @@ export function saveAtomically(
   if (current) accessSync(target, constants.W_OK);
   const { path, fd } = openTemporary(target, current ? 0o600 : 0o666);
   try {
-    const writeBack = earlyWriteback(path);
-    writePlan(fd, plan, (done, total) => {
-      writeBack(done, total);
-      progress?.(done, total);
-    });
+    writePlan(fd, plan, options);
     if (current) copyOwnerAndMode(fd, current);
     fsyncSync(fd);
     requireExpected(target, expected);
@@ -85,29 +89,24 @@ export function saveAtomically(
   return file;
 }
 
-export function writePlan(fd: number, plan: Plan, progress?: Progress): void {
+export function writePlan(fd: number, plan: Plan, { progress, copyRange }: SaveOptions = {}): void {
   let done = 0;
-  plan.stream((block) => {
-    writeFully(fd, block, done);
-    done += block.length;
+  const advance = (bytes: number): number => {
+    done += bytes;
     progress?.(done, plan.size);
-  });
-}
-
-/**
- * Has the disk take a large archive while the rest is still being copied. Each nudge uses a descriptor of its own:
- * a write error is reported once to each, and the final fsync must still get it.
- */
-function earlyWriteback(path: string): Progress {
-  let started = 0;
-  return (done, total) => {
-    if (done - started < Math.max(WRITEBACK.leastBytes, total / WRITEBACK.mostSteps)) return;
-    started = done;
-    bestEffort(() => {
-      const fd = openSync(path, 'r');
-      fdatasync(fd, () => close(fd, () => {}));
-    });
+    return bytes;
   };
+  plan.stream({
+    write(block) {
+      writeFully(fd, block, done);
+      advance(block.length);
+    },
+    copy({ source, offset, size }) {
+      if (!copyRange || !(source instanceof ArchiveFile)) return 0;
+      const step = Math.min(size, COPY_STEP_BYTES);
+      return advance(source.readWith((from) => copyRange(from, offset, fd, done, step)));
+    },
+  });
 }
 
 function requireExpected(target: string, expected: ArchiveFile | 'anything' | 'nothing'): Stats | undefined {

@@ -8,7 +8,14 @@ export interface Placement {
   headerOffset: number;
 }
 
-const BLOCK_BYTES = 2 ** 20;
+export interface Sink {
+  /** The block's memory is reused afterwards. */
+  write(block: Buffer): void;
+  /** Offered each long run. Returns how many of its first bytes it took by some faster way. */
+  copy?(run: Extent): number;
+}
+
+const BLOCK_BYTES = 256 * 1024;
 
 /**
  * An archive laid out but not yet written: new text, and runs to copy from where they already lie.
@@ -63,26 +70,36 @@ export class Plan {
     return this;
   }
 
-  /** Hands over the bytes in order. Each block's memory is reused for the next. */
-  stream(consume: (block: Buffer) => void, block: Buffer = Buffer.allocUnsafe(Math.min(BLOCK_BYTES, this.size))): void {
+  /** Hands over the bytes in order, gathering small pieces in `block`. */
+  stream(sink: Sink, block: Buffer = Buffer.allocUnsafe(Math.min(BLOCK_BYTES, this.size))): void {
     let used = 0;
+    const flush = (): void => {
+      if (used > 0) sink.write(block.subarray(0, used));
+      used = 0;
+    };
     for (const piece of this.pieces) {
       const size = typeof piece === 'string' ? piece.length : piece.size;
       for (let done = 0; done < size; ) {
+        if (sink.copy && typeof piece !== 'string' && size - done >= BLOCK_BYTES) {
+          flush();
+          const copied = sink.copy({ source: piece.source, offset: piece.offset + done, size: size - done });
+          done += copied;
+          if (copied > 0) continue;
+        }
         const count = Math.min(size - done, block.length - used);
         if (typeof piece === 'string') block.write(piece.slice(done, done + count), used, 'latin1');
         else piece.source.read(block.subarray(used, used + count), piece.offset + done);
         done += count;
-        used = (used + count) % block.length;
-        if (used === 0) consume(block);
+        used += count;
+        if (used === block.length) flush();
       }
     }
-    if (used > 0) consume(block.subarray(0, used));
+    flush();
   }
 
   toBuffer(): Buffer {
     const whole = Buffer.alloc(this.size);
-    this.stream(() => {}, whole);
+    this.stream({ write() {} }, whole);
     return whole;
   }
 

@@ -1,11 +1,13 @@
 // Getting a mounted /dev/fuse descriptor: by the mount system call as root, else from fusermount3.
 import { spawnSync } from 'node:child_process';
-import { closeSync, openSync } from 'node:fs';
+import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { bestEffort } from '../../../src/archive/atomic-save.js';
 import { ArchiveError, reasonOf } from '../../../src/errors.js';
-import { SUBTYPE } from '../../system/mount-table.js';
+import { mountAt, SUBTYPE } from '../../system/mount-table.js';
 import { fusermount } from '../../system/programs.js';
 import { commonOptions, type MountSettings, sourceOption } from '../driver.js';
 import * as libc from './libc.js';
+import { MAX_IO_BYTES } from './protocol.js';
 
 /** The options that the system call takes as flags. The others go to FUSE as text. */
 const MOUNT_FLAGS: Readonly<Record<string, number>> = { ro: 1, nosuid: 2, nodev: 4, noexec: 8 };
@@ -14,6 +16,12 @@ export function mountDevice(settings: MountSettings): number {
   const fd = process.getuid?.() === 0 ? mountDirectly(settings) : mountThroughHelper(settings);
   libc.setNonBlocking(fd);
   return fd;
+}
+
+/** Lets the kernel read ahead as much as one request holds, instead of 128 KiB. Only root may, and only after INIT. */
+export function widenReadahead(mountpoint: string): void {
+  const device = process.getuid?.() === 0 ? mountAt(mountpoint)?.device : undefined;
+  if (device) bestEffort(() => writeFileSync(`/sys/class/bdi/${device}/read_ahead_kb`, String(MAX_IO_BYTES / 1024)));
 }
 
 function mountDirectly(settings: MountSettings): number {

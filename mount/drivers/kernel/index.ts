@@ -3,7 +3,7 @@ import { write } from 'node:fs';
 import { constants, endianness } from 'node:os';
 import { ArchiveError } from '../../../src/errors.js';
 import type { Connection, Driver } from '../driver.js';
-import { mountDevice } from './device.js';
+import { mountDevice, widenReadahead } from './device.js';
 import type { Transport } from './kernel-cache.js';
 import * as libc from './libc.js';
 import { Session } from './session.js';
@@ -19,13 +19,14 @@ if (endianness() !== 'LE') throw new Error('it needs a little-endian machine');
 export const driver: Driver = {
   name: 'kernel',
   utf8Only: false,
+  copyRange: libc.copyRange,
 
-  mount(filesystem, settings) {
+  async mount(filesystem, settings) {
     const fd = mountDevice(settings);
     const session = new Session(filesystem, transportFor(fd));
     const request = new Request();
     const spin = new Spin();
-    return new Promise<Connection>((resolve, reject) => {
+    const connection = await new Promise<Connection>((resolve, reject) => {
       const ended = new Promise<void>((end) => {
         const stop = libc.whileReadable(fd, () => {
           const isAlive = serve(fd, session, request, spin);
@@ -37,6 +38,8 @@ export const driver: Driver = {
         });
       });
     });
+    widenReadahead(settings.mountpoint);
+    return connection;
   },
 };
 

@@ -1,6 +1,7 @@
 // The system calls that Node lacks, or wraps too slowly for a request loop.
 import { getSystemErrorMap } from 'node:util';
 import { errno, load, node, pointer, sizeof, struct } from 'koffi';
+import type { CopyRange } from '../../../src/archive/atomic-save.js';
 
 const libc = load(null);
 
@@ -11,6 +12,7 @@ export const mount: (source: string, target: string, type: string, flags: number
   'int mount(const char *, const char *, const char *, unsigned long, const char *)',
 );
 export const yieldCore: () => number = libc.func('int sched_yield()');
+const copyFileRange = libc.func('long copy_file_range(int, int64_t *, int, int64_t *, size_t, unsigned int)');
 const fcntl = libc.func('int fcntl(int, int, int)');
 const socketpair = libc.func('int socketpair(int, int, int, void *)');
 const iovec = struct({ base: 'void *', length: 'size_t' });
@@ -39,6 +41,10 @@ export function lastError(): NodeJS.ErrnoException {
   const [code, message] = getSystemErrorMap().get(-number) ?? ['EIO', `error ${number}`];
   return Object.assign(new Error(message), { code, errno: -number });
 }
+
+/** On any failure the caller reads and writes instead, and so meets a real error again. */
+export const copyRange: CopyRange = (from, fromOffset, to, toOffset, size) =>
+  Math.max(0, copyFileRange(from, [fromOffset], to, [toOffset], size, 0));
 
 export function setNonBlocking(fd: number): void {
   if (fcntl(fd, F_SETFL, O_NONBLOCK) < 0) throw lastError();
