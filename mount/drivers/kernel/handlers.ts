@@ -124,7 +124,7 @@ function fileHandlers(filesystem: Filesystem, cache: KernelCache): Handlers {
   const handleOf = (request: Request): Handle => files.handle(request.u64(P.IO_IN.handle));
   const opened = (handle: Handle, request: Request, reply: Message): void => {
     handle.thread = request.thread;
-    cache.noteOpen(handle, files);
+    cache.noteOpen(handle);
     const caching = handle.node.isDerived ? P.OPEN.directIo : P.OPEN.keepCache;
     reply
       .u64(handle.id)

@@ -1,13 +1,16 @@
 import type { ByteString } from '../../../src/bytes/text.js';
 import { Errno } from '../../filesystem/errno.js';
-import { Folder, type Inode } from '../../filesystem/inodes.js';
-import type { Handle, OpenFiles } from '../../filesystem/open-files.js';
+import { FileNode, Folder, type Inode } from '../../filesystem/inodes.js';
+import type { Handle } from '../../filesystem/open-files.js';
 import type { CacheListener } from '../../filesystem/tree.js';
 import { NOTIFY } from './protocol.js';
 import { Message } from './wire.js';
 
 /** Sending a member of up to this size unasked saves more than it can waste. */
 const MAX_PREFILL_BYTES = 128 * 1024;
+/** So many files read, and others are sent ahead: a few for each one that had to be asked for. */
+const BULK_READ_OPENS = 32;
+const AHEAD = { perOpen: 16, most: 256 } as const;
 const NOTIFICATION_BYTES = 512;
 
 /** How messages reach the kernel. */
@@ -20,13 +23,17 @@ export interface Transport {
 interface Known {
   readonly node: Inode;
   lookups: number;
-  wasOpened: boolean;
+  /** Neither opened nor prefilled. */
+  isUntouched: boolean;
 }
 
 /** What the kernel remembers of the mount, and how we correct it. */
 export class KernelCache implements CacheListener {
   private readonly known = new Map<number, Known>();
-  private readonly prefill = new Message({}, MAX_PREFILL_BYTES + NOTIFICATION_BYTES);
+  private firstOpens = 0;
+  private ahead: Iterator<Known> | undefined;
+  private aheadAllowance = 0;
+  private readonly store = new Message({}, MAX_PREFILL_BYTES + NOTIFICATION_BYTES);
   private queue: (() => Message)[] = [];
   private isQuiet = false;
   private draining: Promise<void> | undefined;
@@ -59,7 +66,7 @@ export class KernelCache implements CacheListener {
   remember(node: Inode): Inode {
     const known = this.known.get(node.id);
     if (known) known.lookups++;
-    else this.known.set(node.id, { node, lookups: 1, wasOpened: false });
+    else this.known.set(node.id, { node, lookups: 1, isUntouched: true });
     return node;
   }
 
@@ -70,22 +77,32 @@ export class KernelCache implements CacheListener {
     if (known.lookups <= 0) this.known.delete(id);
   }
 
-  /**
-   * Puts a small file into the page cache at its first open, which spares the READ and the GETATTR that follows it.
-   * Only then is that safe: a READ that waits for us holds the very pages that this would lock.
-   */
-  noteOpen(handle: Handle, files: OpenFiles): void {
-    const { node } = handle;
+  /** Call before answering an open. */
+  noteOpen({ node, writable }: Handle): void {
     const known = this.known.get(node.id);
-    if (!known || known.wasOpened) return;
-    known.wasOpened = true;
-    if (handle.writable || node.isDerived || node.size === 0 || node.size > MAX_PREFILL_BYTES) return;
-    const message = this.prefill.reset().u64(node.id).u64(0).u32(node.size).u32(0);
-    try {
-      this.transport.send(message.fill(node.size, (target) => files.read(handle, target, 0)).seal(NOTIFY.store));
-    } catch {
-      // The READ that comes instead meets the same error, and can report it.
+    if (!known?.isUntouched) return;
+    known.isUntouched = false;
+    if (writable) return;
+    this.prefill(known);
+    if (++this.firstOpens === BULK_READ_OPENS) this.ahead = this.known.values();
+    this.aheadAllowance = Math.min(this.aheadAllowance + AHEAD.perOpen, AHEAD.most);
+  }
+
+  /**
+   * For moments with no request. A program that reads file after file is likely to want the others that it has
+   * listed, so this sends one of those. Says whether there was anything to do.
+   */
+  workAhead(): boolean {
+    if (!this.ahead || this.aheadAllowance === 0) return false;
+    this.aheadAllowance--;
+    const next = this.ahead.next();
+    if (next.done) {
+      this.ahead = undefined;
+      this.firstOpens = 0;
+    } else if (next.value.isUntouched) {
+      this.prefill(next.value);
     }
+    return true;
   }
 
   attributesChanged(node: Inode): void {
@@ -107,6 +124,27 @@ export class KernelCache implements CacheListener {
   async quiesce(): Promise<void> {
     this.isQuiet = true;
     await this.draining;
+  }
+
+  /**
+   * Puts a small file into the page cache, which spares its READ and the GETATTR that follows that. It is safe only
+   * before the first open: a READ that waits for us holds the very pages that this would lock.
+   */
+  private prefill(known: Known): void {
+    const { node } = known;
+    known.isUntouched = false;
+    const data = node instanceof FileNode && node.isLinked ? node.data : undefined;
+    if (!data || data.size === 0 || data.size > MAX_PREFILL_BYTES) return;
+    const message = this.store.reset().u64(node.id).u64(0).u32(data.size).u32(0);
+    try {
+      message.fill(data.size, (target) => {
+        data.source.read(target, data.offset);
+        return data.size;
+      });
+      this.transport.send(message.seal(NOTIFY.store));
+    } catch {
+      // The READ that comes instead meets the same error, and can report it.
+    }
   }
 
   private enqueue(message: () => Message): void {

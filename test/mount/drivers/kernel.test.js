@@ -1,17 +1,19 @@
 // The wire format, without a mount. Offsets are spelled out from <linux/fuse.h>, not taken from our own tables.
 import { constants } from 'node:os';
 import test from 'ava';
+import { createArchive } from 'mount-ar';
 import { Session } from '../../../dist/mount/drivers/kernel/session.js';
 import { Request } from '../../../dist/mount/drivers/kernel/wire.js';
 import { Filesystem } from '../../../dist/mount/filesystem/filesystem.js';
-import { Workspace } from '../../support/workspace.js';
+import { readFixture, Workspace } from '../../support/workspace.js';
 
 const OP = { lookup: 1, forget: 2, getattr: 3, open: 14, flush: 25, init: 26, interrupt: 36 };
 const UNIQUE = 0xfedcba9876543210n;
 const u32s = (...values) => Buffer.from(Uint32Array.from(values).buffer);
 
-function connect(t) {
-  const ws = new Workspace(t).library();
+function connect(t, archive = readFixture('archives/gnu.a')) {
+  const ws = new Workspace(t);
+  ws.write('lib.a', archive);
   const logged = [];
   const filesystem = new Filesystem(ws.path('lib.a'), { policy: 'write-through', log: (line) => logged.push(line) });
   let sent;
@@ -30,7 +32,12 @@ function connect(t) {
       return { status: bytes.readInt32LE(4), unique: bytes.readBigUInt64LE(8), body: bytes.subarray(16) };
     });
   };
-  return { ask, filesystem, logged };
+  const idle = () => {
+    sent = [];
+    while (session.cache.workAhead());
+    return sent.map((bytes) => bytes.toString('latin1', 40));
+  };
+  return { ask, idle, filesystem, logged };
 }
 
 test('the version and the features are the lesser of both sides', (t) => {
@@ -75,4 +82,17 @@ test('an unknown request gets ENOSYS, an interrupt nothing, and a handler that t
   };
   t.like(ask(OP.lookup, 1, Buffer.from('x\0')), [{ status: -constants.errno.EIO, body: Buffer.alloc(0) }]);
   t.regex(logged[0], /internal error: TypeError: a bug/);
+});
+
+test('files are sent ahead once many have been read, but never one that was opened', (t) => {
+  const files = Object.fromEntries(Array.from({ length: 40 }, (_, i) => [`f${i}`, `content ${i}`]));
+  const { ask, idle } = connect(t, createArchive({ files }).toBuffer());
+  const ids = Object.keys(files).map((name) => ask(OP.lookup, 1, Buffer.from(`${name}\0`))[0].body.readUInt32LE(0));
+  const O_RDWR = 2;
+  ask(OP.open, ids[39], u32s(O_RDWR, 0));
+  for (const id of ids.slice(0, 31)) ask(OP.open, id);
+  t.deepEqual(idle(), []);
+  ask(OP.open, ids[31]);
+  t.deepEqual(idle(), Object.values(files).slice(32, 39));
+  t.is(ask(OP.open, ids[32]).length, 1);
 });
