@@ -24,6 +24,12 @@ export function sh(script) {
   return execFileSync('bash', ['-ec', script], { cwd: scratch, env, encoding: 'utf8', maxBuffer: 2 ** 30 });
 }
 
+/** Ticks that the machine was busy, and that its hypervisor kept it waiting. */
+export function cpuTicks() {
+  const [, user, nice, system, , , , , stolen] = fs.readFileSync('/proc/stat', 'utf8').split(/\s+/).map(Number);
+  return { busy: user + nice + system, stolen };
+}
+
 export function has(program) {
   return spawnSync('sh', ['-c', 'command -v "$0"', program]).status === 0;
 }

@@ -35,10 +35,11 @@ export function read() {
   const results = medians(ROUNDS, {
     'extracted folder': () => readAll('extracted'),
     'mount-ar': through(ours('libc.a')),
-    'mount-ar, fuse-native': through(ours('libc.a', '--driver fuse-native')),
     bindfs: through(bindfs('extracted')),
     ...(has('fuse-archive') && { 'fuse-archive': through({ mount: 'fuse-archive libc.a mnt' }) }),
   });
+  // Many times slower, and no target depends on it.
+  Object.assign(results, medians(3, { 'mount-ar, fuse-native': through(ours('libc.a', '--driver fuse-native')) }));
   const steps = ['`ls -l`', 'first `cat *`', 'second `cat *`'];
   printTable(`libc.a, ${sh('ls extracted | wc -l').trim()} members (ms)`, steps, results);
   const goals = [8, 1.8, 3];

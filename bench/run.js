@@ -1,6 +1,6 @@
 // npm run bench [-- NAME...]: measures mount-ar beside its peers, and prints Markdown.
 import { cpus, release } from 'node:os';
-import { has } from './harness.js';
+import { cpuTicks, has } from './harness.js';
 import { large } from './large.js';
 import { add, bulk, read, start } from './libc.js';
 import { scale } from './scale.js';
@@ -20,7 +20,11 @@ if (unknown || missing) {
 }
 
 console.log(`${cpus().length} x ${cpus()[0].model}, Linux ${release()}, Node ${process.version}`);
+const before = cpuTicks();
 const targets = names.flatMap((name) => BENCHMARKS[name]());
+const after = cpuTicks();
+const [busy, stolen] = [after.busy - before.busy, after.stolen - before.stolen];
+console.log(`\nCPU time taken by the hypervisor: ${Math.round((100 * stolen) / (busy + stolen))}%`);
 console.log('\n| Work | Result | Target | Met |\n|---|---|---|---|');
 for (const { work, value, unit, goal, met } of targets) {
   console.log(`| ${work} | ${value.toFixed(value < 20 ? 2 : 0)}${unit} | ${goal} | ${met ? 'yes' : 'no'} |`);

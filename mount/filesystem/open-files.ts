@@ -156,8 +156,8 @@ export class OpenFiles {
   release(handle: Handle): void {
     const { node } = handle;
     try {
-      if (node instanceof FileNode && !handle.failure && (handle.wrote || !this.hasWriter(node, handle)))
-        this.commit(node);
+      const isDone = !handle.failure && (handle.wrote || !this.hasWriter(node, handle));
+      if (node instanceof FileNode && isDone) this.commit(node);
     } finally {
       this.handles.delete(handle.id);
       const others = this.byNode.get(node);
@@ -184,8 +184,8 @@ export class OpenFiles {
 
   /** The kernel may still know a file that was replaced from outside, or is unlinked and closed. */
   requireCurrent(node: Inode): void {
-    if (node instanceof FileNode ? node.isStale || (!node.isLinked && !this.isOpen(node)) : !node.isLinked)
-      throw new Errno('ESTALE');
+    const livesOnUnlinked = node instanceof FileNode && !node.isStale && this.isOpen(node);
+    if (!node.isLinked && !livesOnUnlinked) throw new Errno('ESTALE');
   }
 
   freeSpareBytes(): void {

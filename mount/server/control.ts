@@ -8,7 +8,7 @@ import { isPrivateFolder, runtimeFoldersOf } from '../system/folders.js';
 import type { MountEntry } from '../system/mount-table.js';
 import { packError, type SentError, unpackError } from './config.js';
 
-/** `unmount` fails on a busy mount. A command's mount ends either way, by `commit` or by `discard`. */
+/** `save` leaves it mounted, and so does `unmount` if it is busy. A command's ends either way, by the last two. */
 const REQUESTS = ['save', 'unmount', 'commit', 'discard'] as const;
 export type ControlRequest = (typeof REQUESTS)[number];
 
@@ -43,15 +43,11 @@ export function listenForControl(
     socket.once('data', (line) => {
       const request = REQUESTS.find((name) => `${name}\n` === line.toString());
       if (!request) return void socket.destroy();
-      const answer = obeyer
-        .obey(
-          request,
-          throttled((done, total) => void send({ progress: [done, total] })),
-        )
-        .then(
-          () => send({ done: true }),
-          (error) => send({ error: packError(error) }),
-        );
+      const progress = throttled((done, total) => void send({ progress: [done, total] }));
+      const answer = obeyer.obey(request, progress).then(
+        () => send({ done: true }),
+        (error) => send({ error: packError(error) }),
+      );
       answers.add(answer);
       // The client waits for the socket to close. A server that leaves lets its exit do that.
       void answer.then(() => obeyer.isLeaving || socket.end());

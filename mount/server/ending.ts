@@ -3,7 +3,7 @@ import { bestEffort, type Progress } from '../../src/archive/atomic-save.js';
 import { ArchiveError, codeOf, reasonOf } from '../../src/errors.js';
 import type { Connection } from '../drivers/driver.js';
 import type { Filesystem } from '../filesystem/filesystem.js';
-import { mountsOf } from '../system/mount-table.js';
+import { type MountEntry, mountsOf } from '../system/mount-table.js';
 import type { Detach } from '../system/unmount.js';
 import type { ServerConfig } from './config.js';
 import type { ControlRequest } from './control.js';
@@ -34,7 +34,7 @@ export class Ending {
     private readonly config: ServerConfig,
     private readonly filesystem: Filesystem,
     private readonly connection: Connection,
-    private readonly device: string,
+    private readonly mount: MountEntry,
     private readonly detach: Detach,
     private readonly undo: Undo,
   ) {
@@ -52,7 +52,7 @@ export class Ending {
     } else {
       if (this.fate === 'commit') this.saveOrStay(progress);
       if (request === 'save') return;
-      for (const entry of mountsOf(this.device)) await this.detach(entry, false);
+      for (const entry of this.ownMounts()) await this.detach(entry, false);
       await this.leaveSoon();
     }
     await this.finished;
@@ -61,10 +61,15 @@ export class Ending {
   /** Leaves even if the mount is busy. `verdict` is for a command's edits, and only the first one counts. */
   async force(verdict: Fate = 'undecided'): Promise<void> {
     if (this.fate === 'undecided') this.fate = verdict;
-    for (const entry of mountsOf(this.device)) {
+    for (const entry of this.ownMounts()) {
       await this.detach(entry, true).catch((error) => this.filesystem.options.log(reasonOf(error)));
     }
     await this.leaveSoon();
+  }
+
+  /** Just after an unmount, the device number may already be another archive's. */
+  private ownMounts(): MountEntry[] {
+    return mountsOf(this.mount.device).filter(({ source }) => source === this.mount.source);
   }
 
   /** The connection outlives the mount while a file is open, or another namespace has a copy of the mount. */

@@ -39,8 +39,9 @@ export function launch(request: Launch): Promise<Launched> {
   const end = async ({ device }: MountInfo, how: ControlRequest, progress?: Progress): Promise<void> => {
     // Once our server is gone, its device number may belong to another mount.
     const mounts = child.exitCode === null ? mountsOf(device) : [];
-    for (const { mountpoint } of how === 'unmount' ? mounts : mounts.slice(0, 1))
-      await unmount(mountpoint, how, progress);
+    // Bind mounts go one by one. A commit or a discard takes them all at once.
+    const asked = how === 'unmount' ? mounts : mounts.slice(0, 1);
+    for (const { mountpoint } of asked) await unmount(mountpoint, how, progress);
     child.ref();
     child.channel?.ref();
     const failure = await outcome;

@@ -76,7 +76,7 @@ async function start(config: ServerConfig, log: Log, undo: Undo): Promise<Server
   if (!entry) throw new ArchiveError('ERR_MOUNT', 'the mount went away at once', { path: mountpoint });
   filesystem.outside.watch();
 
-  const ending = new Ending(config, filesystem, connection, entry.device, detach, undo);
+  const ending = new Ending(config, filesystem, connection, entry, detach, undo);
   const control = await listenForControl(controlFolder, entry, ending).catch(async (error) => {
     await ending.force('discard');
     throw error;

@@ -1,4 +1,5 @@
 import { posix, resolve } from 'node:path';
+import { getHeapStatistics } from 'node:v8';
 import { Archive, type ArchiveOptions } from '../archive/archive.js';
 import { ArchiveFile, pathOf } from '../archive/archive-file.js';
 import { realPath } from '../archive/real-path.js';
@@ -30,6 +31,9 @@ export interface CreateOptions extends CommonOptions {
   /** The first members, by path. */
   files?: Readonly<Record<string, string | Uint8Array>>;
 }
+
+/** What memfs takes for a file, with room to spare for the garbage collector. */
+const HEAP_BYTES_PER_MEMBER = 2048;
 
 const COMMON_CHECKS = { deterministic: isBoolean, onWarning: (value: unknown) => typeof value === 'function' };
 
@@ -74,6 +78,7 @@ export function createArchive(options: CreateOptions = {}): MemoryArchive {
 function open(bytes: Buffer, file: Omit<Home, 'members'> | undefined, options: OpenOptions): MemoryArchive {
   const source = new BufferSource(bytes);
   const archive = Archive.read(source, archiveOptions(options));
+  checkFitsInHeap(archive);
   // Bytes have no folder, so the names in a thin archive start at the working directory.
   const path = file?.target ?? resolve('archive');
   const thin: Presentation = (member) =>
@@ -92,7 +97,15 @@ function archiveOptions({ deterministic, onWarning }: CommonOptions): ArchiveOpt
 }
 
 function checkFitsInMemory(size: number): void {
-  if (size > LIMITS.memoryBytes) {
-    throw new ArchiveError('ERR_LIMIT', `${size} bytes is too large to hold in memory; mount it with mount-ar instead`);
-  }
+  if (size > LIMITS.memoryBytes) throw tooLarge(`${size} bytes is too large`);
+}
+
+/** Running out of heap can't be caught: it ends the process. */
+function checkFitsInHeap({ entries }: Archive): void {
+  const needed = entries.length * HEAP_BYTES_PER_MEMBER;
+  if (needed > getHeapStatistics().total_available_size) throw tooLarge(`${entries.length} members are too many`);
+}
+
+function tooLarge(what: string): ArchiveError {
+  return new ArchiveError('ERR_LIMIT', `${what} to hold in memory; mount it with mount-ar instead`);
 }

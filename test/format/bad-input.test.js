@@ -6,7 +6,7 @@ import { Archive } from '../../dist/src/archive/archive.js';
 import { checkIndex } from '../../dist/src/archive/maintenance.js';
 import { BufferSource } from '../../dist/src/bytes/source.js';
 import { archive, archiveOfNames, record, seeded } from '../support/bytes.js';
-import { fixture, readFixture, Workspace } from '../support/workspace.js';
+import { fixture, ROOT, readFixture, Workspace } from '../support/workspace.js';
 
 const all = (folder) => fs.readdirSync(fixture(folder)).map((name) => [name, readFixture(`${folder}/${name}`)]);
 const quiet = { onWarning() {} };
@@ -202,4 +202,11 @@ test('names that shorten to one stem are numbered in one run, and a second name 
   t.throws(() => openArchive(archive(record('//', 'a/\n'), record('//', 'b/\n'))), {
     message: /second long-name table/,
   });
+});
+
+test('more members than the heap can hold are refused, not a crash', (t) => {
+  const ws = new Workspace(t);
+  ws.write('lib.a', archive(record('a/').repeat(80_000)));
+  const script = `try { require(process.argv[1]).openArchive('lib.a'); } catch (error) { console.log(error.message); }`;
+  t.regex(ws.sh('node --max-old-space-size=80 -e "$1" "$2"', script, ROOT), /80000 members are too many.*mount it/);
 });
