@@ -10,6 +10,7 @@ import type { FilesystemOptions } from './options.js';
 import { Spools } from './spool.js';
 
 const MAX_CLASHES_LOGGED = 5;
+const CLOSE_DELAY_MS = 10;
 
 export interface Version {
   file: ArchiveFile;
@@ -25,6 +26,7 @@ export class Store {
   saved: readonly Member[];
   private readonly loggedClashes = new Set<string>();
   private retired: ArchiveFile[] = [];
+  private readonly unused: ArchiveFile[] = [];
 
   constructor(
     readonly path: string,
@@ -69,6 +71,8 @@ export class Store {
         Object.assign(member, this.saved[i]);
       });
     } else {
+      // On a nearly full disk, this save needs the room of the last but one.
+      this.closeUnused();
       const plan = this.archive.plan(members);
       const clashes = findClashes(members);
       const file = saveAtomically(this.path, plan, this.file, { progress, copyRange: this.options.copyRange });
@@ -88,9 +92,15 @@ export class Store {
   keepOnly(inUse: readonly Extent[]): void {
     const ends = new Map<ByteSource, number>();
     for (const { source, offset, size } of inUse) ends.set(source, Math.max(ends.get(source) ?? 0, offset + size));
-    for (const file of this.retired) if (!ends.has(file)) file.close();
+    this.unused.push(...this.retired.filter((file) => !ends.has(file)));
+    // The last close of a replaced archive frees its blocks, which is slow, so the caller gets its answer first.
+    if (this.unused.length > 0) setTimeout(() => this.closeUnused(), CLOSE_DELAY_MS).unref();
     this.retired = this.retired.filter((file) => ends.has(file));
     this.spools.trim(ends);
+  }
+
+  private closeUnused(): void {
+    for (const file of this.unused.splice(0)) file.close();
   }
 
   /** Each once: a `chmod` of either member would bring it up again. */

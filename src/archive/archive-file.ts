@@ -1,4 +1,4 @@
-import { close, constants, fstatSync, openSync, readSync, type Stats, writeSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readSync, type Stats, writeSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import type { ByteSource } from '../bytes/source.js';
 import { ArchiveError } from '../errors.js';
@@ -69,8 +69,7 @@ export class ArchiveFile implements ByteSource {
   }
 
   close(): void {
-    // In the background: the last close of a replaced archive frees its blocks, which takes long for a large one.
-    if (this.fd !== undefined) close(this.fd, () => {});
+    if (this.fd !== undefined) closeSync(this.fd);
     this.fd = undefined;
   }
 }

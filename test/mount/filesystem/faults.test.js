@@ -375,3 +375,12 @@ testWith('kernel')('a signal in the middle of a large reload still ends the serv
   t.true(await eventually(() => hasExited(pid)));
   await Promise.all(probes);
 });
+
+testEachDriver('room for one more copy is enough for any number of saves', ['root'], (t, driver) => {
+  const ws = new Workspace(t, { driver });
+  ws.sh('mkdir disk; mount -t tmpfs -o size=2500k tmpfs disk');
+  ws.write('disk/lib.a', archive(record('big/', 'x'.repeat(2 ** 20))));
+  ws.mount([], 'disk/lib.a');
+  for (let i = 0; i < 50; i++) ws.write('mnt/counter', String(i));
+  t.is(contentsOf(ws.path('disk/lib.a'))['/counter'], '49');
+});
