@@ -18,8 +18,14 @@ import {
 /** bindfs takes half a minute to write it. */
 const ROUNDS = 3;
 
+function prepare() {
+  sh(
+    '[ -d big ] && exit; mkdir big; head -c 1G /dev/urandom > big/blob; ar rcS big.a big/blob; echo note > note; sync',
+  );
+}
+
 export function large() {
-  sh('mkdir big; head -c 1G /dev/urandom > big/blob; ar rcS big.a big/blob; echo note > note; sync');
+  prepare();
   const expected = sh('cksum < big/blob');
   const read = () => {
     const figures = time('cat mnt/blob');
@@ -47,7 +53,6 @@ export function large() {
     atMost('read 1 GiB', mount[0] / peer[0], 1, 'x the time of bindfs'),
     atMost('write 1 GiB', mount[1] / peer[1], 1, 'x the time of bindfs'),
     atMost('memory for 1 GiB', mount[2], 150, ' MiB'),
-    edit(),
   ];
 }
 
@@ -57,7 +62,8 @@ function syncedPeak({ peakMiB }) {
   return peakMiB();
 }
 
-function edit() {
+export function edit() {
+  prepare();
   const results = medians(5, {
     '`cp` into the mount': () => {
       sh('cp big.a edited.a; sync');
@@ -71,8 +77,7 @@ function edit() {
     },
     '`cp` and `sync` of the archive': () => time('cp big.a copy.a; sync copy.a', 'rm copy.a; sync').slice(0, 1),
   });
-  sh('rm -r big big.a');
   printTable('One edit in a 1 GiB archive', ['ms'], results);
   const [[mount], [copy]] = Object.values(results);
-  return atMost('one edit in 1 GiB', mount / copy, 1.3, 'x the time of `cp` and `sync`');
+  return [atMost('one edit in 1 GiB', mount / copy, 1.3, 'x the time of `cp` and `sync`')];
 }

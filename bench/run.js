@@ -1,11 +1,11 @@
 // npm run bench [-- NAME...]: measures mount-ar beside its peers, and prints Markdown.
 import { cpus, release } from 'node:os';
 import { cpuTicks, has } from './harness.js';
-import { large } from './large.js';
+import { edit, large } from './large.js';
 import { add, bulk, read, start } from './libc.js';
 import { scale } from './scale.js';
 
-const BENCHMARKS = { read, add, bulk, start, large, scale };
+const BENCHMARKS = { read, add, bulk, start, large, edit, scale };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));

@@ -12,6 +12,8 @@ import { Request } from './wire.js';
 
 /** Signals, timers and the control socket get a turn this often. */
 const SLICE_MS = 10;
+/** A turn of the event loop costs more than most requests, so a short wait is spent outside it. */
+const DOZE_MS = 2;
 const { EAGAIN, EINTR, ENOENT } = constants.errno;
 
 if (endianness() !== 'LE') throw new Error('it needs a little-endian machine');
@@ -57,9 +59,9 @@ function serve(fd: number, session: Session, request: Request, spin: Spin): bool
     // ENOENT is a request that was withdrawn before we got to it.
     if (errno !== EAGAIN && errno !== EINTR && errno !== ENOENT) return false;
     if (session.cache.workAhead()) continue;
-    if (!spin.shouldContinue(time)) break;
     // The kernel often wakes the program on our own core, where it would wait for the spin to end.
-    libc.yieldCore();
+    if (spin.shouldContinue(time)) libc.yieldCore();
+    else if (!libc.awaitReadable(fd, DOZE_MS)) break;
   }
   return true;
 }

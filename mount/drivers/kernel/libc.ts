@@ -13,6 +13,7 @@ export const mount: (source: string, target: string, type: string, flags: number
 );
 export const yieldCore: () => number = libc.func('int sched_yield()');
 const copyFileRange = libc.func('long copy_file_range(int, int64_t *, int, int64_t *, size_t, unsigned int)');
+const poll = libc.func('int poll(void *, unsigned long, int)');
 const fcntl = libc.func('int fcntl(int, int, int)');
 const socketpair = libc.func('int socketpair(int, int, int, void *)');
 const iovec = struct({ base: 'void *', length: 'size_t' });
@@ -29,6 +30,8 @@ const recvmsg = libc.func('recvmsg', 'long', ['int', pointer(msghdr), 'int']);
 
 export { errno };
 
+const POLLIN = 1;
+const pollRequest = Buffer.alloc(8);
 const F_SETFL = 4;
 const O_NONBLOCK = 0o4000;
 const AF_UNIX = 1;
@@ -48,6 +51,13 @@ export const copyRange: CopyRange = (from, fromOffset, to, toOffset, size) =>
 
 export function setNonBlocking(fd: number): void {
   if (fcntl(fd, F_SETFL, O_NONBLOCK) < 0) throw lastError();
+}
+
+/** Sleeps until `fd` is readable or closed. False if the time runs out first. */
+export function awaitReadable(fd: number, milliseconds: number): boolean {
+  pollRequest.writeInt32LE(fd, 0);
+  pollRequest[4] = POLLIN;
+  return poll(pollRequest, 1, milliseconds) > 0;
 }
 
 /** Calls back from the event loop while `fd` is readable or closed, until the returned function is called. */
