@@ -18,6 +18,12 @@ import {
 /** bindfs takes half a minute to write it. */
 const ROUNDS = 3;
 
+/**
+ * A virtual machine hands freed memory back to its host after a moment, and pays to get it again. Without the pause,
+ * that triples the copying time of whichever contender starts later.
+ */
+const FRESH_COPY = 'cp big.a edited.a; sync; sleep 4';
+
 function prepare() {
   sh(
     '[ -d big ] && exit; mkdir big; head -c 1G /dev/urandom > big/blob; ar rcS big.a big/blob; echo note > note; sync',
@@ -66,7 +72,7 @@ export function edit() {
   prepare();
   const results = medians(5, {
     '`cp` into the mount': () => {
-      sh('cp big.a edited.a; sync');
+      sh(FRESH_COPY);
       const figures = mounted(ours('edited.a'), () => time('cp note mnt/'));
       expectSame(
         sh('ar p edited.a note; rm edited.a; sync'),
@@ -75,7 +81,10 @@ export function edit() {
       );
       return figures;
     },
-    '`cp` and `sync` of the archive': () => time('cp big.a copy.a; sync copy.a', 'rm copy.a; sync').slice(0, 1),
+    '`cp` and `sync` of the archive': () => {
+      sh(FRESH_COPY);
+      return time('cp edited.a copy.a; sync copy.a', 'rm edited.a copy.a; sync').slice(0, 1);
+    },
   });
   printTable('One edit in a 1 GiB archive', ['ms'], results);
   const [[mount], [copy]] = Object.values(results);

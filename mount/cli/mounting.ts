@@ -13,11 +13,12 @@ import { unmount } from '../server/mountpoint.js';
 import { EXIT, report, say } from './exit.js';
 import { withProgress } from './progress.js';
 
-export async function mountInBackground(config: ServerConfig): Promise<number> {
+export async function mountInBackground(config: ServerConfig): Promise<never> {
   const { info, logFile } = await launch({ config, tiedToParent: false, logsToFile: true });
   announce(config, info);
   if (config.verbose) say(`the ${info.driver} driver serves it from process ${info.pid}, which logs to ${logFile}`);
-  return EXIT.ok;
+  // The user is waiting, and an orderly end of the event loop has nothing left to do.
+  process.exit(EXIT.ok);
 }
 
 export async function mountInForeground(config: ServerConfig): Promise<never> {

@@ -6,6 +6,7 @@ import type { Connection, Driver } from '../driver.js';
 import { mountDevice, widenReadahead } from './device.js';
 import type { Transport } from './kernel-cache.js';
 import * as libc from './libc.js';
+import { OP } from './protocol.js';
 import { Session } from './session.js';
 import { Spin } from './spin.js';
 import { Request } from './wire.js';
@@ -52,7 +53,7 @@ function serve(fd: number, session: Session, request: Request, spin: Spin): bool
     if (libc.read(fd, request.buffer, request.buffer.length) > 0) {
       spin.caught();
       session.handle(request);
-      if (session.needsEventLoop) break;
+      if (session.needsEventLoop || request.opcode === OP.init) break;
       continue;
     }
     const errno = libc.errno();
