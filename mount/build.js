@@ -20,7 +20,6 @@ buildSync({
   platform: 'node',
   format: 'cjs',
   minifySyntax: true,
-  minifyWhitespace: true,
   // It is only ever passed to createRequire, which takes a path too.
   define: { 'import.meta.url': '__filename' },
 });
