@@ -82,3 +82,12 @@ export function naming<T>(path: string | undefined, work: () => T): T {
     throw withPath(error, path);
   }
 }
+
+/** Ignores the failures that we expect, which have a code. A bug still throws. */
+export function bestEffort(work: () => void): void {
+  try {
+    work();
+  } catch (error) {
+    if (codeOf(error) === undefined) throw error;
+  }
+}

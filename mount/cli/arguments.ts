@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { parse } from 'node:path';
-import { WRITABLE_FORMATS } from '../../src/format/dialects.js';
+import { describeUnwritable, WRITABLE_FORMATS } from '../../src/format/dialects.js';
 import type { ServerConfig } from '../server/config.js';
 import { usageError } from './exit.js';
 import { type Parsed, parseFlags } from './flags.js';
@@ -139,5 +139,5 @@ function isFormat(word: string): boolean {
 }
 
 function checkFormat(word: string): void {
-  if (!isFormat(word)) throw usageError(`can't write the format '${word}'; choose from ${WRITABLE_FORMATS.join(', ')}`);
+  if (!isFormat(word)) throw usageError(describeUnwritable(word));
 }

@@ -1,11 +1,11 @@
 import { constants, statfsSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { bestEffort, type Progress } from '../../src/archive/atomic-save.js';
+import type { Progress } from '../../src/archive/atomic-save.js';
 import { joinPath } from '../../src/archive/paths.js';
 import { refusal } from '../../src/archive/rules.js';
 import { definitionsOf } from '../../src/archive/symbols.js';
 import { type ByteString, quote } from '../../src/bytes/text.js';
-import { reasonOf } from '../../src/errors.js';
+import { bestEffort, reasonOf } from '../../src/errors.js';
 import { LIMITS } from '../../src/limits.js';
 import { Errno, errnoFor } from './errno.js';
 import { Folder, type Inode, Symlink } from './inodes.js';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { bestEffort, type Progress } from '../../src/archive/atomic-save.js';
-import { ArchiveError, codeOf, reasonOf } from '../../src/errors.js';
+import type { Progress } from '../../src/archive/atomic-save.js';
+import { ArchiveError, bestEffort, codeOf, reasonOf } from '../../src/errors.js';
 import type { Connection } from '../drivers/driver.js';
 import type { Filesystem } from '../filesystem/filesystem.js';
 import { type MountEntry, mountsOf } from '../system/mount-table.js';

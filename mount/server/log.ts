@@ -1,7 +1,7 @@
 import { openSync, renameSync, statSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { bestEffort } from '../../src/archive/atomic-save.js';
 import { printable } from '../../src/bytes/text.js';
+import { bestEffort } from '../../src/errors.js';
 import type { Log } from '../filesystem/options.js';
 import { stateFolder } from '../system/folders.js';
 

@@ -1,7 +1,7 @@
 import { readdirSync, rmdirSync, statfsSync, statSync } from 'node:fs';
-import { bestEffort, type Progress } from '../../src/archive/atomic-save.js';
+import type { Progress } from '../../src/archive/atomic-save.js';
 import { realPath } from '../../src/archive/real-path.js';
-import { ArchiveError, codeOf, naming, reasonOf } from '../../src/errors.js';
+import { ArchiveError, bestEffort, codeOf, naming, reasonOf } from '../../src/errors.js';
 import { makeFolders } from '../system/folders.js';
 import { listMounts, type MountEntry, mountAt, mountsOf } from '../system/mount-table.js';
 import { createDetacher } from '../system/unmount.js';

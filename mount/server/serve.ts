@@ -2,9 +2,9 @@
 
 import { existsSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { bestEffort, removeStrayFiles } from '../../src/archive/atomic-save.js';
+import { removeStrayFiles } from '../../src/archive/atomic-save.js';
 import { realPath } from '../../src/archive/real-path.js';
-import { ArchiveError, withPath } from '../../src/errors.js';
+import { ArchiveError, bestEffort, withPath } from '../../src/errors.js';
 import { chooseDriver } from '../drivers/choose.js';
 import { Filesystem } from '../filesystem/filesystem.js';
 import type { FilesystemOptions, Log } from '../filesystem/options.js';

@@ -2,7 +2,7 @@
 import { accessSync, constants, existsSync, lstatSync, mkdirSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, join } from 'node:path';
-import { ArchiveError, codeOf } from '../../src/errors.js';
+import { ArchiveError, bestEffort, codeOf } from '../../src/errors.js';
 
 /** Best first. They ignore the environment, which differs between the shell that mounts and the one that unmounts. */
 export function runtimeFoldersOf(uid: number): string[] {
@@ -18,7 +18,10 @@ export function isPrivateFolder(path: string, uid: number): boolean {
 export function runtimeFolder(): string {
   const uid = process.getuid?.() ?? 0;
   const candidates = runtimeFoldersOf(uid);
-  const folder = candidates.find((path) => makeFolder(path) && isPrivateFolder(path, uid));
+  const folder = candidates.find((path) => {
+    bestEffort(() => mkdirSync(path, { mode: 0o700 }));
+    return existsSync(path) && isPrivateFolder(path, uid);
+  });
   if (!folder) throw new ArchiveError('ERR_MOUNT', `can't make a private folder at ${candidates.join(' or ')}`);
   return folder;
 }
@@ -50,15 +53,5 @@ export function makeFolders(path: string, mode: number, made: string[] = []): vo
     made.push(path);
   } catch (error) {
     if (codeOf(error) !== 'EEXIST') throw error;
-  }
-}
-
-/** Whether the folder is there afterwards. */
-function makeFolder(path: string): boolean {
-  try {
-    mkdirSync(path, { mode: 0o700 });
-    return true;
-  } catch (error) {
-    return codeOf(error) === 'EEXIST';
   }
 }

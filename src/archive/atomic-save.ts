@@ -16,7 +16,7 @@ import {
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { digest } from '../bytes/text.js';
-import { ArchiveError, codeOf } from '../errors.js';
+import { ArchiveError, bestEffort } from '../errors.js';
 import type { Plan } from '../format/plan.js';
 import { ArchiveFile, changedByOthers, writeFully } from './archive-file.js';
 
@@ -130,12 +130,4 @@ function syncFolder(folder: string): void {
     bestEffort(() => fsyncSync(fd));
     closeSync(fd);
   });
-}
-
-export function bestEffort(systemCall: () => void): void {
-  try {
-    systemCall();
-  } catch (error) {
-    if (codeOf(error) === undefined) throw error;
-  }
 }

@@ -77,5 +77,9 @@ export function emptyArchive(wanted: string): Parsed {
   for (const { format, dialect, capacity } of DIALECTS) {
     if (format === wanted && dialect.create) return { ...dialect.create(), format, capacity };
   }
-  throw new ArchiveError('EINVAL', `can't write the format '${wanted}'; choose from ${WRITABLE_FORMATS.join(', ')}`);
+  throw new ArchiveError('EINVAL', describeUnwritable(wanted));
+}
+
+export function describeUnwritable(format: string): string {
+  return `can't write the format '${format}'; choose from ${WRITABLE_FORMATS.join(', ')}`;
 }

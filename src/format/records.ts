@@ -22,6 +22,9 @@ const OLD_NAME_TABLE = 'ARFILENAMES';
 /** Editors and tape drives add these after the last member. */
 const FILLER = /^[\0\n\r\t ]*$/;
 const MAX_FILLER_BYTES = 64 * 1024;
+/** Slack in the limits, for what no member or name is charged with. */
+const MAX_TABLES = 8;
+const MAX_NAME_PADDING = 16;
 
 export interface Records {
   readonly view: View;
@@ -69,7 +72,7 @@ export function scanRecords(view: View, thin = false): Records {
       view.require(at, HEADER_BYTES, 'a member header');
       throw view.fault(at, 'no member header here: its last two bytes are wrong');
     }
-    checkMemberCount(Math.max(records.members.length + 1, count - 8), view.offset + at);
+    checkMemberCount(Math.max(records.members.length + 1, count - MAX_TABLES), view.offset + at);
     const end = readRecord(records, at, header, thin);
     at = end + (end % 2);
   }
@@ -85,7 +88,7 @@ function readRecord(records: Records, at: number, header: ByteString, thin: bool
   const spelling = spellingOf(field);
   const prefixBytes = spelling === 'prefix' ? Number(field.slice(BSD_LONG_NAME.length)) : 0;
   if (prefixBytes > size) throw view.fault(at, `a name of ${prefixBytes} bytes is longer than its member`);
-  checkNameLength(prefixBytes - 16, view.offset + at);
+  checkNameLength(prefixBytes - MAX_NAME_PADDING, view.offset + at);
   const prefix = prefixBytes === 0 ? '' : view.text(at + HEADER_BYTES, prefixBytes, "a member's name");
   const name = spelling === 'prefix' ? untilNul(prefix) : resolveName(records, field, spelling, at);
   checkNameLength(name.length, view.offset + at);

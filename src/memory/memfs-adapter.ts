@@ -5,7 +5,7 @@ import { createError, type FsEvent, filenameToSteps, type Link, Node, Superblock
 import { Volume } from 'memfs';
 import type { Rules } from '../archive/rules.js';
 import { BufferSource, type Extent, wholeOf } from '../bytes/source.js';
-import type { Attributes } from '../format/member.js';
+import { type Attributes, PERMISSION_BITS } from '../format/member.js';
 
 const UMASK = 0o022;
 const DIRECTORY = 0o040000;
@@ -36,7 +36,7 @@ export class ArchiveNode extends Node {
     this.buf = bytes;
     Object.assign(this, { size: bytes.length, capacity: bytes.length } satisfies NodeData);
     this.shared = data;
-    this.perm = mode & 0o7777;
+    this.perm = mode & PERMISSION_BITS;
     this.uid = uid;
     this.gid = gid;
     this.mtime = new Date(mtime * 1000);
@@ -71,7 +71,7 @@ export class ArchiveNode extends Node {
 
   /** memfs would reset mtime. */
   override chmod(mode: number): void {
-    this.perm = mode & 0o7777;
+    this.perm = mode & PERMISSION_BITS;
     this.changes.emit(['modify']);
   }
 

@@ -1,8 +1,7 @@
 // Getting a mounted /dev/fuse descriptor: by the mount system call as root, else from fusermount3.
 import { spawnSync } from 'node:child_process';
 import { closeSync, openSync, writeFileSync } from 'node:fs';
-import { bestEffort } from '../../../src/archive/atomic-save.js';
-import { ArchiveError, reasonOf } from '../../../src/errors.js';
+import { ArchiveError, bestEffort, reasonOf } from '../../../src/errors.js';
 import { mountAt, SUBTYPE } from '../../system/mount-table.js';
 import { fusermount } from '../../system/programs.js';
 import { commonOptions, type MountSettings, sourceOption } from '../driver.js';

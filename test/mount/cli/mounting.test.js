@@ -187,7 +187,8 @@ testEachDriver('an idle server sleeps, and a busy one still hears signals', [], 
   const staysIdle = async () => {
     const before = ticks();
     await sleep(1000);
-    return ticks() === before;
+    // Out of 100. It still looks at the archive a few times a second.
+    return ticks() - before <= 1;
   };
   t.true((await staysIdle()) || (await staysIdle()) || (await staysIdle()) || (await staysIdle()));
 
