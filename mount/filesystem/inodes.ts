@@ -32,6 +32,7 @@ export abstract class Inode implements Attributes {
   mtimeNanoseconds = 0;
   /** Undefined until it changes: it then shows as mtime. */
   ctime: Time | undefined = undefined;
+  openCount = 0;
 
   constructor(
     { mode, uid, gid, mtime }: Attributes,

@@ -1,31 +1,16 @@
 import { constants, existsSync } from 'node:fs';
-import { BufferSource, type Extent, wholeOf } from '../../src/bytes/source.js';
+import { BufferSource, wholeOf } from '../../src/bytes/source.js';
 import { quote } from '../../src/bytes/text.js';
 import { codeOf, reasonOf } from '../../src/errors.js';
 import { PERMISSION_BITS } from '../../src/format/member.js';
 import { Draft, extentsOf, LARGE_FILE_BYTES } from './draft.js';
 import { Errno } from './errno.js';
+import { type Handle, Handles } from './handles.js';
 import { FileNode, GeneratedFile, type Inode, now, type Time } from './inodes.js';
 import type { OutsideChanges } from './outside-changes.js';
 import type { Saver } from './saver.js';
 import type { Store } from './store.js';
 import type { Tree } from './tree.js';
-
-export interface Handle {
-  readonly id: number;
-  readonly node: Inode;
-  readonly writable: boolean;
-  /** The text of a generated file, as it was at the open. */
-  readonly snapshot: Extent | undefined;
-  /** It has written since the file was last committed. */
-  wrote: boolean;
-  /** The thread that opened it or last wrote through it, if the driver can tell. */
-  thread: number | undefined;
-  /** A write that failed and was not repeated. A close would store the file with that piece missing. */
-  failedWrite: { position: number; error: unknown } | undefined;
-  /** Its writes were undone. More of them would land on the old content, so all that follow fail too. */
-  failure: Errno | undefined;
-}
 
 export interface AttributeChanges {
   size?: number | undefined;
@@ -40,9 +25,7 @@ export interface AttributeChanges {
  * to commit it is to make its draft that form.
  */
 export class OpenFiles {
-  private readonly handles = new Map<number, Handle>();
-  private readonly byNode = new Map<Inode, Set<Handle>>();
-  private lastHandleId = 0;
+  private readonly handles = new Handles();
 
   constructor(
     private readonly store: Store,
@@ -54,13 +37,7 @@ export class OpenFiles {
   }
 
   handle(id: number): Handle {
-    const handle = this.handles.get(id);
-    if (!handle) throw new Errno('EBADF');
-    return handle;
-  }
-
-  isOpen(node: Inode): boolean {
-    return this.byNode.has(node);
+    return this.handles.get(id);
   }
 
   /** Files that are half written. */
@@ -70,19 +47,7 @@ export class OpenFiles {
 
   open(node: Inode, writable: boolean, truncate: boolean): Handle {
     const snapshot = node instanceof GeneratedFile ? wholeOf(new BufferSource(node.content())) : undefined;
-    const id = ++this.lastHandleId;
-    const handle: Handle = {
-      id,
-      node,
-      writable,
-      snapshot,
-      wrote: false,
-      thread: undefined,
-      failedWrite: undefined,
-      failure: undefined,
-    };
-    this.handles.set(id, handle);
-    this.byNode.set(node, (this.byNode.get(node) ?? new Set<Handle>()).add(handle));
+    const handle = this.handles.add(node, writable, snapshot);
     if (truncate && node instanceof FileNode) {
       node.draft = new Draft(this.store.spools);
       node.touch();
@@ -156,19 +121,17 @@ export class OpenFiles {
   release(handle: Handle): void {
     const { node } = handle;
     try {
-      const isDone = !handle.failure && (handle.wrote || !this.hasWriter(node, handle));
-      if (node instanceof FileNode && isDone) this.commit(node);
+      const isPending = node instanceof FileNode && node.hasPendingChanges && !handle.failure;
+      if (isPending && (handle.wrote || !this.hasWriter(node, handle))) this.commit(node);
     } finally {
-      this.handles.delete(handle.id);
-      const others = this.byNode.get(node);
-      if (others?.delete(handle) && others.size === 0) this.byNode.delete(node);
+      this.handles.remove(handle);
       if (!this.saver.hasUnsavedChanges || (!node.isLinked && node.size > LARGE_FILE_BYTES)) this.freeSpareBytes();
     }
   }
 
   /** For the end of a mount: the kernel drops the releases that it had not delivered. */
   releaseAll(onError: (error: unknown) => void): void {
-    for (const handle of this.handles.values()) {
+    for (const handle of this.handles.all) {
       try {
         this.release(handle);
       } catch (error) {
@@ -179,13 +142,14 @@ export class OpenFiles {
 
   /** Makes further use of the file's writable handles fail. */
   failWriters(node: Inode, failure: Errno): void {
-    for (const handle of this.byNode.get(node) ?? []) if (handle.writable) handle.failure = failure;
+    for (const handle of this.handles.writersOf(node)) handle.failure = failure;
   }
 
   /** The kernel may still know a file that was replaced from outside, or is unlinked and closed. */
   requireCurrent(node: Inode): void {
-    const livesOnUnlinked = node instanceof FileNode && !node.isStale && this.isOpen(node);
-    if (!node.isLinked && !livesOnUnlinked) throw new Errno('ESTALE');
+    if (node.isLinked) return;
+    const livesOnUnlinked = node instanceof FileNode && !node.isStale && node.openCount > 0;
+    if (!livesOnUnlinked) throw new Errno('ESTALE');
   }
 
   freeSpareBytes(): void {
@@ -201,7 +165,7 @@ export class OpenFiles {
     // If it finds a change, that rescues the draft, which a failed save would only undo.
     this.outside.follow();
     if (node.isStale) throw new Errno('ESTALE');
-    const handles = [...(this.byNode.get(node) ?? [])];
+    const handles = this.handles.writersOf(node);
     try {
       const failedWrite = handles.find((handle) => handle.failedWrite && !handle.failure)?.failedWrite;
       if (failedWrite) throw failedWrite.error;
@@ -235,14 +199,11 @@ export class OpenFiles {
   }
 
   private hasWriter(node: Inode, except?: Handle): boolean {
-    for (const handle of this.byNode.get(node) ?? []) {
-      if (handle.writable && !handle.failure && handle !== except) return true;
-    }
-    return false;
+    return this.handles.writersOf(node).some((handle) => !handle.failure && handle !== except);
   }
 
   private openNodes(): FileNode[] {
-    return [...this.byNode.keys()].filter((node) => node instanceof FileNode);
+    return [...new Set(this.handles.all.map(({ node }) => node))].filter((node) => node instanceof FileNode);
   }
 }
 

@@ -52,6 +52,11 @@ export class View implements Extent {
     return window.subarray(at - this.windowStart, at - this.windowStart + length);
   }
 
+  /** Like `bytes`, but a copy leaves the window free for reuse. */
+  copy(at: number, target: Buffer, what: string): void {
+    this.load(at, target.length, what).copy(target, 0, at - this.windowStart);
+  }
+
   text(at: number, length: number, what: string): ByteString {
     return this.load(at, length, what).toString('latin1', at - this.windowStart, at - this.windowStart + length);
   }

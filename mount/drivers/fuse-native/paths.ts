@@ -70,7 +70,7 @@ export class Paths implements CacheListener {
     const name = nameOf(to);
     const node = this.node(from);
     const isRetirement = name.startsWith(RETIRED) && this.retiring.delete(from);
-    if (!isRetirement && !(HIDDEN.test(name) && this.filesystem.files.isOpen(node))) {
+    if (!isRetirement && !(HIDDEN.test(name) && node.openCount > 0)) {
       this.filesystem.rename(...this.entry(from), ...this.newEntry(to));
       return;
     }
@@ -88,8 +88,8 @@ export class Paths implements CacheListener {
    * would get bytes of the new. Only a rename through the mount parts them.
    */
   entryRemoved(parent: Folder, name: ByteString, node: Inode): void {
-    const { files, options } = this.filesystem;
-    if (options.readOnly || !(node instanceof FileNode && node.member) || !files.isOpen(node)) return;
+    const { options } = this.filesystem;
+    if (options.readOnly || !(node instanceof FileNode && node.member) || node.openCount === 0) return;
     // Once the mount is detached or covered, its path leads to somebody else's files.
     const root = mountsOf(this.device ?? '').find(({ isCovered }) => !isCovered)?.mountpoint;
     if (root === undefined) return;

@@ -61,9 +61,14 @@ function serve(fd: number, session: Session, request: Request, spin: Spin): bool
     if (errno !== EAGAIN && errno !== EINTR && errno !== ENOENT) return false;
     if (session.cache.workAhead()) continue;
     // The kernel often wakes the program on our own core, where it would wait for the spin to end.
-    if (spin.shouldContinue(time)) libc.yieldCore();
-    else if (!libc.awaitReadable(fd, DOZE_MS)) break;
+    if (spin.shouldContinue(time)) {
+      libc.yieldCore();
+      continue;
+    }
+    session.catchUp();
+    if (!libc.awaitReadable(fd, DOZE_MS)) break;
   }
+  session.catchUp();
   return true;
 }
 

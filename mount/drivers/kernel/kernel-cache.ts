@@ -1,7 +1,9 @@
+import { type ByteSource, wholeOf } from '../../../src/bytes/source.js';
 import type { ByteString } from '../../../src/bytes/text.js';
+import { View } from '../../../src/bytes/view.js';
 import { Errno } from '../../filesystem/errno.js';
+import type { Handle } from '../../filesystem/handles.js';
 import { FileNode, Folder, type Inode } from '../../filesystem/inodes.js';
-import type { Handle } from '../../filesystem/open-files.js';
 import type { CacheListener } from '../../filesystem/tree.js';
 import { NOTIFY } from './protocol.js';
 import { Message } from './wire.js';
@@ -34,6 +36,7 @@ export class KernelCache implements CacheListener {
   private ahead: Iterator<Known> | undefined;
   private aheadAllowance = 0;
   private readonly store = new Message({}, MAX_PREFILL_BYTES + NOTIFICATION_BYTES);
+  private window: View | undefined;
   private queue: (() => Message)[] = [];
   private isQuiet = false;
   private draining: Promise<void> | undefined;
@@ -83,7 +86,7 @@ export class KernelCache implements CacheListener {
     if (!known?.isUntouched) return;
     known.isUntouched = false;
     if (writable) return;
-    this.prefill(known);
+    this.prefill(known, false);
     if (++this.firstOpens === BULK_READ_OPENS) this.ahead = this.known.values();
     this.aheadAllowance = Math.min(this.aheadAllowance + AHEAD.perOpen, AHEAD.most);
   }
@@ -100,7 +103,7 @@ export class KernelCache implements CacheListener {
       this.ahead = undefined;
       this.firstOpens = 0;
     } else if (next.value.isUntouched) {
-      this.prefill(next.value);
+      this.prefill(next.value, true);
     }
     return true;
   }
@@ -130,21 +133,29 @@ export class KernelCache implements CacheListener {
    * Puts a small file into the page cache, which spares its READ and the GETATTR that follows that. It is safe only
    * before the first open: a READ that waits for us holds the very pages that this would lock.
    */
-  private prefill(known: Known): void {
+  private prefill(known: Known, neighboursFollow: boolean): void {
     const { node } = known;
     known.isUntouched = false;
-    const data = node instanceof FileNode && node.isLinked ? node.data : undefined;
-    if (!data || data.size === 0 || data.size > MAX_PREFILL_BYTES) return;
-    const message = this.store.reset().u64(node.id).u64(0).u32(data.size).u32(0);
+    const member = node instanceof FileNode && node.isLinked && !node.draft ? node.member : undefined;
+    if (!member?.intact || member.size === 0 || member.size > MAX_PREFILL_BYTES) return;
+    const { source, offset, size } = member;
+    const message = this.store.reset().u64(node.id).u64(0).u32(size).u32(0);
     try {
-      message.fill(data.size, (target) => {
-        data.source.read(target, data.offset);
-        return data.size;
+      message.fill(size, (target) => {
+        if (neighboursFollow) this.windowOn(source).copy(offset, target, 'a member');
+        else source.read(target, offset);
+        return size;
       });
       this.transport.send(message.seal(NOTIFY.store));
     } catch {
       // The READ that comes instead meets the same error, and can report it.
     }
+  }
+
+  /** One read then fetches many small members. */
+  private windowOn(archive: ByteSource): View {
+    if (this.window?.source !== archive) this.window = new View(wholeOf(archive));
+    return this.window;
   }
 
   private enqueue(message: () => Message): void {

@@ -56,7 +56,7 @@ export const SET = { mode: 1, uid: 2, gid: 4, size: 8, mtime: 1 << 5, mtimeNow: 
 export const KILL_SETUID = { onOpen: 1, onWrite: 4 } as const;
 export const RENAME_NOREPLACE = 1;
 
-export const IN_HEADER = { bytes: 40, opcode: 4, unique: 8, nodeId: 16, uid: 24, gid: 28, thread: 32 } as const;
+export const IN_HEADER = { bytes: 40, opcode: 4, nodeId: 16, uid: 24, gid: 28, thread: 32 } as const;
 export const OUT_HEADER_BYTES = 16;
 export const ENTRY_BYTES = 128;
 export const DIRENT_BYTES = 24;
@@ -65,6 +65,7 @@ export const DIRENT_BYTES = 24;
 export const INIT_IN = { major: 0, minor: 4, maxReadahead: 8, features: 12 } as const;
 export const IO_IN = { handle: 0, offset: 8, size: 16, flags: 20, bytes: 40 } as const;
 export const OPEN_IN = { flags: 0, openFlags: 4 } as const;
+export const RELEASE_IN = { flags: 8, bytes: 24 } as const;
 export const CREATE_IN = { mode: 4, bytes: 16 } as const;
 export const MKNOD_IN = { mode: 0, bytes: 16 } as const;
 export const MKDIR_IN = { mode: 0, bytes: 8 } as const;

@@ -1,14 +1,16 @@
+import { constants as fileConstants } from 'node:fs';
 import { constants } from 'node:os';
 import { errnoFor } from '../../filesystem/errno.js';
 import type { Filesystem } from '../../filesystem/filesystem.js';
 import { createHandlers, type Handler } from './handlers.js';
 import { KernelCache, type Transport } from './kernel-cache.js';
-import { FEATURE, INIT_IN, MAX_IO_BYTES, OP, OUT_HEADER_BYTES, VERSION } from './protocol.js';
-import { Message, type Request } from './wire.js';
+import { FEATURE, IN_HEADER, INIT_IN, MAX_IO_BYTES, OP, OUT_HEADER_BYTES, RELEASE_IN, VERSION } from './protocol.js';
+import { Message, Request } from './wire.js';
 
 const WANTED_FEATURES = Object.values(FEATURE).reduce((all, feature) => all | feature);
 const MAX_BACKGROUND = 64;
 const PAGE_BYTES = 4096;
+const FOR_WRITING = fileConstants.O_WRONLY | fileConstants.O_RDWR;
 
 /** Gives each request exactly one reply, apart from those that the protocol says get none. */
 export class Session {
@@ -16,6 +18,8 @@ export class Session {
   private readonly handlers: (Handler | undefined)[] = [];
   readonly cache: KernelCache;
   private readonly reply: Message;
+  private readonly heldRelease = new Request(IN_HEADER.bytes + RELEASE_IN.bytes);
+  private isHolding = false;
 
   constructor(
     private readonly filesystem: Filesystem,
@@ -36,16 +40,39 @@ export class Session {
     return this.cache.pendingCorrections !== undefined;
   }
 
+  /** Nobody waits for the release of a file that was only read, so the open of the next file may overtake it. */
   handle(request: Request): void {
-    const { opcode, unique } = request;
+    const { opcode } = request;
+    if (opcode !== OP.open) this.catchUp();
+    if (opcode === OP.release && !(request.u32(RELEASE_IN.flags) & FOR_WRITING)) {
+      request.copyTo(this.heldRelease);
+      this.isHolding = true;
+      return;
+    }
+    this.answer(request);
+    this.catchUp();
+  }
+
+  /** Answers the release that was held back, if one was. Call before going to sleep. */
+  catchUp(): void {
+    if (!this.isHolding) return;
+    this.isHolding = false;
+    this.answer(this.heldRelease);
+  }
+
+  private answer(request: Request): void {
+    const { opcode } = request;
     const errno = this.run(this.handlers[opcode], request);
     // Requests are answered in order, so the one that an interrupt names is already done.
     if (opcode === OP.forget || opcode === OP.batchForget || opcode === OP.interrupt) return;
     const corrections = errno !== 0 && opcode === OP.flush ? this.cache.pendingCorrections : undefined;
     // A failed close must not return while the kernel still shows the change that was undone.
-    if (corrections)
-      void corrections.then(() => this.transport.send(new Message({}, OUT_HEADER_BYTES).seal(-errno, unique)));
-    else this.transport.send((errno === 0 ? this.reply : this.reply.reset()).seal(-errno, unique));
+    if (corrections) {
+      const failure = new Message({}, OUT_HEADER_BYTES).seal(-errno, request);
+      void corrections.then(() => this.transport.send(failure));
+    } else {
+      this.transport.send((errno === 0 ? this.reply : this.reply.reset()).seal(-errno, request));
+    }
   }
 
   private run(handler: Handler | undefined, request: Request): number {
@@ -71,15 +98,10 @@ export class Session {
     }
     reply.u32(VERSION.major).u32(Math.min(minor, VERSION.minor)).u32(request.u32(INIT_IN.maxReadahead));
     reply.u32(request.u32(INIT_IN.features) & WANTED_FEATURES);
-    reply
-      .u16(MAX_BACKGROUND)
-      .u16((MAX_BACKGROUND * 3) / 4)
-      .u32(MAX_IO_BYTES);
+    reply.u16s(MAX_BACKGROUND, (MAX_BACKGROUND * 3) / 4).u32(MAX_IO_BYTES);
     const timeGranularityNanoseconds = 1;
-    reply
-      .u32(timeGranularityNanoseconds)
-      .u16(MAX_IO_BYTES / PAGE_BYTES)
-      .zeros(34);
+    reply.u32(timeGranularityNanoseconds);
+    reply.u16s(MAX_IO_BYTES / PAGE_BYTES, 0).zeros(32);
     this.isInitialised = true;
   }
 }

@@ -3,8 +3,8 @@ import { availableParallelism } from 'node:os';
 const SPIN_MS = 0.1;
 /** Spinning goes on while at least three spins in four catch a request. */
 const SCORE = { hit: 1, miss: -3, most: 12 } as const;
-/** Waits to sit out before trying again. */
-const REST = 256;
+/** Waits to sit out before trying again. Each try that fails doubles them. */
+const REST = { least: 4, most: 512 } as const;
 
 /**
  * Whether to keep asking for a request, or to sleep. The next request of a busy program comes within microseconds,
@@ -15,6 +15,7 @@ export class Spin {
   private readonly hasSpareCore = availableParallelism() > 1;
   private score: number = SCORE.most;
   private resting = 0;
+  private nextRest: number = REST.least;
   private deadline: number | undefined;
 
   /** Call when no request is waiting. */
@@ -36,8 +37,10 @@ export class Spin {
   private end(points: number): void {
     this.deadline = undefined;
     this.score = Math.min(SCORE.most, this.score + points);
+    if (this.score === SCORE.most) this.nextRest = REST.least;
     if (this.score >= 0) return;
-    this.score = SCORE.most;
-    this.resting = REST;
+    this.score = 0;
+    this.resting = this.nextRest;
+    this.nextRest = Math.min(REST.most, this.nextRest * 2);
   }
 }

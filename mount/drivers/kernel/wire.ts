@@ -1,4 +1,5 @@
 // Messages to and from the kernel. Each of these objects reuses one buffer for every message.
+// Numbers are aligned and in the machine's byte order, so they go through a typed array, which needs no call.
 import type { ByteString } from '../../../src/bytes/text.js';
 import type { Inode } from '../../filesystem/inodes.js';
 import type { Caller } from '../../filesystem/options.js';
@@ -11,16 +12,21 @@ const CACHE_SECONDS = 86_400;
 const PREFERRED_IO_BYTES = 128 * 1024;
 
 export class Request {
-  readonly buffer = Buffer.alloc(MESSAGE_BYTES);
-  private readonly view = new DataView(this.buffer.buffer, this.buffer.byteOffset);
+  readonly buffer: Buffer;
+  readonly words: Uint32Array;
 
-  get opcode(): number {
-    return this.view.getUint32(IN_HEADER.opcode, true);
+  constructor(capacity = MESSAGE_BYTES) {
+    this.words = new Uint32Array(capacity / 4);
+    this.buffer = Buffer.from(this.words.buffer);
   }
 
-  /** It can pass 2^53, and is only ever handed back. */
-  get unique(): bigint {
-    return this.view.getBigUint64(IN_HEADER.unique, true);
+  /** Copies as much as `target` holds. */
+  copyTo(target: Request): void {
+    target.words.set(this.words.subarray(0, target.words.length));
+  }
+
+  get opcode(): number {
+    return this.words[IN_HEADER.opcode >> 2] as number;
   }
 
   get nodeId(): number {
@@ -28,21 +34,22 @@ export class Request {
   }
 
   get caller(): Caller {
-    return { uid: this.view.getUint32(IN_HEADER.uid, true), gid: this.view.getUint32(IN_HEADER.gid, true) };
+    return { uid: this.words[IN_HEADER.uid >> 2] as number, gid: this.words[IN_HEADER.gid >> 2] as number };
   }
 
   /** 0 for the kernel itself, and for a process outside our pid namespace. */
   get thread(): number {
-    return this.view.getUint32(IN_HEADER.thread, true);
+    return this.words[IN_HEADER.thread >> 2] as number;
   }
 
   u32(at: number): number {
-    return this.view.getUint32(IN_HEADER.bytes + at, true);
+    return this.words[(IN_HEADER.bytes + at) >> 2] as number;
   }
 
   /** Signed, since times before 1970 are. */
   u64(at: number): number {
-    return this.u32(at) + this.view.getInt32(IN_HEADER.bytes + at + 4, true) * TWO_32;
+    const high = this.u32(at + 4) | 0;
+    return high === 0 ? this.u32(at) : this.u32(at) + high * TWO_32;
   }
 
   name(at = 0): ByteString {
@@ -58,14 +65,14 @@ export class Request {
 export class Message {
   readonly buffer: Buffer;
   length = OUT_HEADER_BYTES;
-  private readonly view: DataView;
+  private readonly words: Uint32Array;
 
   constructor(
     private readonly owner: Partial<Caller> = {},
     capacity = MESSAGE_BYTES,
   ) {
-    this.buffer = Buffer.alloc(capacity);
-    this.view = new DataView(this.buffer.buffer, this.buffer.byteOffset);
+    this.words = new Uint32Array(capacity / 4);
+    this.buffer = Buffer.from(this.words.buffer);
   }
 
   get bodyBytes(): number {
@@ -78,29 +85,31 @@ export class Message {
   }
 
   /** Fills in the header. A reply's `status` is 0 or a negative errno; a notification's is its kind. */
-  seal(status: number, unique = 0n): this {
-    this.view.setUint32(0, this.length, true);
-    this.view.setInt32(4, status, true);
-    this.view.setBigUint64(8, unique, true);
+  seal(status: number, inReplyTo?: Request): this {
+    const { words } = this;
+    words[0] = this.length;
+    words[1] = status;
+    // The request's id lies at the same place in both headers.
+    words[2] = inReplyTo?.words[2] ?? 0;
+    words[3] = inReplyTo?.words[3] ?? 0;
     return this;
   }
 
-  u16(value: number): this {
-    this.view.setUint16(this.length, value, true);
-    this.length += 2;
-    return this;
+  u16s(first: number, second: number): this {
+    return this.u32(first | (second << 16));
   }
 
   u32(value: number): this {
-    this.view.setUint32(this.length, value, true);
+    this.words[this.length >> 2] = value;
     this.length += 4;
     return this;
   }
 
   u64(value: number): this {
-    this.view.setUint32(this.length, value, true);
-    this.view.setUint32(this.length + 4, Math.floor(value / TWO_32), true);
-    this.length += 8;
+    const { words, length } = this;
+    words[length >> 2] = value;
+    words[(length >> 2) + 1] = value >>> 0 === value ? 0 : Math.floor(value / TWO_32);
+    this.length = length + 8;
     return this;
   }
 
@@ -111,7 +120,9 @@ export class Message {
 
   text(text: ByteString): this {
     // For names, this loop is faster than a call into Buffer.
-    for (let i = 0; i < text.length; i++) this.buffer[this.length++] = text.charCodeAt(i);
+    const { buffer, length } = this;
+    for (let i = 0; i < text.length; i++) buffer[length + i] = text.charCodeAt(i);
+    this.length += text.length;
     return this;
   }
 

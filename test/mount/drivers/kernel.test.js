@@ -7,7 +7,8 @@ import { Request } from '../../../dist/mount/drivers/kernel/wire.js';
 import { Filesystem } from '../../../dist/mount/filesystem/filesystem.js';
 import { readFixture, Workspace } from '../../support/workspace.js';
 
-const OP = { lookup: 1, forget: 2, getattr: 3, open: 14, flush: 25, init: 26, interrupt: 36 };
+const OP = { lookup: 1, forget: 2, getattr: 3, open: 14, release: 18, flush: 25, init: 26, interrupt: 36 };
+const [O_RDONLY, O_RDWR] = [0, 2];
 const UNIQUE = 0xfedcba9876543210n;
 const u32s = (...values) => Buffer.from(Uint32Array.from(values).buffer);
 
@@ -20,10 +21,10 @@ function connect(t, archive = readFixture('archives/gnu.a')) {
   const session = new Session(filesystem, {
     send: ({ buffer, length }) => sent.push(Buffer.from(buffer.subarray(0, length))),
   });
-  const ask = (opcode, nodeId = 1, body = Buffer.alloc(16)) => {
+  const ask = (opcode, nodeId = 1, body = Buffer.alloc(16), unique = UNIQUE) => {
     const request = new Request();
     u32s(40 + body.length, opcode, 0, 0, nodeId).copy(request.buffer);
-    request.buffer.writeBigUInt64LE(UNIQUE, 8);
+    request.buffer.writeBigUInt64LE(unique, 8);
     body.copy(request.buffer, 40);
     sent = [];
     session.handle(request);
@@ -35,6 +36,7 @@ function connect(t, archive = readFixture('archives/gnu.a')) {
   const idle = () => {
     sent = [];
     while (session.cache.workAhead());
+    session.catchUp();
     return sent.map((bytes) => bytes.toString('latin1', 40));
   };
   return { ask, idle, filesystem, logged };
@@ -88,11 +90,27 @@ test('files are sent ahead once many have been read, but never one that was open
   const files = Object.fromEntries(Array.from({ length: 40 }, (_, i) => [`f${i}`, `content ${i}`]));
   const { ask, idle } = connect(t, createArchive({ files }).toBuffer());
   const ids = Object.keys(files).map((name) => ask(OP.lookup, 1, Buffer.from(`${name}\0`))[0].body.readUInt32LE(0));
-  const O_RDWR = 2;
   ask(OP.open, ids[39], u32s(O_RDWR, 0));
   for (const id of ids.slice(0, 31)) ask(OP.open, id);
   t.deepEqual(idle(), []);
   ask(OP.open, ids[31]);
   t.deepEqual(idle(), Object.values(files).slice(32, 39));
   t.is(ask(OP.open, ids[32]).length, 1);
+});
+
+test("only an open overtakes a reader's release, and a writer's is answered at once", (t) => {
+  const { ask, idle } = connect(t);
+  const id = ask(OP.lookup, 1, Buffer.from('notes.txt\0'))[0].body.readUInt32LE(0);
+  const open = (flags) => ask(OP.open, id, u32s(flags, 0)).at(-1).body.readUInt32LE(0);
+  const release = (handle, flags) => ask(OP.release, id, u32s(handle, 0, flags, 0, 0, 0), 7n);
+  const order = (replies) =>
+    replies.map(({ status, unique }) => [status, unique === 7n ? 'release' : 'other']).join(' ');
+
+  t.deepEqual(release(open(O_RDONLY), O_RDONLY), []);
+  t.is(order(ask(OP.open, id)), '0,other 0,release');
+  release(open(O_RDONLY), O_RDONLY);
+  t.is(order(ask(OP.getattr, id)), '0,release 0,other');
+  release(open(O_RDONLY), O_RDONLY);
+  t.deepEqual([idle().length, idle().length], [1, 0]);
+  t.is(order(release(open(O_RDWR), O_RDWR)), '0,release');
 });
