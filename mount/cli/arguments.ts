@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { parse } from 'node:path';
 import { describeUnwritable, WRITABLE_FORMATS } from '../../src/format/dialects.js';
+import { readVersion } from '../installation.js';
 import type { ServerConfig } from '../server/config.js';
 import { usageError } from './exit.js';
 import { type Parsed, parseFlags } from './flags.js';
@@ -75,7 +75,7 @@ export function parseArguments(argv: readonly string[]): Invocation {
   const words = argv.slice(0, dashes).map((word) => (word === '--create' ? `--create=${ANY_FORMAT}` : word));
   const { values: flags, positionals: operands } = parseFlags(words, FLAGS);
   if (flags.help) return { action: 'print', text: HELP };
-  if (flags.version) return { action: 'print', text: `${createRequire(import.meta.url)('#package').version}\n` };
+  if (flags.version) return { action: 'print', text: `${readVersion()}\n` };
   const [action, other] = ACTIONS.filter((name) => flags[name] !== undefined);
   if (other) throw usageError(`--${action} and --${other} can't be combined`);
   if (flags.json && action !== 'info') throw usageError('--json goes with --info');

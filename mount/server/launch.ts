@@ -1,8 +1,8 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { closeSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import type { Progress } from '../../src/archive/atomic-save.js';
 import { ArchiveError } from '../../src/errors.js';
+import { daemonPath } from '../installation.js';
 import { mountsOf } from '../system/mount-table.js';
 import { type MountInfo, type SentError, type ServerConfig, unpackError } from './config.js';
 import type { ControlRequest } from './control.js';
@@ -29,7 +29,7 @@ export interface Launched {
 /** Starts a server in a process of its own, and resolves once the mount is usable. */
 export function launch(request: Launch): Promise<Launched> {
   const logFile = request.logsToFile ? openLogFile() : undefined;
-  const child = fork(createRequire(import.meta.url).resolve('#daemon'), [JSON.stringify(request)], {
+  const child = fork(daemonPath(), [JSON.stringify(request)], {
     detached: true,
     execArgv: [],
     stdio: ['ignore', 'ignore', logFile?.fd ?? 'inherit', 'ipc'],
