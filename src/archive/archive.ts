@@ -3,10 +3,10 @@ import { type ByteString, quote } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
 import { WIDE_OFFSET, type Writer } from '../format/dialect.js';
 import { emptyArchive, type Format, type Parsed, parseArchive } from '../format/dialects.js';
-import { type Attributes, fileModeOf, type Member, NO_SYMBOLS, newMember } from '../format/member.js';
+import { type Attributes, fileModeOf, type Member, newMember } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
+import { listedSymbols } from '../format/symbol-table.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
-import { addIfNew } from '../sets.js';
 import { DEBIAN_MARKER, inDebianOrder, isPackage } from './packages.js';
 import { assignPaths, type MemberPath } from './paths.js';
 import { isInOrder, type Place, Places } from './places.js';
@@ -123,9 +123,7 @@ export class Archive {
 
   /** Each member's entries as the written index would have them. */
   indexEntries(members: readonly Member[]): (readonly ByteString[])[] {
-    const seen = new Set<ByteString>();
-    const isFirst = (name: ByteString): boolean => addIfNew(seen, name);
-    return members.map(({ symbols = NO_SYMBOLS }) => (this.firstDefinitionOnly ? symbols.filter(isFirst) : symbols));
+    return listedSymbols(members, this.firstDefinitionOnly);
   }
 
   /** Lays out an archive of these members, in this order, in this archive's dialect and style. */

@@ -4,7 +4,6 @@ import { type ByteString, compareBytes, quote } from '../bytes/text.js';
 import { View } from '../bytes/view.js';
 import { paddingFor } from '../bytes/words.js';
 import { ArchiveError } from '../errors.js';
-import { addIfNew } from '../sets.js';
 import type { Dialect, WriteOptions, Writer } from './dialect.js';
 import { ZERO_ATTRIBUTES } from './fields.js';
 import { cannotRebuild, readSystemVIndex } from './gnu.js';
@@ -12,7 +11,14 @@ import { encodeNameTable, layOutMembers } from './long-names.js';
 import { type Member, NO_SYMBOLS } from './member.js';
 import { type Placement, Plan } from './plan.js';
 import { encodeHeader, HEADER_BYTES, MAGIC, type Records, refuseTableName } from './records.js';
-import { attachSymbols, encodeOffsets, fitsNarrowIndex, joinNames, type SymbolTable } from './symbol-table.js';
+import {
+  attachSymbols,
+  encodeOffsets,
+  fitsNarrowIndex,
+  joinNames,
+  listedSymbols,
+  type SymbolTable,
+} from './symbol-table.js';
 
 const ARM64EC_MAP = '/<ECSYMBOLS>/';
 
@@ -88,7 +94,7 @@ function write(members: readonly Member[], options: WriteOptions, firstDefinitio
   const nameTable = encodeNameTable(longNames);
   const plan = new Plan().text(MAGIC);
   if (options.index) {
-    const entries = listEntries(body.placements, firstDefinitionOnly);
+    const entries = listEntries(body.placements, listedSymbols(members, firstDefinitionOnly));
     const sorted = entries.toSorted((a, b) => compareBytes(a.name, b.name));
     const firstNames = paddedNames(entries);
     const firstBytes = 4 + 4 * entries.length + firstNames.length;
@@ -106,15 +112,10 @@ function write(members: readonly Member[], options: WriteOptions, firstDefinitio
   return plan.text(nameTable).append(body);
 }
 
-function listEntries(placements: readonly Placement[], firstDefinitionOnly: boolean): Entry[] {
-  const seen = new Set<ByteString>();
-  const entries: Entry[] = [];
-  placements.forEach(({ member, headerOffset }, i) => {
-    for (const name of member.symbols ?? NO_SYMBOLS) {
-      if (addIfNew(seen, name) || !firstDefinitionOnly) entries.push({ name, headerOffset, memberNumber: i + 1 });
-    }
-  });
-  return entries;
+function listEntries(placements: readonly Placement[], symbols: readonly (readonly ByteString[])[]): Entry[] {
+  return placements.flatMap(({ headerOffset }, i) =>
+    (symbols[i] ?? NO_SYMBOLS).map((name) => ({ name, headerOffset, memberNumber: i + 1 })),
+  );
 }
 
 function paddedNames(entries: readonly Entry[]): ByteString {

@@ -5,6 +5,7 @@ import { View } from '../bytes/view.js';
 import { type WordSize, Words } from '../bytes/words.js';
 import { ArchiveError, isDamage } from '../errors.js';
 import { LIMITS } from '../limits.js';
+import { addIfNew } from '../sets.js';
 import { headerOffsetOf, type Member, NO_SYMBOLS } from './member.js';
 import type { Placement } from './plan.js';
 
@@ -59,6 +60,13 @@ export function attachSymbols(archive: View, members: readonly Member[], read: (
     throw archive.fault(archive.size, `cut short: ${entry}`);
   }
   return `${entry}, where no member starts`;
+}
+
+/** Each member's entries as an index lists them. Microsoft's name only the first member that defines a symbol. */
+export function listedSymbols(members: readonly Member[], firstDefinitionOnly: boolean): (readonly ByteString[])[] {
+  const seen = new Set<ByteString>();
+  const isFirst = (name: ByteString): boolean => addIfNew(seen, name);
+  return members.map(({ symbols = NO_SYMBOLS }) => (firstDefinitionOnly ? symbols.filter(isFirst) : symbols));
 }
 
 /** The entries of placed members, in member order. */
