@@ -1,6 +1,6 @@
 // The kernel driver: reads requests from /dev/fuse and answers them on the same thread.
 import { write } from 'node:fs';
-import { constants, endianness } from 'node:os';
+import { availableParallelism, constants, endianness } from 'node:os';
 import { ArchiveError } from '../../../src/errors.js';
 import type { Connection, Driver } from '../driver.js';
 import { mountDevice, widenReadahead } from './device.js';
@@ -28,7 +28,7 @@ export const driver: Driver = {
     const fd = mountDevice(settings);
     const session = new Session(filesystem, transportFor(fd));
     const request = new Request();
-    const spin = new Spin();
+    const spin = new Spin(availableParallelism());
     const connection = await new Promise<Connection>((resolve, reject) => {
       const ended = new Promise<void>((end) => {
         const stop = libc.whileReadable(fd, () => {

@@ -1,5 +1,3 @@
-import { availableParallelism } from 'node:os';
-
 const SPIN_MS = 0.1;
 /** Spinning goes on while at least three spins in four catch a request. */
 const SCORE = { hit: 1, miss: -3, most: 12 } as const;
@@ -12,16 +10,17 @@ const REST = { least: 4, most: 512 } as const;
  * time from the program that we are waiting for.
  */
 export class Spin {
-  private readonly hasSpareCore = availableParallelism() > 1;
   private score: number = SCORE.most;
   private resting = 0;
   private nextRest: number = REST.least;
   private deadline: number | undefined;
 
+  constructor(private readonly cores: number) {}
+
   /** Call when no request is waiting. */
   shouldContinue(now: number): boolean {
     if (this.deadline === undefined) {
-      if (!this.hasSpareCore || this.resting-- > 0) return false;
+      if (this.cores < 2 || this.resting-- > 0) return false;
       this.deadline = now + SPIN_MS;
     }
     if (now < this.deadline) return true;

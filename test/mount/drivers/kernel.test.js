@@ -86,6 +86,19 @@ test('an unknown request gets ENOSYS, an interrupt nothing, and a handler that t
   t.regex(logged[0], /internal error: TypeError: a bug/);
 });
 
+test('files of any size are sent ahead whole', (t) => {
+  const sizes = [...Array(32).fill(1), 5000, 40_000, 3, 30_000, 131_072, 131_073, 7];
+  const contents = sizes.map((size, i) => ''.padEnd(size, `${i}:${size};`));
+  const files = Object.fromEntries(contents.map((content, i) => [`f${i}`, content]));
+  const { ask, idle } = connect(t, createArchive({ files }).toBuffer());
+  const ids = Object.keys(files).map((name) => ask(OP.lookup, 1, Buffer.from(`${name}\0`))[0].body.readUInt32LE(0));
+  for (const id of ids.slice(0, 32)) ask(OP.open, id);
+  t.deepEqual(
+    idle(),
+    contents.slice(32).filter(({ length }) => length <= 131_072),
+  );
+});
+
 test('files are sent ahead once many have been read, but never one that was opened', (t) => {
   const files = Object.fromEntries(Array.from({ length: 40 }, (_, i) => [`f${i}`, `content ${i}`]));
   const { ask, idle } = connect(t, createArchive({ files }).toBuffer());
