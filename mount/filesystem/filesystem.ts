@@ -3,9 +3,8 @@ import { dirname } from 'node:path';
 import type { Progress } from '../../src/archive/atomic-save.js';
 import { joinPath } from '../../src/archive/paths.js';
 import { refusal } from '../../src/archive/rules.js';
-import { definitionsOf } from '../../src/archive/symbols.js';
 import { type ByteString, quote } from '../../src/bytes/text.js';
-import { bestEffort, reasonOf } from '../../src/errors.js';
+import { reasonOf } from '../../src/errors.js';
 import { LIMITS } from '../../src/limits.js';
 import { Errno, errnoFor } from './errno.js';
 import type { Handle } from './handles.js';
@@ -21,8 +20,6 @@ import { Tree } from './tree.js';
 
 export const BLOCK_BYTES = 4096;
 const MAX_FOLDERS_LOGGED = 5;
-/** With more, the first time is a small part of the whole. */
-const MAX_REHEARSED_MEMBERS = 5000;
 
 export interface Usage {
   blocks: number;
@@ -142,17 +139,6 @@ export class Filesystem {
     const files = this.archive.parsed.capacity.members;
     const blocks = Math.ceil(this.store.file.size / BLOCK_BYTES) + freeBlocks;
     return { blocks, freeBlocks, files, freeFiles: Math.max(0, files - this.tree.files.size) };
-  }
-
-  /** Lays the archive out and drops the result. Code is slow the first time, and that should not be in a user's `cp`. */
-  rehearseSave(): void {
-    const { archive } = this;
-    if (this.options.readOnly || !archive.parsed.hasIndex || archive.entries.length > MAX_REHEARSED_MEMBERS) return;
-    bestEffort(() => {
-      const members = this.tree.entries(archive).map(({ member }) => member);
-      if (members[0]) definitionsOf(members[0]);
-      archive.plan(members);
-    });
   }
 
   /** Writes what `-o async` or a command has gathered. On failure it all stays in the mount. */

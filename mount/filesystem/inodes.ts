@@ -16,7 +16,8 @@ export interface Time {
 
 export function now(): Time {
   const milliseconds = Date.now();
-  return { seconds: Math.floor(milliseconds / 1000), nanoseconds: (milliseconds % 1000) * 1e6 };
+  // Without the trunc V8 holds this as a float, and storing one makes it convert every inode.
+  return { seconds: Math.floor(milliseconds / 1000), nanoseconds: Math.trunc((milliseconds % 1000) * 1e6) };
 }
 
 /** Anything that has a name in the mount. Ids are never reused. */

@@ -81,8 +81,6 @@ async function start(config: ServerConfig, log: Log, undo: Undo): Promise<Server
     await ending.force('discard');
     throw error;
   });
-  // Once the caller has been told, and while it is still on its way out.
-  if (config.policy === 'write-through') setImmediate(() => filesystem.rehearseSave());
   if (config.verbose) log(`mounted at ${mountpoint} as ${filesystem.archive.format}, by the ${driver.name} driver`);
   return {
     info: { mountpoint, driver: driver.name, readOnly, readOnlyReason, device: entry.device, pid: process.pid },

@@ -31,7 +31,8 @@ export class ArchiveFile implements ByteSource {
   constructor(fd: number) {
     this.fd = fd;
     this.stats = fstatSync(fd);
-    this.size = this.stats.size;
+    // Without the trunc V8 holds this as a float, and then every offset and size that derives from it.
+    this.size = Math.trunc(this.stats.size);
   }
 
   read(target: Buffer, position: number): void {

@@ -32,7 +32,7 @@ export function layOutMembers(members: readonly Member[], style: NameStyle): { b
     return field;
   };
 
-  for (const member of members) {
+  members.forEach((member) => {
     const { name, header, intact } = member;
     if (!intact) {
       const shortName = style.bareNames && !name.includes(' ') ? name : `${name}/`;
@@ -44,7 +44,7 @@ export function layOutMembers(members: readonly Member[], style: NameStyle): { b
     } else {
       body.member(member, header, '\n');
     }
-  }
+  });
   return { body, longNames };
 }
 

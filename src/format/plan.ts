@@ -105,12 +105,12 @@ export class Plan {
 
   /** Once the plan is written to `source`, points each member at its new place there. */
   relocate(source: ByteSource): void {
-    for (const { member, header, headerOffset } of this.placements) {
+    this.placements.forEach(({ member, header, headerOffset }) => {
       member.source = source;
       member.offset = headerOffset + header.length;
       member.header = header;
       member.intact = true;
-    }
+    });
   }
 
   private addRun(source: ByteSource, offset: number, size: number): void {

@@ -13,6 +13,7 @@ export const mount: (source: string, target: string, type: string, flags: number
 );
 export const yieldCore: () => number = libc.func('int sched_yield()');
 const copyFileRange = libc.func('long copy_file_range(int, int64_t *, int, int64_t *, size_t, unsigned int)');
+const syncFileRange = libc.func('int sync_file_range(int, int64_t, int64_t, unsigned int)');
 const poll = libc.func('int poll(void *, unsigned long, int)');
 const fcntl = libc.func('int fcntl(int, int, int)');
 const socketpair = libc.func('int socketpair(int, int, int, void *)');
@@ -30,6 +31,8 @@ const recvmsg = libc.func('recvmsg', 'long', ['int', pointer(msghdr), 'int']);
 
 export { errno };
 
+const COPY_BYTES = 2 * 2 ** 20;
+const SYNC_FILE_RANGE_WRITE = 2;
 const POLLIN = 1;
 const pollRequest = Buffer.alloc(8);
 const F_SETFL = 4;
@@ -46,8 +49,12 @@ export function lastError(): NodeJS.ErrnoException {
 }
 
 /** On any failure the caller reads and writes instead, and so meets a real error again. */
-export const copyRange: CopyRange = (from, fromOffset, to, toOffset, size) =>
-  Math.max(0, copyFileRange(from, [fromOffset], to, [toOffset], size, 0));
+export const copyRange: CopyRange = (from, fromOffset, to, toOffset, size) => {
+  const copied = copyFileRange(from, [fromOffset], to, [toOffset], Math.min(size, COPY_BYTES), 0);
+  // The disk writes this piece while the next is copied, so the fsync has little left to wait for.
+  if (copied > 0) syncFileRange(to, toOffset, copied, SYNC_FILE_RANGE_WRITE);
+  return Math.max(0, copied);
+};
 
 export function setNonBlocking(fd: number): void {
   if (fcntl(fd, F_SETFL, O_NONBLOCK) < 0) throw lastError();
