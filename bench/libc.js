@@ -14,7 +14,7 @@ import {
   time,
 } from './harness.js';
 
-const ROUNDS = 11;
+const ROUNDS = 21;
 
 function prepare() {
   sh(`[ -d extracted ] && exit
