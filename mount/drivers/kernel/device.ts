@@ -6,10 +6,12 @@ import { mountAt, SUBTYPE } from '../../system/mount-table.js';
 import { fusermount } from '../../system/programs.js';
 import { commonOptions, type MountSettings, sourceOption } from '../driver.js';
 import * as libc from './libc.js';
-import { MAX_IO_BYTES } from './protocol.js';
 
 /** The options that the system call takes as flags. The others go to FUSE as text. */
 const MOUNT_FLAGS: Readonly<Record<string, number>> = { ro: 1, nosuid: 2, nodev: 4, noexec: 8 };
+
+/** Several requests' worth, so that the next one is always waiting. */
+const READAHEAD_KIB = 4096;
 
 export function mountDevice(settings: MountSettings): number {
   const fd = process.getuid?.() === 0 ? mountDirectly(settings) : mountThroughHelper(settings);
@@ -17,10 +19,10 @@ export function mountDevice(settings: MountSettings): number {
   return fd;
 }
 
-/** Lets the kernel read ahead as much as one request holds, instead of 128 KiB. Only root may, and only after INIT. */
+/** The kernel's default is 128 KiB. Only root may change it, and only after INIT. */
 export function widenReadahead(mountpoint: string): void {
   const device = process.getuid?.() === 0 ? mountAt(mountpoint)?.device : undefined;
-  if (device) bestEffort(() => writeFileSync(`/sys/class/bdi/${device}/read_ahead_kb`, String(MAX_IO_BYTES / 1024)));
+  if (device) bestEffort(() => writeFileSync(`/sys/class/bdi/${device}/read_ahead_kb`, String(READAHEAD_KIB)));
 }
 
 function mountDirectly(settings: MountSettings): number {
