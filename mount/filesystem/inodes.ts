@@ -155,6 +155,11 @@ export class FileNode extends Inode {
     return this.draft ? wholeOf(this.draft) : this.member;
   }
 
+  /** Its member, if that is what it shows and lies in an archive file, where bytes never change. */
+  get storedMember(): Member | undefined {
+    return !this.draft && this.member?.intact ? this.member : undefined;
+  }
+
   get hasPendingChanges(): boolean {
     return this.draft !== undefined || this.hasPendingAttributes;
   }

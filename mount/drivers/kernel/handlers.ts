@@ -8,6 +8,7 @@ import type { Handle } from '../../filesystem/handles.js';
 import { type Inode, now } from '../../filesystem/inodes.js';
 import type { AttributeChanges } from '../../filesystem/open-files.js';
 import type { KernelCache } from './kernel-cache.js';
+import type { NextRead } from './next-read.js';
 import * as P from './protocol.js';
 import type { Message, Request } from './wire.js';
 
@@ -17,11 +18,11 @@ type Handlers = Partial<Record<keyof typeof P.OP, Handler>>;
 const SETUID = 0o4000;
 const SETGID = 0o2000;
 
-export function createHandlers(filesystem: Filesystem, cache: KernelCache): Handlers {
+export function createHandlers(filesystem: Filesystem, cache: KernelCache, nextRead: NextRead): Handlers {
   return {
     ...nameHandlers(filesystem, cache),
     ...attributeHandlers(filesystem, cache),
-    ...fileHandlers(filesystem, cache),
+    ...fileHandlers(filesystem, cache, nextRead),
     ...folderHandlers(filesystem, cache),
   };
 }
@@ -120,7 +121,7 @@ function withoutSetuid({ mode }: Inode): number {
   return mode & ~(mode & constants.S_IXGRP ? SETUID | SETGID : SETUID);
 }
 
-function fileHandlers(filesystem: Filesystem, cache: KernelCache): Handlers {
+function fileHandlers(filesystem: Filesystem, cache: KernelCache, nextRead: NextRead): Handlers {
   const { files } = filesystem;
   const handleOf = (request: Request): Handle => files.handle(request.u64(P.IO_IN.handle));
   const opened = (handle: Handle, request: Request, reply: Message): void => {
@@ -149,9 +150,9 @@ function fileHandlers(filesystem: Filesystem, cache: KernelCache): Handlers {
       opened(handle, request, reply.entry(cache.remember(handle.node)));
     },
     read(request, reply) {
-      reply.fill(request.u32(P.IO_IN.size), (target) =>
-        files.read(handleOf(request), target, request.u64(P.IO_IN.offset)),
-      );
+      const [handle, position, size] = [handleOf(request), request.u64(P.IO_IN.offset), request.u32(P.IO_IN.size)];
+      reply.fill(size, (target) => files.read(handle, target, position));
+      nextRead.expectAfter(handle.node, position, size);
     },
     write(request, reply) {
       const [handle, size] = [handleOf(request), request.u32(P.IO_IN.size)];

@@ -59,7 +59,7 @@ function serve(fd: number, session: Session, request: Request, spin: Spin): bool
     const errno = libc.errno();
     // ENOENT is a request that was withdrawn before we got to it.
     if (errno !== EAGAIN && errno !== EINTR && errno !== ENOENT) return false;
-    if (session.cache.workAhead()) continue;
+    if (session.workAhead()) continue;
     // The kernel often wakes the program on our own core, where it would wait for the spin to end.
     if (spin.shouldContinue(time)) {
       libc.yieldCore();

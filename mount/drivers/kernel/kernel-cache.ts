@@ -136,8 +136,8 @@ export class KernelCache implements CacheListener {
   private prefill(known: Known, neighboursFollow: boolean): void {
     const { node } = known;
     known.isUntouched = false;
-    const member = node instanceof FileNode && node.isLinked && !node.draft ? node.member : undefined;
-    if (!member?.intact || member.size === 0 || member.size > MAX_PREFILL_BYTES) return;
+    const member = node instanceof FileNode && node.isLinked ? node.storedMember : undefined;
+    if (!member || member.size === 0 || member.size > MAX_PREFILL_BYTES) return;
     const { source, offset, size } = member;
     const message = this.store.reset().u64(node.id).u64(0).u32(size).u32(0);
     try {

@@ -4,6 +4,7 @@ import { errnoFor } from '../../filesystem/errno.js';
 import type { Filesystem } from '../../filesystem/filesystem.js';
 import { createHandlers, type Handler } from './handlers.js';
 import { KernelCache, type Transport } from './kernel-cache.js';
+import { NextRead } from './next-read.js';
 import { FEATURE, IN_HEADER, INIT_IN, MAX_IO_BYTES, OP, OUT_HEADER_BYTES, RELEASE_IN, VERSION } from './protocol.js';
 import { Message, Request } from './wire.js';
 
@@ -18,6 +19,7 @@ export class Session {
   private readonly handlers: (Handler | undefined)[] = [];
   readonly cache: KernelCache;
   private readonly reply: Message;
+  private readonly nextRead = new NextRead();
   private readonly heldRelease = new Request(IN_HEADER.bytes + RELEASE_IN.bytes);
   private isHolding = false;
 
@@ -28,7 +30,7 @@ export class Session {
     this.reply = new Message(filesystem.options);
     this.cache = new KernelCache(filesystem.tree.root, transport);
     filesystem.tree.listener = this.cache;
-    for (const [name, handler] of Object.entries(createHandlers(filesystem, this.cache))) {
+    for (const [name, handler] of Object.entries(createHandlers(filesystem, this.cache, this.nextRead))) {
       this.handlers[OP[name as keyof typeof OP]] = handler;
     }
     this.handlers[OP.init] = (request, reply) => this.negotiate(request, reply);
@@ -49,8 +51,15 @@ export class Session {
       this.isHolding = true;
       return;
     }
-    this.answer(request);
+    const prepared = opcode === OP.read && this.nextRead.replyTo(request);
+    if (prepared) this.transport.send(prepared.seal(0, request));
+    else this.answer(request);
     this.catchUp();
+  }
+
+  /** For moments with no request. Says whether there was anything to do. */
+  workAhead(): boolean {
+    return this.nextRead.prepare() || this.cache.workAhead();
   }
 
   /** Answers the release that was held back, if one was. Call before going to sleep. */

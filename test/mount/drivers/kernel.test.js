@@ -7,7 +7,18 @@ import { Request } from '../../../dist/mount/drivers/kernel/wire.js';
 import { Filesystem } from '../../../dist/mount/filesystem/filesystem.js';
 import { readFixture, Workspace } from '../../support/workspace.js';
 
-const OP = { lookup: 1, forget: 2, getattr: 3, open: 14, release: 18, flush: 25, init: 26, interrupt: 36 };
+const OP = {
+  lookup: 1,
+  forget: 2,
+  getattr: 3,
+  open: 14,
+  read: 15,
+  write: 16,
+  release: 18,
+  flush: 25,
+  init: 26,
+  interrupt: 36,
+};
 const [O_RDONLY, O_RDWR] = [0, 2];
 const UNIQUE = 0xfedcba9876543210n;
 const u32s = (...values) => Buffer.from(Uint32Array.from(values).buffer);
@@ -35,7 +46,7 @@ function connect(t, archive = readFixture('archives/gnu.a')) {
   };
   const idle = () => {
     sent = [];
-    while (session.cache.workAhead());
+    while (session.workAhead());
     session.catchUp();
     return sent.map((bytes) => bytes.toString('latin1', 40));
   };
@@ -126,4 +137,28 @@ test("only an open overtakes a reader's release, and a writer's is answered at o
   release(open(O_RDONLY), O_RDONLY);
   t.deepEqual([idle().length, idle().length], [1, 0]);
   t.is(order(release(open(O_RDWR), O_RDWR)), '0,release');
+});
+
+test('a read that was prepared ahead is used for that read alone, and not after a write', (t) => {
+  const files = { a: 'aaaabbbbccccddddeeeeff', b: 'AAAABBBBCCCC' };
+  const { ask, idle } = connect(t, createArchive({ files }).toBuffer());
+  const [a, b] = Object.keys(files).map((name) => {
+    const id = ask(OP.lookup, 1, Buffer.from(`${name}\0`))[0].body.readUInt32LE(0);
+    return { id, handle: ask(OP.open, id, u32s(O_RDWR, 0))[0].body.readUInt32LE(0) };
+  });
+  const io = ({ handle }, position, size) => u32s(handle, 0, position, 0, size, 0, 0, 0, 0, 0);
+  const read = (file, position, size = 4) => {
+    idle();
+    return ask(OP.read, file.id, io(file, position, size))[0].body.toString();
+  };
+  t.is([0, 4, 8, 12, 16, 20, 24].map((position) => read(a, position)).join(''), files.a);
+  t.deepEqual([read(a, 0), read(b, 4), read(b, 8, 2), read(a, 0), read(a, 8)], ['aaaa', 'BBBB', 'CC', 'aaaa', 'cccc']);
+  idle();
+  ask(OP.write, a.id, Buffer.concat([io(a, 12, 2), Buffer.from('XY')]));
+  t.is(read(a, 12), 'XYdd');
+  read(b, 0);
+  idle();
+  ask(OP.write, b.id, Buffer.concat([io(b, 4, 1), Buffer.from('Z')]));
+  t.like(ask(OP.flush, b.id, io(b, 0, 0)), [{ status: 0 }]);
+  t.is(read(b, 4), 'ZBBB');
 });
