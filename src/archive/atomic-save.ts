@@ -31,8 +31,8 @@ export interface SaveOptions {
   copyRange?: CopyRange | undefined;
 }
 
-/** A longer run is split, to report progress. */
-const COPY_STEP_BYTES = 32 * 2 ** 20;
+/** A longer run is split, to report progress and to let the disk start on what is copied. */
+const COPY_STEP_BYTES = 2 * 2 ** 20;
 
 export function statIfExists(path: string): Stats | undefined {
   return statSync(path, { throwIfNoEntry: false });

@@ -31,7 +31,6 @@ const recvmsg = libc.func('recvmsg', 'long', ['int', pointer(msghdr), 'int']);
 
 export { errno };
 
-const COPY_BYTES = 2 * 2 ** 20;
 const SYNC_FILE_RANGE_WRITE = 2;
 const POLLIN = 1;
 const pollRequest = Buffer.alloc(8);
@@ -50,7 +49,7 @@ export function lastError(): NodeJS.ErrnoException {
 
 /** On any failure the caller reads and writes instead, and so meets a real error again. */
 export const copyRange: CopyRange = (from, fromOffset, to, toOffset, size) => {
-  const copied = copyFileRange(from, [fromOffset], to, [toOffset], Math.min(size, COPY_BYTES), 0);
+  const copied = copyFileRange(from, [fromOffset], to, [toOffset], size, 0);
   // The disk writes this piece while the next is copied, so the fsync has little left to wait for.
   if (copied > 0) syncFileRange(to, toOffset, copied, SYNC_FILE_RANGE_WRITE);
   return Math.max(0, copied);

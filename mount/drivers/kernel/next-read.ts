@@ -21,9 +21,12 @@ export class NextRead {
 
   /** Call for each read. */
   expectAfter(node: Inode, position: number, size: number): void {
-    const member = node instanceof FileNode ? node.storedMember : undefined;
-    const continues = node instanceof FileNode && member !== undefined && position + size < member.size;
-    this.expected = continues ? { node, member, position: position + size, size, isPrepared: false } : undefined;
+    this.expected = undefined;
+    if (!(node instanceof FileNode)) return;
+    const member = node.storedMember;
+    if (member && position + size < member.size) {
+      this.expected = { node, member, position: position + size, size, isPrepared: false };
+    }
   }
 
   /** For moments with no request. Says whether there was anything to do. */
