@@ -7,7 +7,7 @@ import { type ByteString, quote } from '../../src/bytes/text.js';
 import { reasonOf } from '../../src/errors.js';
 import { LIMITS } from '../../src/limits.js';
 import { Errno, errnoFor } from './errno.js';
-import type { Handle } from './handles.js';
+import { type Handle, isForWriting } from './handles.js';
 import { Folder, type Inode, Symlink } from './inodes.js';
 import { Namespace } from './namespace.js';
 import { type AttributeChanges, OpenFiles } from './open-files.js';
@@ -75,7 +75,7 @@ export class Filesystem {
   }
 
   open(node: Inode, flags: number): Handle {
-    const writable = (flags & (constants.O_WRONLY | constants.O_RDWR)) !== 0;
+    const writable = isForWriting(flags);
     const truncate = (flags & constants.O_TRUNC) !== 0;
     if (writable || truncate) this.beginEdit(node);
     else this.outside.followIfDue();

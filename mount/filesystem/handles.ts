@@ -1,3 +1,4 @@
+import { constants } from 'node:fs';
 import type { Extent } from '../../src/bytes/source.js';
 import { Errno } from './errno.js';
 import type { Inode } from './inodes.js';
@@ -16,6 +17,10 @@ export interface Handle {
   failedWrite: { position: number; error: unknown } | undefined;
   /** Its writes were undone. More of them would land on the old content, so all that follow fail too. */
   failure: Errno | undefined;
+}
+
+export function isForWriting(openFlags: number): boolean {
+  return (openFlags & (constants.O_WRONLY | constants.O_RDWR)) !== 0;
 }
 
 /**

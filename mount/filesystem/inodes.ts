@@ -16,8 +16,7 @@ export interface Time {
 
 export function now(): Time {
   const milliseconds = Date.now();
-  // Without the trunc V8 holds this as a float, and storing one makes it convert every inode.
-  return { seconds: Math.floor(milliseconds / 1000), nanoseconds: Math.trunc((milliseconds % 1000) * 1e6) };
+  return { seconds: Math.floor(milliseconds / 1000), nanoseconds: (milliseconds % 1000) * 1e6 };
 }
 
 /** Anything that has a name in the mount. Ids are never reused. */
@@ -66,7 +65,8 @@ export abstract class Inode implements Attributes {
 
   setMtime({ seconds, nanoseconds }: Time): void {
     this.mtime = seconds;
-    this.mtimeNanoseconds = nanoseconds;
+    // Without the trunc V8 may hold this as a float, and storing one makes it convert every inode.
+    this.mtimeNanoseconds = Math.trunc(nanoseconds);
   }
 
   touch(): void {

@@ -11,7 +11,7 @@ const WINDOW_BYTES = 32 * 1024;
  * The only way that parsers reach their input. Every read is checked against the end before anything is allocated,
  * and says `what` it was after, so a bad offset or count becomes an error that names the field.
  */
-export class View implements Extent {
+export class View implements Extent, ByteSource {
   readonly source: ByteSource;
   readonly offset: number;
   readonly size: number;
@@ -52,9 +52,9 @@ export class View implements Extent {
     return window.subarray(at - this.windowStart, at - this.windowStart + length);
   }
 
-  /** Like `bytes`, but a copy leaves the window free for reuse. */
-  copy(at: number, target: Buffer, what: string): void {
-    this.load(at, target.length, what).copy(target, 0, at - this.windowStart);
+  /** A view is a source too, which serves small neighbouring reads from its window. */
+  read(target: Buffer, at: number): void {
+    this.load(at, target.length, 'the data').copy(target, 0, at - this.windowStart);
   }
 
   text(at: number, length: number, what: string): ByteString {

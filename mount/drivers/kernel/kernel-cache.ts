@@ -141,11 +141,7 @@ export class KernelCache implements CacheListener {
     const { source, offset, size } = member;
     const message = this.store.reset().u64(node.id).u64(0).u32(size).u32(0);
     try {
-      message.fill(size, (target) => {
-        if (neighboursFollow) this.windowOn(source).copy(offset, target, 'a member');
-        else source.read(target, offset);
-        return size;
-      });
+      message.copy(neighboursFollow ? this.windowOn(source) : source, offset, size);
       this.transport.send(message.seal(NOTIFY.store));
     } catch {
       // The READ that comes instead meets the same error, and can report it.

@@ -35,10 +35,7 @@ export class NextRead {
     if (!expected || expected.isPrepared) return false;
     const { member, position, size } = expected;
     try {
-      this.reply.reset().fill(Math.min(size, member.size - position), (target) => {
-        member.source.read(target, member.offset + position);
-        return target.length;
-      });
+      this.reply.reset().copy(member.source, member.offset + position, Math.min(size, member.size - position));
       expected.isPrepared = true;
     } catch {
       // The READ meets the same error, and can report it.

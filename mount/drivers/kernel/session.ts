@@ -1,7 +1,7 @@
-import { constants as fileConstants } from 'node:fs';
 import { constants } from 'node:os';
 import { errnoFor } from '../../filesystem/errno.js';
 import type { Filesystem } from '../../filesystem/filesystem.js';
+import { isForWriting } from '../../filesystem/handles.js';
 import { createHandlers, type Handler } from './handlers.js';
 import { KernelCache, type Transport } from './kernel-cache.js';
 import { NextRead } from './next-read.js';
@@ -11,7 +11,6 @@ import { Message, Request } from './wire.js';
 const WANTED_FEATURES = Object.values(FEATURE).reduce((all, feature) => all | feature);
 const MAX_BACKGROUND = 64;
 const PAGE_BYTES = 4096;
-const FOR_WRITING = fileConstants.O_WRONLY | fileConstants.O_RDWR;
 
 /** Gives each request exactly one reply, apart from those that the protocol says get none. */
 export class Session {
@@ -46,7 +45,7 @@ export class Session {
   handle(request: Request): void {
     const { opcode } = request;
     if (opcode !== OP.open) this.catchUp();
-    if (opcode === OP.release && !(request.u32(RELEASE_IN.flags) & FOR_WRITING)) {
+    if (opcode === OP.release && !isForWriting(request.u32(RELEASE_IN.flags))) {
       request.copyTo(this.heldRelease);
       this.isHolding = true;
       return;

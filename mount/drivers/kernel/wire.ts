@@ -1,5 +1,6 @@
 // Messages to and from the kernel. Each of these objects reuses one buffer for every message.
 // Numbers are aligned and in the machine's byte order, so they go through a typed array, which needs no call.
+import type { ByteSource } from '../../../src/bytes/source.js';
 import type { ByteString } from '../../../src/bytes/text.js';
 import type { Inode } from '../../filesystem/inodes.js';
 import type { Caller } from '../../filesystem/options.js';
@@ -130,6 +131,13 @@ export class Message {
   fill(size: number, fill: (target: Buffer) => number): this {
     this.length += fill(this.buffer.subarray(this.length, this.length + size));
     return this;
+  }
+
+  copy(source: ByteSource, offset: number, size: number): this {
+    return this.fill(size, (target) => {
+      source.read(target, offset);
+      return size;
+    });
   }
 
   /** fuse_entry_out */
