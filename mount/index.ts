@@ -1,5 +1,5 @@
-import { pathOf } from '../src/archive/archive-file.js';
-import type { Format } from '../src/format/dialects.js';
+import { pathOf } from '../src/disk/archive-file.js';
+import type { Format } from '../src/format/dialects/table.js';
 import { checkOptions, isBoolean } from '../src/options.js';
 import { DRIVER_NAMES, type DriverName } from './drivers/driver.js';
 import { isId } from './server/config.js';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { parse } from 'node:path';
-import { describeUnwritable, WRITABLE_FORMATS } from '../../src/format/dialects.js';
+import { describeUnwritable, WRITABLE_FORMATS } from '../../src/format/dialects/table.js';
 import { readVersion } from '../installation.js';
 import type { ServerConfig } from '../server/config.js';
 import { usageError } from './exit.js';

@@ -1,14 +1,14 @@
 // The commands that work on an archive without mounting it. They need no FUSE.
 
 import { Archive } from '../../src/archive/archive.js';
-import { ArchiveFile } from '../../src/archive/archive-file.js';
-import { saveAtomically, statIfExists } from '../../src/archive/atomic-save.js';
 import { listMembers, listSymbols } from '../../src/archive/listing.js';
 import { checkIndex, planConversion, planReindex } from '../../src/archive/maintenance.js';
-import { realPath } from '../../src/archive/real-path.js';
 import type { Warn } from '../../src/archive/symbols.js';
-import { readThinMember } from '../../src/archive/thin-members.js';
 import { printable } from '../../src/bytes/text.js';
+import { ArchiveFile } from '../../src/disk/archive-file.js';
+import { saveAtomically, statIfExists } from '../../src/disk/atomic-save.js';
+import { realPath } from '../../src/disk/real-path.js';
+import { readThinMember } from '../../src/disk/thin-members.js';
 import { ArchiveError, codeOf, naming } from '../../src/errors.js';
 import type { Member } from '../../src/format/member.js';
 import { EXIT, print, say } from './exit.js';

@@ -1,4 +1,4 @@
-import type { CopyRange } from '../../src/archive/atomic-save.js';
+import type { CopyRange } from '../../src/disk/atomic-save.js';
 import type { Filesystem } from '../filesystem/filesystem.js';
 
 export const DRIVER_NAMES = ['kernel', 'fuse-native'] as const;

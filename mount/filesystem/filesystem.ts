@@ -1,9 +1,9 @@
 import { constants, statfsSync } from 'node:fs';
 import { dirname } from 'node:path';
-import type { Progress } from '../../src/archive/atomic-save.js';
 import { joinPath } from '../../src/archive/paths.js';
 import { refusal } from '../../src/archive/rules.js';
 import { type ByteString, quote } from '../../src/bytes/text.js';
+import type { Progress } from '../../src/disk/atomic-save.js';
 import { reasonOf } from '../../src/errors.js';
 import { LIMITS } from '../../src/limits.js';
 import { Errno, errnoFor } from './errno.js';

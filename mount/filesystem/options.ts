@@ -1,4 +1,4 @@
-import type { CopyRange } from '../../src/archive/atomic-save.js';
+import type { CopyRange } from '../../src/disk/atomic-save.js';
 
 export type Log = (message: string) => void;
 

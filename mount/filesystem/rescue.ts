@@ -1,7 +1,7 @@
 import { closeSync, fsyncSync, openSync, unlinkSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { writePlan } from '../../src/archive/atomic-save.js';
 import { quote } from '../../src/bytes/text.js';
+import { writePlan } from '../../src/disk/atomic-save.js';
 import { reasonOf } from '../../src/errors.js';
 import { type Member, newMember } from '../../src/format/member.js';
 import type { Plan } from '../../src/format/plan.js';

@@ -1,4 +1,4 @@
-import type { Progress } from '../../src/archive/atomic-save.js';
+import type { Progress } from '../../src/disk/atomic-save.js';
 import { ArchiveError, codeOf, type ErrorCode, reasonOf } from '../../src/errors.js';
 import { LARGE_FILE_BYTES } from './draft.js';
 import type { FilesystemOptions } from './options.js';

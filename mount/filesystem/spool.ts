@@ -1,7 +1,7 @@
 import { closeSync, ftruncateSync, unlinkSync } from 'node:fs';
-import { readFully, writeFully } from '../../src/archive/archive-file.js';
-import { openTemporary } from '../../src/archive/atomic-save.js';
 import type { ByteSource } from '../../src/bytes/source.js';
+import { readFully, writeFully } from '../../src/disk/archive-file.js';
+import { openTemporary } from '../../src/disk/atomic-save.js';
 import { ArchiveError } from '../../src/errors.js';
 
 /**

@@ -1,9 +1,9 @@
 import { Archive, type ArchiveOptions, sameMembers } from '../../src/archive/archive.js';
-import { ArchiveFile, changedByOthers } from '../../src/archive/archive-file.js';
-import { type Progress, saveAtomically, statIfExists } from '../../src/archive/atomic-save.js';
 import { type Clash, findClashes } from '../../src/archive/symbols.js';
 import type { ByteSource, Extent } from '../../src/bytes/source.js';
 import { quote } from '../../src/bytes/text.js';
+import { ArchiveFile, changedByOthers } from '../../src/disk/archive-file.js';
+import { type Progress, saveAtomically, statIfExists } from '../../src/disk/atomic-save.js';
 import type { Member } from '../../src/format/member.js';
 import { addIfNew } from '../../src/sets.js';
 import type { FilesystemOptions } from './options.js';

@@ -1,7 +1,7 @@
 import type { Archive, Entry } from '../../src/archive/archive.js';
 import { folderOf, nameOf } from '../../src/archive/paths.js';
-import { thinTarget } from '../../src/archive/thin-members.js';
 import type { ByteString } from '../../src/bytes/text.js';
+import { thinTarget } from '../../src/disk/thin-members.js';
 import type { Attributes } from '../../src/format/member.js';
 import { FileNode, Folder, type Inode, ROOT_ID, Symlink } from './inodes.js';
 

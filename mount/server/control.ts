@@ -2,7 +2,7 @@
 import { readdirSync, unlinkSync } from 'node:fs';
 import { connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
-import type { Progress } from '../../src/archive/atomic-save.js';
+import type { Progress } from '../../src/disk/atomic-save.js';
 import { ArchiveError, bestEffort } from '../../src/errors.js';
 import { isPrivateFolder, runtimeFoldersOf } from '../system/folders.js';
 import type { MountEntry } from '../system/mount-table.js';

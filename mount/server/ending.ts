@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Progress } from '../../src/archive/atomic-save.js';
+import type { Progress } from '../../src/disk/atomic-save.js';
 import { ArchiveError, bestEffort, codeOf, reasonOf } from '../../src/errors.js';
 import type { Connection } from '../drivers/driver.js';
 import type { Filesystem } from '../filesystem/filesystem.js';

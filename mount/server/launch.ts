@@ -1,6 +1,6 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { closeSync } from 'node:fs';
-import type { Progress } from '../../src/archive/atomic-save.js';
+import type { Progress } from '../../src/disk/atomic-save.js';
 import { ArchiveError } from '../../src/errors.js';
 import { daemonPath } from '../installation.js';
 import { mountsOf } from '../system/mount-table.js';

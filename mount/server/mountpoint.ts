@@ -1,6 +1,6 @@
 import { readdirSync, rmdirSync, statfsSync, statSync } from 'node:fs';
-import type { Progress } from '../../src/archive/atomic-save.js';
-import { realPath } from '../../src/archive/real-path.js';
+import type { Progress } from '../../src/disk/atomic-save.js';
+import { realPath } from '../../src/disk/real-path.js';
 import { ArchiveError, bestEffort, codeOf, naming, reasonOf } from '../../src/errors.js';
 import { makeFolders } from '../system/folders.js';
 import { listMounts, type MountEntry, mountAt, mountsOf } from '../system/mount-table.js';

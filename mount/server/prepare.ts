@@ -2,7 +2,7 @@
 import { accessSync, constants, statSync, unlinkSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { Archive } from '../../src/archive/archive.js';
-import { saveAtomically, statIfExists } from '../../src/archive/atomic-save.js';
+import { saveAtomically, statIfExists } from '../../src/disk/atomic-save.js';
 import { reasonOf } from '../../src/errors.js';
 
 const STICKY = 0o1000;

@@ -2,8 +2,8 @@
 
 import { existsSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { removeStrayFiles } from '../../src/archive/atomic-save.js';
-import { realPath } from '../../src/archive/real-path.js';
+import { removeStrayFiles } from '../../src/disk/atomic-save.js';
+import { realPath } from '../../src/disk/real-path.js';
 import { ArchiveError, bestEffort, withPath } from '../../src/errors.js';
 import { chooseDriver } from '../drivers/choose.js';
 import { Filesystem } from '../filesystem/filesystem.js';

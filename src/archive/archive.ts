@@ -2,7 +2,7 @@ import { type ByteSource, type Extent, sameBytes } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
 import { WIDE_OFFSET, type Writer } from '../format/dialect.js';
-import { emptyArchive, type Format, type Parsed, parseArchive } from '../format/dialects.js';
+import { emptyArchive, type Format, type Parsed, parseArchive } from '../format/dialects/table.js';
 import { type Attributes, fileModeOf, type Member, newMember } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
 import { listedSymbols } from '../format/symbol-table.js';

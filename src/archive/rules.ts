@@ -1,7 +1,7 @@
 import { type ByteString, quote } from '../bytes/text.js';
 import { ArchiveError, type ErrorCode } from '../errors.js';
 import type { Writer } from '../format/dialect.js';
-import type { Parsed } from '../format/dialects.js';
+import type { Parsed } from '../format/dialects/table.js';
 import { type Attributes, NOBODY, type StoredName } from '../format/member.js';
 import { LIMITS } from '../limits.js';
 import type { Traits } from '../objects/object-format.js';

@@ -5,7 +5,7 @@ import type { Member } from './member.js';
 import type { Plan } from './plan.js';
 import type { Records } from './records.js';
 
-/** What a dialect implements. `dialects.ts` lists them all. */
+/** What a dialect implements. `dialects/table.ts` lists them all. */
 export interface Dialect {
   /** Undefined when the bytes are in another dialect. */
   read(input: Input): Contents | undefined;

@@ -1,13 +1,13 @@
 import type * as NodeFs from 'node:fs';
 import { createFsFromVolume, type Volume } from 'memfs';
 import { type Archive, type Entry, sameMembers } from '../archive/archive.js';
-import { type ArchiveFile, changedByOthers, pathOf } from '../archive/archive-file.js';
-import { saveAtomically, statIfExists } from '../archive/atomic-save.js';
 import { listMembers, listSymbols, type MemberInfo, type SymbolInfo } from '../archive/listing.js';
-import { realPath } from '../archive/real-path.js';
 import type { Extent } from '../bytes/source.js';
+import { type ArchiveFile, changedByOthers, pathOf } from '../disk/archive-file.js';
+import { saveAtomically, statIfExists } from '../disk/atomic-save.js';
+import { realPath } from '../disk/real-path.js';
 import { ArchiveError, naming } from '../errors.js';
-import type { Format } from '../format/dialects.js';
+import type { Format } from '../format/dialects/table.js';
 import type { Member } from '../format/member.js';
 import { Plan } from '../format/plan.js';
 import { MemberVolume, type Presentation } from './member-volume.js';

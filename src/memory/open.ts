@@ -1,13 +1,13 @@
 import { posix, resolve } from 'node:path';
 import { getHeapStatistics } from 'node:v8';
 import { Archive, type ArchiveOptions } from '../archive/archive.js';
-import { ArchiveFile, pathOf } from '../archive/archive-file.js';
-import { realPath } from '../archive/real-path.js';
-import { readThinMember, thinTarget } from '../archive/thin-members.js';
 import { BufferSource, bytesOf, type Extent, wholeOf } from '../bytes/source.js';
 import { printable, toText } from '../bytes/text.js';
+import { ArchiveFile, pathOf } from '../disk/archive-file.js';
+import { realPath } from '../disk/real-path.js';
+import { readThinMember, thinTarget } from '../disk/thin-members.js';
 import { ArchiveError, naming } from '../errors.js';
-import type { Format } from '../format/dialects.js';
+import type { Format } from '../format/dialects/table.js';
 import { LIMITS } from '../limits.js';
 import { checkOptions, isBoolean } from '../options.js';
 import type { Presentation } from './member-volume.js';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { Archive } from '../../dist/src/archive/archive.js';
 import { BufferSource, bytesOf, wholeOf } from '../../dist/src/bytes/source.js';
-import { WRITABLE_FORMATS } from '../../dist/src/format/dialects.js';
+import { WRITABLE_FORMATS } from '../../dist/src/format/dialects/table.js';
 import { newMember } from '../../dist/src/format/member.js';
 import { testWith } from '../support/needs.js';
 import { readFixture, Workspace } from '../support/workspace.js';

@@ -1,7 +1,7 @@
 // The system calls that Node lacks, or wraps too slowly for a request loop.
 import { getSystemErrorMap } from 'node:util';
 import { errno, load, node, pointer, sizeof, struct } from 'koffi';
-import type { CopyRange } from '../../../src/archive/atomic-save.js';
+import type { CopyRange } from '../../../src/disk/atomic-save.js';
 
 const libc = load(null);
 

@@ -1,12 +1,12 @@
 // Universal (fat) libraries: a big-endian table of slices, each a whole Darwin archive for one architecture.
-import type { ByteString } from '../bytes/text.js';
-import type { View } from '../bytes/view.js';
-import { paddingFor, type WordSize, Words } from '../bytes/words.js';
+import type { ByteString } from '../../bytes/text.js';
+import type { View } from '../../bytes/view.js';
+import { paddingFor, type WordSize, Words } from '../../bytes/words.js';
+import type { Contents, Dialect, WriteOptions, Writer } from '../dialect.js';
+import { checkMemberCount, type Member } from '../member.js';
+import { Plan } from '../plan.js';
+import { isBsdIndex, MAGIC, refuseTableName, scanRecords } from '../records.js';
 import { readDarwin } from './darwin.js';
-import type { Contents, Dialect, WriteOptions, Writer } from './dialect.js';
-import { checkMemberCount, type Member } from './member.js';
-import { Plan } from './plan.js';
-import { isBsdIndex, MAGIC, refuseTableName, scanRecords } from './records.js';
 
 const LAYOUTS = {
   4: { magic: 0xcafebabe, entryBytes: 20, offset: 8, size: 12, alignment: 16 },

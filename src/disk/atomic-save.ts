@@ -84,6 +84,7 @@ export function saveAtomically(
     rmSync(path, { force: true });
     throw error;
   }
+  if (expected instanceof ArchiveFile) bestEffort(() => expected.noteReplaced());
   const file = new ArchiveFile(fd);
   syncFolder(dirname(target));
   return file;

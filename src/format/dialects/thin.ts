@@ -1,6 +1,6 @@
-import type { Dialect } from './dialect.js';
+import type { Dialect } from '../dialect.js';
+import { scanRecords, THIN_MAGIC } from '../records.js';
 import { readSystemVIndex } from './gnu.js';
-import { scanRecords, THIN_MAGIC } from './records.js';
 
 /** GNU thin archives hold no data: each name is the path of a file, from the archive's folder. */
 export const thin: Dialect = {

@@ -1,17 +1,17 @@
-import type { ByteSource } from '../bytes/source.js';
-import { wholeOf } from '../bytes/source.js';
-import { View } from '../bytes/view.js';
-import { ArchiveError } from '../errors.js';
-import { LIMITS } from '../limits.js';
+import type { ByteSource } from '../../bytes/source.js';
+import { wholeOf } from '../../bytes/source.js';
+import { View } from '../../bytes/view.js';
+import { ArchiveError } from '../../errors.js';
+import { LIMITS } from '../../limits.js';
+import type { Contents, Dialect } from '../dialect.js';
+import { explainNonArchive } from '../lookalikes.js';
+import { MAGIC, scanRecords } from '../records.js';
 import { aixBig, aixSmall } from './aix.js';
 import { bsd } from './bsd.js';
 import { coff } from './coff.js';
 import { darwin } from './darwin.js';
-import type { Contents, Dialect } from './dialect.js';
 import { gnu } from './gnu.js';
 import { v6, v7 } from './historic.js';
-import { explainNonArchive } from './lookalikes.js';
-import { MAGIC, scanRecords } from './records.js';
 import { thin } from './thin.js';
 import { universal } from './universal.js';
 

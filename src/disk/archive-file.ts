@@ -59,6 +59,13 @@ export class ArchiveFile implements ByteSource {
     return explained;
   }
 
+  /** Call after renaming another file over this one. NFS moves an open file aside then, which only its ctime shows. */
+  noteReplaced(): void {
+    if (this.fd === undefined) return;
+    const now = fstatSync(this.fd);
+    if (this.overlookCtime(() => this.isStill(now))) this.stats = now;
+  }
+
   /** For a rescue, where bytes that are very likely the old ones beat none. */
   overlookCtime<T>(work: () => T): T {
     this.trustsCtime = false;

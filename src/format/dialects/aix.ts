@@ -1,10 +1,10 @@
 // AIX archives, big and small. A file header points at a linked list of members and at the tables, which come last.
-import { type ByteString, quote } from '../bytes/text.js';
-import type { View } from '../bytes/view.js';
-import { paddingFor, type WordSize } from '../bytes/words.js';
-import { ArchiveError } from '../errors.js';
-import { traitsOf } from '../objects/formats.js';
-import type { Contents, Dialect, WriteOptions, Writer } from './dialect.js';
+import { type ByteString, quote } from '../../bytes/text.js';
+import type { View } from '../../bytes/view.js';
+import { paddingFor, type WordSize } from '../../bytes/words.js';
+import { ArchiveError } from '../../errors.js';
+import { traitsOf } from '../../objects/formats.js';
+import type { Contents, Dialect, WriteOptions, Writer } from '../dialect.js';
 import {
   decimal,
   type Field,
@@ -14,9 +14,9 @@ import {
   writeAttributes,
   writeNumber,
   ZERO_ATTRIBUTES,
-} from './fields.js';
-import { type Attributes, checkMemberCount, checkNameLength, type Member, newMember } from './member.js';
-import { Plan } from './plan.js';
+} from '../fields.js';
+import { type Attributes, checkMemberCount, checkNameLength, type Member, newMember } from '../member.js';
+import { Plan } from '../plan.js';
 import {
   attachSymbols,
   collectSymbols,
@@ -24,7 +24,7 @@ import {
   fitsNarrowIndex,
   joinNames,
   readSystemVTable,
-} from './symbol-table.js';
+} from '../symbol-table.js';
 
 const MAGIC_BYTES = 8;
 const TRAILER = '`\n';

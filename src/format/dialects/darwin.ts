@@ -1,16 +1,16 @@
 // Apple's BSD archives. ld64 wants headers and objects at multiples of 8, so every name follows its header
 // and takes up the slack.
-import { paddingFor } from '../bytes/words.js';
-import { bitcode } from '../objects/bitcode.js';
-import { objectFormatOf } from '../objects/formats.js';
-import { machO } from '../objects/mach-o.js';
-import type { ObjectFormat } from '../objects/object-format.js';
+import { paddingFor } from '../../bytes/words.js';
+import { bitcode } from '../../objects/bitcode.js';
+import { objectFormatOf } from '../../objects/formats.js';
+import { machO } from '../../objects/mach-o.js';
+import type { ObjectFormat } from '../../objects/object-format.js';
+import type { Contents, Dialect, Writer } from '../dialect.js';
+import { headerOffsetOf, type Member } from '../member.js';
+import { Plan } from '../plan.js';
+import { PLAIN_RANLIB, type RanlibStyle, readRanlib, withRanlib } from '../ranlib.js';
+import { HEADER_BYTES, isBsdIndex, type Records, refuseTableName } from '../records.js';
 import { prefixedHeader } from './bsd.js';
-import type { Contents, Dialect, Writer } from './dialect.js';
-import { headerOffsetOf, type Member } from './member.js';
-import { Plan } from './plan.js';
-import { PLAIN_RANLIB, type RanlibStyle, readRanlib, withRanlib } from './ranlib.js';
-import { HEADER_BYTES, isBsdIndex, type Records, refuseTableName } from './records.js';
 
 const ALIGNMENT = 8;
 const DARWIN_RANLIB: RanlibStyle = { ...PLAIN_RANLIB, prefixBytes: 12, dated: false };

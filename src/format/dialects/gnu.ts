@@ -1,13 +1,13 @@
 // System V and GNU archives. Where the manual leaves a choice, the bytes are those of GNU `ar D`.
-import { quote } from '../bytes/text.js';
-import { paddingFor, type WordSize } from '../bytes/words.js';
-import { objectFormatOf } from '../objects/formats.js';
-import type { Contents, Dialect, WriteOptions, Writer } from './dialect.js';
-import { ZERO_ATTRIBUTES } from './fields.js';
-import { encodeNameTable, layOutMembers, type NameStyle, needsNameTable } from './long-names.js';
-import type { Member } from './member.js';
-import { Plan } from './plan.js';
-import { encodeHeader, HEADER_BYTES, isBsdIndex, MAGIC, type Records, refuseTableName } from './records.js';
+import { quote } from '../../bytes/text.js';
+import { paddingFor, type WordSize } from '../../bytes/words.js';
+import { objectFormatOf } from '../../objects/formats.js';
+import type { Contents, Dialect, WriteOptions, Writer } from '../dialect.js';
+import { ZERO_ATTRIBUTES } from '../fields.js';
+import { encodeNameTable, layOutMembers, type NameStyle, needsNameTable } from '../long-names.js';
+import type { Member } from '../member.js';
+import { Plan } from '../plan.js';
+import { encodeHeader, HEADER_BYTES, isBsdIndex, MAGIC, type Records, refuseTableName } from '../records.js';
 import {
   attachSymbols,
   collectSymbols,
@@ -15,7 +15,7 @@ import {
   fitsNarrowIndex,
   joinNames,
   readSystemVTable,
-} from './symbol-table.js';
+} from '../symbol-table.js';
 
 const INDEX_NAME = { 4: '/', 8: '/SYM64/' } as const;
 const GNU_NAMES: NameStyle = { ending: '/\n', shareEntries: false, bareNames: false };

@@ -1,16 +1,15 @@
 // Microsoft libraries: a System V index, then a second one that is sorted for binary search.
 
-import { type ByteString, compareBytes, quote } from '../bytes/text.js';
-import { View } from '../bytes/view.js';
-import { paddingFor } from '../bytes/words.js';
-import { ArchiveError } from '../errors.js';
-import type { Dialect, WriteOptions, Writer } from './dialect.js';
-import { ZERO_ATTRIBUTES } from './fields.js';
-import { cannotRebuild, readSystemVIndex } from './gnu.js';
-import { encodeNameTable, layOutMembers } from './long-names.js';
-import { type Member, NO_SYMBOLS } from './member.js';
-import { type Placement, Plan } from './plan.js';
-import { encodeHeader, HEADER_BYTES, MAGIC, type Records, refuseTableName } from './records.js';
+import { type ByteString, compareBytes, quote } from '../../bytes/text.js';
+import { View } from '../../bytes/view.js';
+import { paddingFor } from '../../bytes/words.js';
+import { ArchiveError } from '../../errors.js';
+import type { Dialect, WriteOptions, Writer } from '../dialect.js';
+import { ZERO_ATTRIBUTES } from '../fields.js';
+import { encodeNameTable, layOutMembers } from '../long-names.js';
+import { type Member, NO_SYMBOLS } from '../member.js';
+import { type Placement, Plan } from '../plan.js';
+import { encodeHeader, HEADER_BYTES, MAGIC, type Records, refuseTableName } from '../records.js';
 import {
   attachSymbols,
   encodeOffsets,
@@ -18,7 +17,8 @@ import {
   joinNames,
   listedSymbols,
   type SymbolTable,
-} from './symbol-table.js';
+} from '../symbol-table.js';
+import { cannotRebuild, readSystemVIndex } from './gnu.js';
 
 const ARM64EC_MAP = '/<ECSYMBOLS>/';
 

@@ -1,12 +1,12 @@
 // 4.4BSD archives. Debian and Go packages are these too, with short names only and no index.
-import type { ByteString } from '../bytes/text.js';
-import { objectFormatOf } from '../objects/formats.js';
-import type { Dialect, Writer } from './dialect.js';
+import type { ByteString } from '../../bytes/text.js';
+import { objectFormatOf } from '../../objects/formats.js';
+import type { Dialect, Writer } from '../dialect.js';
+import type { Member } from '../member.js';
+import { Plan } from '../plan.js';
+import { PLAIN_RANLIB, type RanlibStyle, readRanlib, withRanlib } from '../ranlib.js';
+import { BSD_LONG_NAME, encodeHeader, NAME_BYTES, refuseTableName } from '../records.js';
 import { cannotRebuild } from './gnu.js';
-import type { Member } from './member.js';
-import { Plan } from './plan.js';
-import { PLAIN_RANLIB, type RanlibStyle, readRanlib, withRanlib } from './ranlib.js';
-import { BSD_LONG_NAME, encodeHeader, NAME_BYTES, refuseTableName } from './records.js';
 
 export const bsd: Dialect = {
   read({ records }) {

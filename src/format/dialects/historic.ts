@@ -1,10 +1,10 @@
 // The binary formats from before 4.0BSD, known by their magic numbers 0177555 and 0177545.
-import { quote, untilNul } from '../bytes/text.js';
-import { View } from '../bytes/view.js';
-import type { ByteOrder, Words } from '../bytes/words.js';
-import type { Contents, Dialect } from './dialect.js';
-import { type Attributes, checkMemberCount, type Member, NOBODY, newMember } from './member.js';
-import { attachSymbols, type SymbolTable } from './symbol-table.js';
+import { quote, untilNul } from '../../bytes/text.js';
+import { View } from '../../bytes/view.js';
+import type { ByteOrder, Words } from '../../bytes/words.js';
+import type { Contents, Dialect } from '../dialect.js';
+import { type Attributes, checkMemberCount, type Member, NOBODY, newMember } from '../member.js';
+import { attachSymbols, type SymbolTable } from '../symbol-table.js';
 
 interface Layout {
   magic: string;
