@@ -1,4 +1,5 @@
 import type { CopyRange } from '../../src/disk/atomic-save.js';
+import { ArchiveError } from '../../src/errors.js';
 import type { Filesystem } from '../filesystem/filesystem.js';
 
 export const DRIVER_NAMES = ['kernel', 'fuse-native'] as const;
@@ -43,4 +44,15 @@ export function commonOptions({ readOnly, allowOther, defaultPermissions, noExec
 /** libfuse and fusermount split options at commas, unless a backslash comes first. */
 export function sourceOption(source: string): string {
   return `fsname=${source.replace(/[\\,]/g, '\\$&')}`;
+}
+
+/** FUSE is missing or forbidden here, as opposed to one mount going wrong. */
+export class FuseUnavailable extends ArchiveError {
+  constructor(reason: string) {
+    super('ERR_MOUNT', reason);
+  }
+}
+
+export function isFuseUnavailable(error: unknown): error is FuseUnavailable {
+  return error instanceof FuseUnavailable;
 }

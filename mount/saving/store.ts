@@ -1,0 +1,140 @@
+import { Archive, type ArchiveOptions, sameMembers } from '../../src/archive/archive.js';
+import { findClashes } from '../../src/archive/symbols.js';
+import type { ByteSource } from '../../src/bytes/source.js';
+import { ArchiveFile, changedByOthers } from '../../src/disk/archive-file.js';
+import { type Progress, saveAtomically, statIfExists } from '../../src/disk/atomic-save.js';
+import { codeOf } from '../../src/errors.js';
+import type { Member } from '../../src/format/member.js';
+import { ClashLog } from './clash-log.js';
+import type { SavingOptions } from './options.js';
+
+const CLOSE_DELAY_MS = 10;
+
+export interface Version {
+  file: ArchiveFile;
+  archive: Archive;
+}
+
+/** The archive on disk, and the older versions of it that are still read. */
+export class Store {
+  archive: Archive;
+  file: ArchiveFile;
+  /** The members of the archive on disk. */
+  saved: readonly Member[];
+  /** The file as it was first read, for as long as it can be kept. Its headers are read again on demand. */
+  private first: { file: ArchiveFile; archive?: Archive } | undefined;
+  private readonly clashes: ClashLog;
+  private retired: ArchiveFile[] = [];
+  private readonly unused: ArchiveFile[] = [];
+
+  /** `path` is the archive's real path. */
+  constructor(
+    readonly path: string,
+    private readonly options: SavingOptions,
+    { keepsOriginal = false } = {},
+  ) {
+    ({ file: this.file, archive: this.archive } = this.read(options.format));
+    this.saved = this.archive.parsed.members;
+    this.clashes = new ClashLog(options.log);
+    if (keepsOriginal) this.first = { file: this.file };
+  }
+
+  get wasChangedByOthers(): boolean {
+    return !this.file.isStill(statIfExists(this.path));
+  }
+
+  get holdsOldVersions(): boolean {
+    return this.retired.length > 0;
+  }
+
+  /** The archive as it was when it was mounted, unless that had to go. */
+  get original(): Archive | undefined {
+    if (this.first) this.first.archive ??= Archive.read(this.first.file, { utf8Only: this.options.utf8Only });
+    return this.first?.archive;
+  }
+
+  /** Reads the archive as it is on disk now. An empty one reads as `gnu`, but stays `bsd` if that is its `format`. */
+  read(format: string | undefined): Version {
+    const { utf8Only, deterministic, log } = this.options;
+    const options: ArchiveOptions = { utf8Only, deterministic, warn: log };
+    const file = ArchiveFile.open(this.path);
+    try {
+      const archive = Archive.read(file, options);
+      const isBlank = archive.format === 'gnu' && archive.entries.length === 0 && !archive.parsed.hasIndex;
+      return { file, archive: isBlank && format === 'bsd' ? Archive.create(format, options) : archive };
+    } catch (error) {
+      file.close();
+      throw error;
+    }
+  }
+
+  adopt({ file, archive }: Version): void {
+    this.replaceFile(file);
+    this.archive = archive;
+    this.saved = archive.parsed.members;
+    const [was, is] = [this.first?.file.stats, file.stats];
+    if (was?.ino === is.ino && was.dev === is.dev) this.dropOriginal('another program wrote over it');
+  }
+
+  /** Writes these members as the archive, and points them at the new file. No net change, no write. */
+  save(members: readonly Member[], progress?: Progress): void {
+    if (this.wasChangedByOthers) throw changedByOthers();
+    if (sameMembers(this.saved, members)) {
+      members.forEach((member, i) => {
+        Object.assign(member, this.saved[i]);
+      });
+    } else {
+      // On a nearly full disk, this save needs the room of the last but one.
+      this.closeUnused();
+      const plan = this.archive.plan(members);
+      const clashes = findClashes(members);
+      const options = { progress, copyRange: this.options.copyRange };
+      const file = this.makingRoom(() => saveAtomically(this.path, plan, this.file, options));
+      plan.relocate(file);
+      this.replaceFile(file);
+      this.clashes.tell(clashes);
+    }
+    this.saved = members;
+  }
+
+  /** Runs `write`, and runs it again without the original if the disk is full. */
+  makingRoom<T>(write: () => T): T {
+    try {
+      return write();
+    } catch (error) {
+      const isFull = codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT';
+      if (!isFull || !this.first || this.first.file === this.file) throw error;
+      this.dropOriginal('the disk needed its room');
+      return write();
+    }
+  }
+
+  /** Whether `source` is the archive, in some version. */
+  holds(source: ByteSource): boolean {
+    return [this.file, this.first?.file, ...this.retired].some((file) => file === source);
+  }
+
+  /** Frees the old versions that are not `inUse`. */
+  keepOnly(inUse: { has(source: ByteSource): boolean }): void {
+    this.unused.push(...this.retired.filter((file) => !inUse.has(file) && file !== this.first?.file));
+    // The last close of a replaced archive frees its blocks, which is slow, so the caller gets its answer first.
+    if (this.unused.length > 0) setTimeout(() => this.closeUnused(), CLOSE_DELAY_MS).unref();
+    this.retired = this.retired.filter((file) => inUse.has(file));
+  }
+
+  private replaceFile(file: ArchiveFile): void {
+    this.retired.push(this.file);
+    this.file = file;
+  }
+
+  private dropOriginal(cause: string): void {
+    // While it is among the retired, an open file may still read it.
+    if (this.first && !this.retired.includes(this.first.file)) this.first.file.close();
+    this.first = undefined;
+    this.options.log(`.ar/original no longer shows the archive as it was mounted: ${cause}`);
+  }
+
+  private closeUnused(): void {
+    for (const file of this.unused.splice(0)) file.close();
+  }
+}
