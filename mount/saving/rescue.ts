@@ -32,7 +32,7 @@ export function rescueEdits(store: Store, face: Face, folders: readonly string[]
       const members = attempt.members();
       if (members.length === 0 && members !== all) continue;
       try {
-        return `${attempt.says} ${writeRescueFile(store, members, folders)}`;
+        return `${attempt.says} ${writeRescueFile(store.path, store.archive.plan(members), folders)}`;
       } catch (error) {
         failure = error;
       }
@@ -42,12 +42,11 @@ export function rescueEdits(store: Store, face: Face, folders: readonly string[]
 }
 
 /** Writes to the archive's own folder, or else to the first of `folders` that has room. Returns the path. */
-export function writeRescueFile(store: Store, members: readonly Member[], folders: readonly string[]): string {
-  const plan = store.archive.plan(members);
+export function writeRescueFile(archivePath: string, plan: Plan, folders: readonly string[]): string {
   let failure: unknown;
-  for (const folder of [dirname(store.path), ...folders]) {
+  for (const folder of [dirname(archivePath), ...folders]) {
     try {
-      return writeNewFile(join(folder, basename(store.path).slice(0, MAX_STEM_LENGTH)), plan);
+      return writeNewFile(join(folder, basename(archivePath).slice(0, MAX_STEM_LENGTH)), plan);
     } catch (error) {
       failure = error;
     }
