@@ -1,6 +1,6 @@
-import { constants } from 'node:os';
-import { getSystemErrorMap } from 'node:util';
 import { printable } from './bytes/text.js';
+import { builtin } from './host.js';
+import { isError } from './values.js';
 
 /**
  * `ERR_NOT_ARCHIVE`, `ERR_DAMAGED` and `ERR_LIMIT` describe input that can't be read.
@@ -43,26 +43,29 @@ export function isDamage(error: unknown): error is ArchiveError {
 }
 
 export function codeOf(error: unknown): string | undefined {
-  if (!(error instanceof Error && 'code' in error && typeof error.code === 'string')) return undefined;
+  if (!(isError(error) && 'code' in error && typeof error.code === 'string')) return undefined;
   return unnamedByNode(error)?.code ?? error.code;
 }
 
 /** The cause in words: Node's own messages name the system call and temporary files, which users never asked about. */
 export function reasonOf(error: unknown): string {
   if (error instanceof ArchiveError) return error.reason;
-  return systemReason(error) ?? (error instanceof Error ? error.message : String(error));
+  return systemReason(error) ?? (isError(error) ? error.message : String(error));
 }
 
 function systemReason(error: unknown): string | undefined {
-  if (!(error instanceof Error && 'errno' in error && typeof error.errno === 'number')) return undefined;
-  return unnamedByNode(error)?.reason ?? getSystemErrorMap().get(error.errno)?.[1] ?? error.message;
+  if (!(isError(error) && 'errno' in error && typeof error.errno === 'number')) return undefined;
+  return (
+    unnamedByNode(error)?.reason ?? builtin('node:util')?.getSystemErrorMap().get(error.errno)?.[1] ?? error.message
+  );
 }
 
 /** Node calls these "Unknown system error". */
 function unnamedByNode(error: Error): { code: string; reason: string } | undefined {
-  const errno = 'errno' in error ? error.errno : undefined;
-  if (errno === -constants.errno.EDQUOT) return { code: 'EDQUOT', reason: 'disk quota exceeded' };
-  return errno === -constants.errno.ESTALE ? { code: 'ESTALE', reason: 'stale file handle' } : undefined;
+  if (!('errno' in error && typeof error.errno === 'number')) return undefined;
+  const known = builtin('node:os')?.constants.errno;
+  if (-error.errno === known?.EDQUOT) return { code: 'EDQUOT', reason: 'disk quota exceeded' };
+  return -error.errno === known?.ESTALE ? { code: 'ESTALE', reason: 'stale file handle' } : undefined;
 }
 
 /** An expected error, made to name `path`. A bug stays as it is. */

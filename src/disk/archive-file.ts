@@ -1,38 +1,48 @@
-import { closeSync, constants, fstatSync, openSync, readSync, type Stats, writeSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import type { Stats } from 'node:fs';
 import type { ByteSource } from '../bytes/source.js';
-import { ArchiveError } from '../errors.js';
+import { ArchiveError, codeOf } from '../errors.js';
+import { isWindows } from '../host.js';
+import { realFs } from './real-fs.js';
 
-export function pathOf(file: string | URL): string {
-  if (typeof file !== 'string' && !(file instanceof URL)) throw new TypeError(`${file} is no path or file URL`);
-  return typeof file === 'string' ? file : fileURLToPath(file);
-}
+export { pathOf } from './real-fs.js';
 
 export function changedByOthers(): ArchiveError {
   return new ArchiveError('ESTALE', 'another program has changed, moved or removed the archive since it was read');
 }
 
-/** One version of a file on disk. GNU ar rewrites archives in place, without a lock, so every read is checked. */
+/** Node reads and writes less than 2 GiB in one call. */
+const MAX_CALL_BYTES = 2 ** 30;
+
+/**
+ * One version of a file on disk. GNU ar rewrites archives in place, without a lock, so every read is checked.
+ * Windows lets nobody replace a file that is open, so there it is open only during a read, and a version that has been
+ * replaced is gone.
+ */
 export class ArchiveFile implements ByteSource {
   readonly size: number;
   stats: Stats;
   private trustsCtime = true;
   private fd: number | undefined;
+  private isClosed = false;
 
   static open(path: string): ArchiveFile {
-    // Without O_NONBLOCK, opening a named pipe would hang.
-    const file = new ArchiveFile(openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
+    const file = new ArchiveFile(path, openToRead(path));
     if (file.stats.isFile()) return file;
     file.close();
     const kind = file.stats.isDirectory() ? 'a folder' : 'not a regular file';
     throw new ArchiveError('ERR_NOT_ARCHIVE', `not an ar archive: it is ${kind}`);
   }
 
-  constructor(fd: number) {
-    this.fd = fd;
-    this.stats = fstatSync(fd);
+  /** Takes over `fd`, which is open on `path`. */
+  constructor(
+    private readonly path: string,
+    fd: number,
+  ) {
+    this.stats = realFs().fstatSync(fd);
     // Without the trunc V8 holds this as a float, and then every offset and size that derives from it.
     this.size = Math.trunc(this.stats.size);
+    if (isWindows) realFs().closeSync(fd);
+    else this.fd = fd;
   }
 
   read(target: Buffer, position: number): void {
@@ -41,16 +51,22 @@ export class ArchiveFile implements ByteSource {
 
   /** Lends the descriptor to `read`, and throws if what that read may have been changed. */
   readWith<T>(read: (fd: number) => T): T {
-    if (this.fd === undefined) throw changedByOthers();
-    const result = read(this.fd);
-    if (!this.isStill(fstatSync(this.fd))) throw changedByOthers();
-    return result;
+    if (this.isClosed) throw changedByOthers();
+    const fd = this.fd ?? this.reopen();
+    try {
+      const result = read(fd);
+      if (!this.isStill(realFs().fstatSync(fd))) throw changedByOthers();
+      return result;
+    } finally {
+      if (fd !== this.fd) realFs().closeSync(fd);
+    }
   }
 
   /** Whether `now` describes this file, with the bytes that it had. */
   isStill(now: Stats | undefined): boolean {
     const before = this.stats;
-    if (now?.ino !== before.ino || now.dev !== before.dev) return false;
+    // On Windows, some versions of Node give one file two device numbers: by its path, and by its descriptor.
+    if (now?.ino !== before.ino || (now.dev !== before.dev && !isWindows)) return false;
     if (now.size !== before.size || now.mtimeMs !== before.mtimeMs) return false;
     if (now.ctimeMs === before.ctimeMs || !this.trustsCtime) return true;
     // `cp -p` puts mtime back, so a new ctime means new bytes, unless something else explains it.
@@ -62,7 +78,7 @@ export class ArchiveFile implements ByteSource {
   /** Call after renaming another file over this one. NFS moves an open file aside then, which only its ctime shows. */
   noteReplaced(): void {
     if (this.fd === undefined) return;
-    const now = fstatSync(this.fd);
+    const now = realFs().fstatSync(this.fd);
     if (this.overlookCtime(() => this.isStill(now))) this.stats = now;
   }
 
@@ -77,15 +93,30 @@ export class ArchiveFile implements ByteSource {
   }
 
   close(): void {
-    if (this.fd !== undefined) closeSync(this.fd);
+    if (this.fd !== undefined) realFs().closeSync(this.fd);
     this.fd = undefined;
+    this.isClosed = true;
   }
+
+  private reopen(): number {
+    try {
+      return openToRead(this.path);
+    } catch (error) {
+      throw codeOf(error) === 'ENOENT' ? changedByOthers() : error;
+    }
+  }
+}
+
+function openToRead(path: string): number {
+  const { O_RDONLY, O_NONBLOCK } = realFs().constants;
+  // Without O_NONBLOCK, opening a named pipe would hang.
+  return realFs().openSync(path, O_RDONLY | O_NONBLOCK);
 }
 
 /** False if the file ends first. */
 export function readFully(fd: number, target: Buffer, position: number): boolean {
   for (let done = 0; done < target.length; ) {
-    const count = readSync(fd, target, done, target.length - done, position + done);
+    const count = realFs().readSync(fd, target, done, Math.min(target.length - done, MAX_CALL_BYTES), position + done);
     if (count === 0) return false;
     done += count;
   }
@@ -93,5 +124,6 @@ export function readFully(fd: number, target: Buffer, position: number): boolean
 }
 
 export function writeFully(fd: number, bytes: Buffer, position: number): void {
-  for (let done = 0; done < bytes.length; ) done += writeSync(fd, bytes, done, bytes.length - done, position + done);
+  for (let done = 0; done < bytes.length; )
+    done += realFs().writeSync(fd, bytes, done, bytes.length - done, position + done);
 }

@@ -1,29 +1,19 @@
 // The file on disk is always a whole archive: the new one is written beside it, synced, and renamed over it.
-import {
-  accessSync,
-  closeSync,
-  constants,
-  fchmodSync,
-  fchownSync,
-  fsyncSync,
-  openSync,
-  readdirSync,
-  renameSync,
-  rmSync,
-  type Stats,
-  statSync,
-  unlinkSync,
-} from 'node:fs';
+import type { Stats } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { digest } from '../bytes/text.js';
-import { ArchiveError, bestEffort } from '../errors.js';
+import { ArchiveError, bestEffort, codeOf } from '../errors.js';
 import type { Plan } from '../format/plan.js';
+import { isWindows } from '../host.js';
 import { ArchiveFile, changedByOthers, writeFully } from './archive-file.js';
+import { realFs } from './real-fs.js';
 
 export type Progress = (done: number, total: number) => void;
 
 /** Has the kernel copy between two files. Returns how many bytes it copied: 0 if it can't. */
 export type CopyRange = (from: number, fromOffset: number, to: number, toOffset: number, size: number) => number;
+
+type Expected = ArchiveFile | 'anything' | 'nothing';
 
 export interface SaveOptions {
   progress?: Progress | undefined;
@@ -33,9 +23,11 @@ export interface SaveOptions {
 
 /** A longer run is split, to report progress and to let the disk start on what is copied. */
 const COPY_STEP_BYTES = 2 * 2 ** 20;
+/** On Windows, a virus scanner or an indexer that has a file open for a moment makes its replacement fail. */
+const RETRY_DELAYS_MS = [10, 20, 50, 100, 200, 500];
 
 export function statIfExists(path: string): Stats | undefined {
-  return statSync(path, { throwIfNoEntry: false });
+  return realFs().statSync(path, { throwIfNoEntry: false });
 }
 
 function temporaryPrefix(target: string): string {
@@ -45,15 +37,15 @@ function temporaryPrefix(target: string): string {
 /** Creates a file beside `target`, under a name that removeStrayFiles knows. */
 export function openTemporary(target: string, mode = 0o600): { path: string; fd: number } {
   const path = join(dirname(target), `${temporaryPrefix(target)}${Math.random().toString(36).slice(2)}.tmp`);
-  return { path, fd: openSync(path, 'wx+', mode) };
+  return { path, fd: realFs().openSync(path, 'wx+', mode) };
 }
 
 /** Removes what a killed process left beside `target`. */
 export function removeStrayFiles(target: string): void {
   const prefix = temporaryPrefix(target);
   bestEffort(() => {
-    for (const name of readdirSync(dirname(target))) {
-      if (name.startsWith(prefix)) bestEffort(() => unlinkSync(join(dirname(target), name)));
+    for (const name of realFs().readdirSync(dirname(target))) {
+      if (name.startsWith(prefix)) bestEffort(() => realFs().unlinkSync(join(dirname(target), name)));
     }
   });
 }
@@ -62,31 +54,50 @@ export function removeStrayFiles(target: string): void {
  * Replaces `target`, a real path, and returns the new file, open. Fails with ESTALE unless what is there is
  * still what was `expected`.
  */
-export function saveAtomically(
-  target: string,
-  plan: Plan,
-  expected: ArchiveFile | 'anything' | 'nothing',
-  options: SaveOptions = {},
-): ArchiveFile {
+export function saveAtomically(target: string, plan: Plan, expected: Expected, options: SaveOptions = {}): ArchiveFile {
   const current = requireExpected(target, expected);
   if (current && !current.isFile()) throw new ArchiveError('EINVAL', 'it is not a regular file');
   // A rename needs no right to the file that it replaces, but a read-only archive should stay as it is.
-  if (current) accessSync(target, constants.W_OK);
+  if (current) realFs().accessSync(target, realFs().constants.W_OK);
   const { path, fd } = openTemporary(target, current ? 0o600 : 0o666);
+  let written: Stats;
   try {
     writePlan(fd, plan, options);
     if (current) copyOwnerAndMode(fd, current);
-    fsyncSync(fd);
-    requireExpected(target, expected);
-    renameSync(path, target);
+    realFs().fsyncSync(fd);
+    written = realFs().fstatSync(fd);
+    replace(path, target, expected);
   } catch (error) {
-    closeSync(fd);
-    rmSync(path, { force: true });
+    realFs().closeSync(fd);
+    realFs().rmSync(path, { force: true });
     throw error;
   }
   if (expected instanceof ArchiveFile) bestEffort(() => expected.noteReplaced());
-  const file = new ArchiveFile(fd);
+  const file = isWindows ? reopenSaved(target, fd, written) : new ArchiveFile(target, fd);
   syncFolder(dirname(target));
+  return file;
+}
+
+function replace(path: string, target: string, expected: Expected): void {
+  for (let attempt = 0; ; attempt++) {
+    requireExpected(target, expected);
+    try {
+      realFs().renameSync(path, target);
+      return;
+    } catch (error) {
+      if (!isWindows || !['EPERM', 'EACCES', 'EBUSY'].includes(codeOf(error) ?? '')) throw error;
+      const delay = RETRY_DELAYS_MS[attempt];
+      if (!delay) throw new ArchiveError('EBUSY', "Windows won't replace it; another program may have it open");
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delay);
+    }
+  }
+}
+
+/** Windows settles a file's times only when its writer closes it. */
+function reopenSaved(target: string, fd: number, written: Stats): ArchiveFile {
+  realFs().closeSync(fd);
+  const file = ArchiveFile.open(target);
+  if (file.stats.ino !== written.ino || file.size !== written.size) throw changedByOthers();
   return file;
 }
 
@@ -110,7 +121,7 @@ export function writePlan(fd: number, plan: Plan, { progress, copyRange }: SaveO
   });
 }
 
-function requireExpected(target: string, expected: ArchiveFile | 'anything' | 'nothing'): Stats | undefined {
+function requireExpected(target: string, expected: Expected): Stats | undefined {
   const current = statIfExists(target);
   const isExpected = expected === 'anything' || (expected === 'nothing' ? !current : expected.isStill(current));
   if (!isExpected) throw changedByOthers();
@@ -119,16 +130,16 @@ function requireExpected(target: string, expected: ArchiveFile | 'anything' | 'n
 
 function copyOwnerAndMode(fd: number, { uid, gid, mode }: Stats): void {
   // Only root may give a file away, but its group can often be kept.
-  bestEffort(() => fchownSync(fd, -1, gid));
-  bestEffort(() => fchownSync(fd, uid, -1));
-  bestEffort(() => fchmodSync(fd, mode & 0o7777));
+  bestEffort(() => realFs().fchownSync(fd, -1, gid));
+  bestEffort(() => realFs().fchownSync(fd, uid, -1));
+  bestEffort(() => realFs().fchmodSync(fd, mode & 0o7777));
 }
 
 /** Makes the rename survive a power cut. Windows and some network file systems can't. */
 function syncFolder(folder: string): void {
   bestEffort(() => {
-    const fd = openSync(folder, 'r');
-    bestEffort(() => fsyncSync(fd));
-    closeSync(fd);
+    const fd = realFs().openSync(folder, 'r');
+    bestEffort(() => realFs().fsyncSync(fd));
+    realFs().closeSync(fd);
   });
 }

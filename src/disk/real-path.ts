@@ -1,6 +1,6 @@
-import { lstatSync, readlinkSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { ArchiveError } from '../errors.js';
+import { realFs } from './real-fs.js';
 
 const MAX_SYMLINKS = 40;
 
@@ -14,8 +14,8 @@ export function realPath(path: string, opaque: ReadonlySet<string> = new Set()):
     if (dirname(given) === given) return resolve(given);
     const folder = follow(dirname(given));
     const real = join(folder, basename(given));
-    if (opaque.has(real) || !lstatSync(real, { throwIfNoEntry: false })?.isSymbolicLink()) return real;
-    const target = readlinkSync(real);
+    if (opaque.has(real) || !realFs().lstatSync(real, { throwIfNoEntry: false })?.isSymbolicLink()) return real;
+    const target = realFs().readlinkSync(real);
     // /dev/stdin ends at a link to a pipe, which has no path.
     if (/^\w+:\[\d+]$/.test(target)) return real;
     if (++symlinks > MAX_SYMLINKS) throw new ArchiveError('ELOOP', 'too many levels of symbolic links');

@@ -1,5 +1,4 @@
 import { posix, resolve } from 'node:path';
-import { getHeapStatistics } from 'node:v8';
 import { Archive, type ArchiveOptions } from '../archive/archive.js';
 import { BufferSource, bytesOf, type Extent, wholeOf } from '../bytes/source.js';
 import { printable, toText } from '../bytes/text.js';
@@ -8,6 +7,7 @@ import { realPath } from '../disk/real-path.js';
 import { readThinMember, thinTarget } from '../disk/thin-members.js';
 import { ArchiveError, naming } from '../errors.js';
 import type { Format } from '../format/dialects/table.js';
+import { builtin, emitWarning } from '../host.js';
 import { LIMITS } from '../limits.js';
 import { checkOptions, isBoolean } from '../options.js';
 import type { Presentation } from './member-volume.js';
@@ -92,7 +92,7 @@ function asStored(member: Extent): Extent {
 }
 
 function archiveOptions({ deterministic, onWarning }: CommonOptions): ArchiveOptions {
-  const report = onWarning ?? ((message: string) => process.emitWarning(message, 'MountArWarning'));
+  const report = onWarning ?? emitWarning;
   return { utf8Only: true, deterministic, warn: (message) => report(printable(message)) };
 }
 
@@ -103,7 +103,8 @@ function checkFitsInMemory(size: number): void {
 /** Running out of heap can't be caught: it ends the process. */
 function checkFitsInHeap({ entries }: Archive): void {
   const needed = entries.length * HEAP_BYTES_PER_MEMBER;
-  if (needed > getHeapStatistics().total_available_size) throw tooLarge(`${entries.length} members are too many`);
+  if (needed > (builtin('node:v8')?.getHeapStatistics().total_available_size ?? needed))
+    throw tooLarge(`${entries.length} members are too many`);
 }
 
 function tooLarge(what: string): ArchiveError {

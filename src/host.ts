@@ -1,0 +1,23 @@
+// What we ask of the JavaScript runtime. A browser has none of it, so nothing here is needed just to load.
+
+interface Builtins {
+  'node:fs': typeof import('node:fs');
+  'node:os': typeof import('node:os');
+  'node:url': typeof import('node:url');
+  'node:util': typeof import('node:util');
+  'node:v8': typeof import('node:v8');
+}
+
+const host: Partial<NodeJS.Process> | undefined = globalThis.process;
+
+export const isWindows = host?.platform === 'win32';
+
+/** One of Node's own modules. Unlike an import, this is hidden from bundlers, and passes by a test runner's mocks. */
+export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined {
+  return host?.getBuiltinModule?.(name) as Builtins[Name] | undefined;
+}
+
+export function emitWarning(message: string): void {
+  if (host?.emitWarning) host.emitWarning(message, 'MountArWarning');
+  else console.warn(`MountArWarning: ${message}`);
+}
