@@ -26,6 +26,7 @@ const FLAGS = {
   json: { type: 'boolean' },
   foreground: { type: 'boolean', short: 'f' },
   create: { type: 'string' },
+  package: { type: 'boolean' },
   driver: { type: 'string' },
   options: { type: 'string', short: 'o', multiple: true },
   verbose: { type: 'boolean', short: 'v' },
@@ -42,6 +43,7 @@ Usage:
   mount-ar [options] ARCHIVE -- COMMAND...  run COMMAND in a temporary mount;
                                             save once, only if it exits 0
   mount-ar -u MOUNTPOINT                    save, unmount and wait for the server
+  mount-ar -o remount,async MOUNTPOINT      switch a live mount; remount,sync goes back
   mount-ar --info [--json] ARCHIVE          show the dialect, members and symbols
   mount-ar --check ARCHIVE                  check the index against the objects
   mount-ar --reindex ARCHIVE                rebuild the whole index
@@ -50,9 +52,9 @@ Usage:
 Options:
   -f, --foreground      serve from this process, and log to standard error
   --create[=FORMAT]     make the archive if it is missing (default: gnu)
-  --driver NAME         auto (default), kernel or fuse-native
+  --driver NAME         auto (default), kernel, fuse-native, or folder (no FUSE)
   -o OPTION[,...]       ro                    refuse all changes
-                        async                 save when idle, not after each change
+                        async, writeback      save when idle, not after each change
                         deterministic         store changed members as 'ar D' does
                         allow_other           let other users in
                         default_permissions   enforce the members' owners and modes
@@ -66,7 +68,7 @@ Background servers log to ~/.local/state/mount-ar/mount-ar.log ($XDG_STATE_HOME)
 `;
 
 const ACTIONS = ['unmount', 'info', 'check', 'reindex', 'convert'] as const;
-const MOUNT_ONLY = ['foreground', 'create', 'driver', 'options'] as const;
+const MOUNT_ONLY = ['foreground', 'create', 'package', 'driver', 'options'] as const;
 /** Stands in for the value of a bare `--create`, which must not take the archive's name for a format. */
 const ANY_FORMAT = '*';
 
@@ -121,10 +123,16 @@ function runInvocation(flags: Flags, [archive = '', extra]: string[], command: s
 }
 
 function commonConfig(
-  { options = [], driver, create, verbose }: Flags,
+  { options = [], driver, create, verbose, package: isPackage }: Flags,
   archive: string,
 ): Omit<ServerConfig, 'mountpoint'> {
-  const config = { ...parseMountOptions(options), archive, verbose, create: create === ANY_FORMAT || create };
+  const config = {
+    ...parseMountOptions(options),
+    archive,
+    verbose,
+    package: isPackage,
+    create: create === ANY_FORMAT || create,
+  };
   if (create !== undefined && create !== ANY_FORMAT) checkFormat(create);
   if (create === ANY_FORMAT && isFormat(archive) && !existsSync(archive)) {
     throw usageError(

@@ -1,17 +1,19 @@
 import { type ByteSource, type Extent, sameBytes } from '../bytes/source.js';
-import { type ByteString, quote } from '../bytes/text.js';
+import { type ByteString, compareBytes } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
 import { WIDE_OFFSET, type Writer } from '../format/dialect.js';
 import { emptyArchive, type Format, type Parsed, parseArchive } from '../format/dialects/table.js';
 import { type Attributes, fileModeOf, type Member, newMember } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
 import { listedSymbols } from '../format/symbol-table.js';
-import { objectFormatOf, traitsOf } from '../objects/formats.js';
+import { cpuOf } from '../objects/architectures.js';
+import { traitsOf } from '../objects/formats.js';
+import { Indexer, type IndexerOptions } from './indexer.js';
 import { DEBIAN_MARKER, inDebianOrder, isPackage } from './packages.js';
 import { assignPaths, type MemberPath } from './paths.js';
 import { isInOrder, type Place, Places } from './places.js';
-import { Rules } from './rules.js';
-import { holdsObjects, ShadowedSymbols, symbolsOf, type Warn } from './symbols.js';
+import { Rules, refusal } from './rules.js';
+import { holdsObjects } from './symbols.js';
 
 /** A file as both faces hand it over: where it is, and what it holds. */
 export interface Entry {
@@ -19,12 +21,11 @@ export interface Entry {
   readonly member: Member;
 }
 
-export interface ArchiveOptions {
+export interface ArchiveOptions extends IndexerOptions {
   /** Show names that are not UTF-8 escaped. */
   utf8Only?: boolean;
   /** Store changed members as `ar D` does. */
   deterministic?: boolean;
-  warn?: Warn;
 }
 
 const DETERMINISTIC: Attributes = { mtime: 0, uid: 0, gid: 0, mode: 0o644 };
@@ -35,13 +36,14 @@ export class Archive {
   readonly rules: Rules;
   /** The files that the archive came with. */
   readonly entries: readonly Entry[];
-  readonly architectures: readonly ByteString[];
+  /** The slices of a universal library, as the next plan will have them. Only `setFolders` changes it. */
+  architectures: readonly ByteString[];
   /** Why edits can't be saved, if they can't. */
   readonly readOnly: string | undefined;
   readonly firstDefinitionOnly: boolean;
   private readonly places: Places;
   private readonly wasPackage: boolean;
-  private readonly shadowed: ShadowedSymbols | undefined;
+  private readonly indexer: Indexer;
 
   static read(source: ByteSource, options: ArchiveOptions = {}): Archive {
     return new Archive(parseArchive(source), options);
@@ -66,12 +68,33 @@ export class Archive {
     this.firstDefinitionOnly = parsed.firstDefinitionOnly ?? false;
     if ('readOnly' in writer) this.readOnly = writer.readOnly;
     else if (indexFault) this.readOnly = `its index is damaged (${indexFault}); --reindex rebuilds it`;
-    if (this.firstDefinitionOnly) this.shadowed = new ShadowedSymbols(members);
+    this.indexer = new Indexer(parsed, options);
   }
 
   /** Throws if no file can be stored at `path`. One that had a member always can: it keeps that member's name. */
   checkPath(path: MemberPath): void {
     if (!this.places.wasStored(path)) this.rules.checkPath(path);
+  }
+
+  /** Throws if `data` is an object that can't be stored at `path`. `revise` checks this too; a rename can ask first. */
+  checkObject(path: MemberPath, data: Extent): void {
+    const traits = traitsOf(data);
+    if (!traits) return;
+    const { architecture } = this.rules.namingOf(path);
+    const reason = this.rules.refuseObject(traits, architecture);
+    // Vendors ship objects in slices that they do not quite suit, and those may stay.
+    if (reason && !this.indexer.ancestorsOf(data).some((each) => each.architecture === architecture)) {
+      throw refusal('ENOTSUP', path, reason);
+    }
+  }
+
+  /** Tells a universal library which folders its root has now. Other archives ignore it. */
+  setFolders(names: Iterable<ByteString>): void {
+    if (!this.parsed.architectures) return;
+    const architectures = [...names].filter(cpuOf).sort((a, b) => this.compareSlices(a, b));
+    if (architectures.length === 0)
+      throw new ArchiveError('EPERM', 'a universal library needs at least one architecture');
+    this.architectures = architectures;
   }
 
   claim(path: MemberPath, from?: Place): Place {
@@ -88,24 +111,20 @@ export class Archive {
     const member = newMember(place.name, this.storedAttributes(file, previous), sameData ? previous : data);
     member.architecture = place.architecture;
     if (previous && !this.options.deterministic) member.header = previous.header;
-    if (sameData) {
-      member.symbols = previous.symbols;
-      member.is64 = previous.is64;
-      return member;
-    }
-    const traits = traitsOf(member);
-    if (traits) this.rules.checkObject(place.path, traits);
-    if (previous?.symbols?.length && member.size > 0 && !objectFormatOf(member)) {
-      this.options.warn?.(`${quote(place.path)} loses its index entries: it is now in no object format that we read`);
-    }
+    if (!sameData || previous.architecture !== place.architecture) this.checkObject(place.path, member);
+    const stored = this.parsed.members[this.places.storedIndexOf(place.path)];
+    const twin = sameData ? previous : this.indexer.ancestorOf(member, stored);
+    this.indexer.follow(member, place.path, twin, [stored, sameData ? undefined : previous]);
     return member;
   }
 
   /** Sorts files into archive order. */
   sort<T extends { readonly place: Place }>(files: T[]): T[] {
-    const slice = ({ place }: T): number => this.architectures.indexOf(place.architecture);
     if (this.architectures.length > 0 || !isInOrder(files)) {
-      files.sort((a, b) => slice(a) - slice(b) || a.place.rank - b.place.rank || a.place.serial - b.place.serial);
+      files.sort(
+        ({ place: a }, { place: b }) =>
+          this.compareSlices(a.architecture, b.architecture) || a.rank - b.rank || a.serial - b.serial,
+      );
     }
     // A package that is out of order to begin with stays as it is until one of its members moves.
     const hasMoved = ({ place }: T): boolean => !this.places.wasStored(place.path);
@@ -115,10 +134,15 @@ export class Archive {
   /** Fills in every member's `symbols` if an archive of them gets an index, and says whether it does. */
   prepareIndex(members: readonly Member[]): boolean {
     const { hasIndex, writer } = this.parsed;
-    if (!hasIndex && (this.wasPackage || isPackage(members))) return false;
-    for (const member of members.filter(({ symbols }) => !symbols)) symbolsOf(member, this.options.warn);
-    this.shadowed?.restore(members);
+    if (this.staysUnindexed(members)) return false;
+    this.indexer.update(members);
     return (hasIndex && 'keepsEmptyIndex' in writer && writer.keepsEmptyIndex) || holdsObjects(members);
+  }
+
+  /** What `warn` was told, or was spared, that still holds for these files. */
+  warnings(entries: readonly Entry[]): string[] {
+    const members = entries.map(({ member }) => member);
+    return this.staysUnindexed(members) ? [] : this.indexer.warnings(members);
   }
 
   /** Each member's entries as the written index would have them. */
@@ -133,6 +157,7 @@ export class Archive {
       index: this.prepareIndex(members),
       deterministic: this.options.deterministic ?? false,
       wideOffset,
+      architectures: this.slicesFor(members),
     };
     return this.requireWriter().write(members, options);
   }
@@ -148,13 +173,30 @@ export class Archive {
     return writer;
   }
 
+  private staysUnindexed(members: readonly Member[]): boolean {
+    return !this.parsed.hasIndex && (this.wasPackage || isPackage(members));
+  }
+
+  /** No member is left out, even if `setFolders` has yet to hear of its folder. */
+  private slicesFor(members: readonly Member[]): ByteString[] {
+    if (!this.parsed.architectures) return [];
+    const slices = new Set([...this.architectures, ...members.map(({ architecture }) => architecture)]);
+    return [...slices].sort((a, b) => this.compareSlices(a, b));
+  }
+
+  /** Slices keep their stored order, and new ones follow by name. */
+  private compareSlices(a: ByteString, b: ByteString): number {
+    if (a === b) return 0;
+    const stored = this.parsed.architectures ?? [];
+    const rank = (name: ByteString): number => (stored.includes(name) ? stored.indexOf(name) : stored.length);
+    return rank(a) - rank(b) || compareBytes(a, b);
+  }
+
   /** Comparing costs a read of both, so it is only done where the answer matters. */
   private isSameData(data: Extent, file: Attributes, previous: Member): boolean {
     if (data.size !== previous.size) return false;
     if (data.source === previous.source && data.offset === previous.offset) return true;
-    const couldBeNoChange = sameAttributes(this.options.deterministic ? DETERMINISTIC : file, previous);
-    const entriesAtStake = Boolean(previous.symbols?.length) && !objectFormatOf(data);
-    return (couldBeNoChange || entriesAtStake) && sameBytes(data, previous);
+    return sameAttributes(this.options.deterministic ? DETERMINISTIC : file, previous) && sameBytes(data, previous);
   }
 
   private storedAttributes(file: Attributes, previous: Member | undefined): Attributes {
@@ -184,4 +226,8 @@ export function sameMembers(before: readonly Member[], after: readonly Member[])
   const sameHeader = (a: Member, b: Member): boolean =>
     a.name === b.name && a.architecture === b.architecture && a.size === b.size && sameAttributes(a, b);
   return before.length === after.length && pairs(sameHeader) && pairs(sameBytes);
+}
+
+export function sameArchitectures(before: readonly ByteString[], after: readonly ByteString[]): boolean {
+  return before.join() === after.join();
 }

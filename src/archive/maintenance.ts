@@ -5,6 +5,7 @@ import { fileModeOf, type Member, NO_SYMBOLS, newMember } from '../format/member
 import type { Plan } from '../format/plan.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
 import { Archive } from './archive.js';
+import { refusal } from './rules.js';
 import { definitionsOf, type Warn } from './symbols.js';
 
 /** `members` are the archive's own, or for a thin archive the same with their data. Returns what is wrong. */
@@ -66,7 +67,8 @@ export function planConversion(archive: Archive, members: readonly Member[], for
     rules.checkName(name);
     rules.checkSize(name, member.size);
     const traits = traitsOf(member);
-    if (traits) rules.checkObject(name, traits);
+    const reason = traits && rules.refuseObject(traits, '');
+    if (reason) throw refusal('ENOTSUP', name, reason);
     // An AIX mode field is wider than any other.
     const attributes = rules.fit({ ...member, mode: member.mode > 0o177777 ? fileModeOf(member) : member.mode });
     if (attributes.uid !== uid || attributes.gid !== gid) {

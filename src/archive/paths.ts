@@ -31,6 +31,13 @@ export function nameOf(path: ByteString): ByteString {
   return path.slice(path.lastIndexOf('/') + 1);
 }
 
+/** From the last dot of a file's name on, or '' if it has none to speak of. */
+export function extensionOf(path: ByteString): ByteString {
+  const name = nameOf(path);
+  const dot = name.lastIndexOf('.');
+  return dot > 0 && name.length - dot <= MAX_EXTENSION_BYTES ? name.slice(dot) : '';
+}
+
 export function depthOf(path: ByteString): number {
   return path.split('/').length - 1;
 }
@@ -85,8 +92,7 @@ function safePart(part: ByteString, rules: PathRules): ByteString {
 
 /** Puts `suffix` before the extension, and shortens the stem until all of it fits in a file name. */
 function fitPart(part: ByteString, suffix: ByteString, rules: PathRules): ByteString {
-  const dot = part.lastIndexOf('.');
-  const stemBytes = dot > 0 && part.length - dot <= MAX_EXTENSION_BYTES ? dot : part.length;
+  const stemBytes = part.length - extensionOf(part).length;
   const tail = suffix + part.slice(stemBytes);
   let end = Math.min(stemBytes, LIMITS.partBytes - tail.length);
   // Never cut inside a UTF-8 character.

@@ -53,6 +53,11 @@ export class Places {
     return (this.byPath.get(path)?.serial ?? this.storedCount) < this.storedCount;
   }
 
+  /** The position of the member that the archive came with at `path`. */
+  storedIndexOf(path: MemberPath): number {
+    return this.wasStored(path) ? (this.byPath.get(path) as Place).serial : -1;
+  }
+
   private add(path: MemberPath, { name, architecture }: Naming, rank: number): Place {
     const place = { path, name, architecture, rank, serial: this.nextSerial++, carriedRank: rank, passing: false };
     this.byPath.set(path, place);

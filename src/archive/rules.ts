@@ -4,6 +4,7 @@ import type { Writer } from '../format/dialect.js';
 import type { Parsed } from '../format/dialects/table.js';
 import { type Attributes, NOBODY, type StoredName } from '../format/member.js';
 import { LIMITS } from '../limits.js';
+import { cpuOf, suitsSlice } from '../objects/architectures.js';
 import type { Traits } from '../objects/object-format.js';
 import { depthOf, type MemberPath } from './paths.js';
 import type { Naming } from './places.js';
@@ -35,8 +36,9 @@ export class Rules {
   checkPath(path: MemberPath): void {
     const { architectures, capacity } = this.archive;
     const { name, architecture } = this.namingOf(path);
-    if (architectures && !architectures.includes(architecture)) {
-      throw refusal('EPERM', path, `a universal library holds files only inside ${architectures.join(', ')}`);
+    if (architectures && !cpuOf(architecture)) {
+      const reason = 'a universal library holds files only inside folders named for architectures, such as arm64';
+      throw refusal('EPERM', path, reason);
     }
     if (capacity.separator === '\\' && path.includes('\\')) {
       throw refusal('EINVAL', path, 'a backslash would come back as a folder in a Microsoft library');
@@ -73,9 +75,11 @@ export class Rules {
     }
   }
 
-  checkObject(path: ByteString, traits: Traits): void {
-    const reason = this.writer?.refuseObject?.(traits);
-    if (reason) throw refusal('ENOTSUP', path, reason);
+  /** Why an object can't be stored in this slice, or in a plain archive if that is ''. */
+  refuseObject(traits: Traits, slice: ByteString): string | undefined {
+    const { architecture } = traits;
+    if (slice === '' || (architecture && suitsSlice(architecture, slice))) return this.writer?.refuseObject?.(traits);
+    return `it is an object for ${architecture ?? "none of Apple's systems"}, and this folder is for ${slice}`;
   }
 
   /** The nearest attributes that a header can hold. */

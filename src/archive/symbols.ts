@@ -1,26 +1,20 @@
 // Which entries each member has in the index. Members that nobody touched keep theirs unread: that is fast,
 // and it is safe for object formats that we can't read.
-import { type ByteString, quote } from '../bytes/text.js';
-import { View } from '../bytes/view.js';
-import { isDamage } from '../errors.js';
+import type { Extent } from '../bytes/source.js';
+import type { ByteString } from '../bytes/text.js';
 import { type Member, NO_SYMBOLS } from '../format/member.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
 import type { Definition } from '../objects/object-format.js';
+import { readObject } from '../objects/reading.js';
+import { describeUnreadable } from './unindexed.js';
 
 export type Warn = (message: string) => void;
 
-/** What a member defines, by its own bytes. Undefined when it is no object that we can read. */
-export function definitionsOf(member: Member, warn?: Warn): Definition[] | undefined {
-  const format = objectFormatOf(member);
-  try {
-    // A name that is empty or holds a NUL would shift every name after it in the index.
-    return format?.definitions(new View(member)).filter(({ name }) => name !== '' && !name.includes('\0'));
-  } catch (error) {
-    if (!isDamage(error)) throw error;
-    const offset = (error.offset ?? member.offset) - member.offset;
-    warn?.(`can't read the symbols of ${quote(member.name)} as ${format?.name}: offset ${offset}: ${error.reason}`);
-    return undefined;
-  }
+/** What a file defines, by its own bytes. Undefined when it is no object that we can read. */
+export function definitionsOf(member: Extent & { name: ByteString }, warn?: Warn): Definition[] | undefined {
+  const reading = readObject(member);
+  if ('reason' in reading) warn?.(describeUnreadable(member.name, reading));
+  return reading.kind === 'object' ? reading.definitions : undefined;
 }
 
 /** A member's entries, read from its bytes the first time if no index had them. */

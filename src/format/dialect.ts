@@ -50,6 +50,8 @@ export interface WriteOptions {
   deterministic: boolean;
   /** The first offset that a 32-bit index can't hold. Tests lower it. */
   wideOffset: number;
+  /** The slices that a universal library is to have. */
+  architectures: readonly ByteString[];
 }
 
 export const WIDE_OFFSET = 2 ** 32;

@@ -1,4 +1,5 @@
-import type { View } from '../bytes/view.js';
+import type { Extent } from '../bytes/source.js';
+import { View } from '../bytes/view.js';
 import { ArchiveError } from '../errors.js';
 import { objectFormatOf } from '../objects/formats.js';
 
@@ -18,6 +19,14 @@ const PATTERNS: readonly [RegExp, string][] = [
   [/^PK/, 'it is a zip file'],
   [/^.{257}ustar/s, 'it is a tar file'],
 ];
+
+/** What a file is, if it holds objects without being one. */
+export function containerKindOf(data: Extent): string | undefined {
+  const head = new View(data).head(8).toString('latin1');
+  if (MAGICS.includes(head)) return 'an archive';
+  // A Java class has the same magic, and then a version of at least 45.
+  return /^\xca\xfe\xba[\xbe\xbf]\0\0\0[^\0\x2d-\xff]/.test(head) ? 'a universal file' : undefined;
+}
 
 /** The error for a file that no dialect knows, saying what it is if we can tell. */
 export function explainNonArchive(view: View): ArchiveError {

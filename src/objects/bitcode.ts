@@ -1,11 +1,12 @@
 // LLVM writes a ready-made symbol table for linkers beside the IR, so the IR itself is never decoded.
 import type { StringTable, View } from '../bytes/view.js';
 import type { Words } from '../bytes/words.js';
-import type { Definition, ObjectFormat } from './object-format.js';
+import { type Definition, type ObjectFormat, OpaqueObject } from './object-format.js';
 
 const MAGIC = 0xdec04342;
 /** Darwin puts a header in front. */
 const WRAPPER = { magic: 0x0b17c0de, bytes: 20, offset: 8, size: 12 } as const;
+const MIN_BYTES = 64;
 const BLOCK = { strings: 23, symbols: 25 } as const;
 const ABBREVIATION = { enterBlock: 1, define: 2, firstDefined: 4, blobEncoding: 5 } as const;
 const TABLE = { headerBytes: 52, symbolsAt: 28, symbolCount: 32, triple: 44 } as const;
@@ -18,9 +19,10 @@ export const bitcode: ObjectFormat = {
 
   traits(object) {
     const { header, strings } = readTables(object);
-    const [machine = ''] = strings.sized(header.u32(TABLE.triple), header.u32(TABLE.triple + 4)).split('-', 1);
+    const [machine = '', vendor] = strings.sized(header.u32(TABLE.triple), header.u32(TABLE.triple + 4)).split('-', 2);
     return {
       byteOrder: /^(powerpc(64)?|mips(64)?|sparc(v9|64)?|s390x|m68k|.*(eb|_be))$/.test(machine) ? 'big' : 'little',
+      architecture: vendor === 'apple' ? appleName(machine) : undefined,
       is64: /64(?!_32)|s390x|sparcv9/.test(machine),
       isArm64ec: machine === 'arm64ec',
     };
@@ -42,6 +44,14 @@ export const bitcode: ObjectFormat = {
     return definitions;
   },
 };
+
+function appleName(machine: string): string {
+  return machine
+    .replace('thumb', 'arm')
+    .replace('aarch64', 'arm64')
+    .replace('powerpc', 'ppc')
+    .replace(/^i\d86$/, 'i386');
+}
 
 function unwrap(object: View): View {
   if (object.words(0, 4, 'little', 'the bitcode magic').u32(0) === MAGIC) return object;
@@ -66,7 +76,9 @@ function readTables(object: View): { table: View; header: Words; strings: String
       return { table, header, strings: strings.strings(0, strings.size, 'the string table') };
     }
   }
-  throw object.fault(0, 'it has no symbol table; LLVM writes one from version 5 on, when the target is known');
+  if (table) throw stream.fault(stream.size, 'cut short: the string table is missing');
+  if (stream.size < MIN_BYTES) throw stream.fault(stream.size, 'cut short: it has no module');
+  throw new OpaqueObject('it has no symbol table; LLVM writes one from version 5 on, when the target is known');
 }
 
 /** Both tables are a block that defines one abbreviation (a literal code, then a blob) and uses it once. */

@@ -1,6 +1,6 @@
 import type { View } from '../bytes/view.js';
 import { readLongNames, symbolName } from './coff-names.js';
-import type { Definition, ObjectFormat } from './object-format.js';
+import { type Definition, type ObjectFormat, OpaqueObject } from './object-format.js';
 
 const ARM64EC_MACHINES = [0xa641, 0xa64e];
 const MACHINES = new Set([
@@ -46,7 +46,7 @@ export const coff: ObjectFormat = {
     if (object.bytes(ANONYMOUS.classId, 16, 'the class id').toString('hex') === BIGOBJ_CLASS_ID) {
       return objectDefinitions(object, BIGOBJ);
     }
-    throw object.fault(ANONYMOUS.classId, "it is in the private format of Microsoft's /GL option");
+    throw new OpaqueObject("it is in the private format of Microsoft's /GL option");
   },
 };
 

@@ -1,5 +1,6 @@
 import type { View } from '../bytes/view.js';
 import type { Words } from '../bytes/words.js';
+import { architectureOf } from './architectures.js';
 import type { Definition, ObjectFormat, Traits } from './object-format.js';
 
 const MAGICS = new Map<number, Traits>([
@@ -8,7 +9,7 @@ const MAGICS = new Map<number, Traits>([
   [0xcefaedfe, { byteOrder: 'little', is64: false }],
   [0xcffaedfe, { byteOrder: 'little', is64: true }],
 ]);
-const HEADER = { bytes32: 28, bytes64: 32, commandCount: 16 } as const;
+const HEADER = { bytes32: 28, bytes64: 32, cpuType: 4, cpuSubtype: 8, commandCount: 16 } as const;
 const SYMTAB_COMMAND = { id: 2, bytes: 24, symbolsAt: 8, symbolCount: 12, namesAt: 16, namesBytes: 20 } as const;
 const SYMBOL = { type: 4, description: 6, value: 8 } as const;
 
@@ -51,7 +52,9 @@ export const machO: ObjectFormat = {
 function traits(object: View): Traits {
   const found = MAGICS.get(object.words(0, 4, 'big', 'the Mach-O magic').u32(0));
   if (!found) throw object.fault(0, 'unknown Mach-O magic');
-  return found;
+  const header = object.words(0, HEADER.bytes32, found.byteOrder, 'the Mach-O header');
+  const architecture = architectureOf({ type: header.u32(HEADER.cpuType), subtype: header.u32(HEADER.cpuSubtype) });
+  return { ...found, architecture };
 }
 
 function findSymtabCommand(object: View): Words | undefined {

@@ -1,6 +1,7 @@
 import type { ByteString } from '../bytes/text.js';
 import type { View } from '../bytes/view.js';
 import type { ByteOrder } from '../bytes/words.js';
+import { ArchiveError } from '../errors.js';
 
 /** A global symbol that an object defines. */
 export interface Definition {
@@ -12,6 +13,8 @@ export interface Definition {
 /** What archive writers need to know about an object, apart from its symbols. */
 export interface Traits {
   byteOrder: ByteOrder;
+  /** The slice of a universal library that it belongs in. Only objects for Apple's systems have one. */
+  architecture?: ByteString | undefined;
   /** AIX archives index 64-bit objects apart. */
   is64?: boolean;
   /** What the AIX loader needs to map a shared object straight from its archive. */
@@ -30,3 +33,10 @@ export interface ObjectFormat {
 }
 
 export const HEAD_BYTES = 32;
+
+/** Thrown for an object that may well be sound, but whose symbols only its vendor's tools can read. */
+export class OpaqueObject extends ArchiveError {
+  constructor(reason: string) {
+    super('ERR_DAMAGED', reason);
+  }
+}

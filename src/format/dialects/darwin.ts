@@ -17,8 +17,12 @@ const DARWIN_RANLIB: RanlibStyle = { ...PLAIN_RANLIB, prefixBytes: 12, dated: fa
 
 export const darwin: Dialect = {
   read: ({ records }) => (records && isDarwin(records) ? readDarwin(records) : undefined),
-  create: () => ({ members: [], hasIndex: true, writer: writer(DARWIN_RANLIB) }),
+  create: () => ({ members: [], hasIndex: true, writer: newDarwinWriter() }),
 };
+
+export function newDarwinWriter(): Writer {
+  return writer(DARWIN_RANLIB);
+}
 
 export function readDarwin(records: Records): Contents & { writer: Writer } {
   const { style, ...index } = readRanlib(records, DARWIN_RANLIB);

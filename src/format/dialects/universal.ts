@@ -2,11 +2,12 @@
 import type { ByteString } from '../../bytes/text.js';
 import type { View } from '../../bytes/view.js';
 import { paddingFor, type WordSize, Words } from '../../bytes/words.js';
+import { architectureOf, type Cpu, cpuOf, is64Bit } from '../../objects/architectures.js';
 import type { Contents, Dialect, WriteOptions, Writer } from '../dialect.js';
 import { checkMemberCount, type Member } from '../member.js';
 import { Plan } from '../plan.js';
 import { isBsdIndex, MAGIC, refuseTableName, scanRecords } from '../records.js';
-import { readDarwin } from './darwin.js';
+import { newDarwinWriter, readDarwin } from './darwin.js';
 
 const LAYOUTS = {
   4: { magic: 0xcafebabe, entryBytes: 20, offset: 8, size: 12, alignment: 16 },
@@ -16,32 +17,14 @@ const HEADER_BYTES = 8;
 /** Java class files have the same magic, and a version of at least 45 where the count is. */
 const MAX_SLICES = 44;
 const MAX_LOG2_ALIGNMENT = 15;
-const SUBTYPE_MASK = 0x00ffffff;
-
-/** As lipo names them, by CPU type and subtype. */
-const ARCHITECTURES: Readonly<Record<string, ByteString>> = {
-  '7/3': 'i386',
-  '1000007/3': 'x86_64',
-  '1000007/8': 'x86_64h',
-  'c/6': 'armv6',
-  'c/9': 'armv7',
-  'c/b': 'armv7s',
-  'c/c': 'armv7k',
-  '100000c/0': 'arm64',
-  '100000c/2': 'arm64e',
-  '200000c/1': 'arm64_32',
-  '12/0': 'ppc',
-  '1000012/0': 'ppc64',
-};
 
 interface Slice {
   architecture: ByteString;
-  cpuType: number;
-  cpuSubtype: number;
+  cpu: Cpu;
   log2Alignment: number;
-  view: View;
 }
 
+type StoredSlice = Slice & { view: View };
 type OpenSlice = Slice & { writer: Writer };
 
 export const universal: Dialect = {
@@ -56,25 +39,24 @@ export const universal: Dialect = {
   },
 };
 
-function readSlices(view: View, count: number, word: WordSize): Slice[] {
+function readSlices(view: View, count: number, word: WordSize): StoredSlice[] {
   const field = LAYOUTS[word];
-  const slices: Slice[] = [];
+  const slices: StoredSlice[] = [];
   for (let at = HEADER_BYTES; slices.length < count; at += field.entryBytes) {
     const entry = view.words(at, field.entryBytes, 'big', 'the table of slices');
-    const [cpuType, cpuSubtype, log2Alignment] = [entry.u32(0), entry.u32(4), entry.u32(field.alignment)];
-    const key = `${cpuType.toString(16)}/${(cpuSubtype & SUBTYPE_MASK).toString(16)}`;
-    const architecture = ARCHITECTURES[key] ?? `cpu-${key.replace('/', '-')}`;
+    const [cpu, log2Alignment] = [{ type: entry.u32(0), subtype: entry.u32(4) }, entry.u32(field.alignment)];
+    const architecture = architectureOf(cpu);
     if (slices.some((slice) => slice.architecture === architecture)) {
       throw view.fault(at, `there are two slices for ${architecture}`);
     }
     if (log2Alignment > MAX_LOG2_ALIGNMENT) throw view.fault(at, `a slice asks for an alignment of 2^${log2Alignment}`);
     const data = view.part(entry.word(field.offset, word), entry.word(field.size, word), `the ${architecture} slice`);
-    slices.push({ architecture, cpuType, cpuSubtype, log2Alignment, view: data });
+    slices.push({ architecture, cpu, log2Alignment, view: data });
   }
   return slices;
 }
 
-function readArchives(slices: readonly Slice[], word: WordSize): Contents {
+function readArchives(slices: readonly StoredSlice[], word: WordSize): Contents {
   const members: Member[] = [];
   const opened: OpenSlice[] = [];
   let indexFault: string | undefined;
@@ -105,7 +87,16 @@ function readArchives(slices: readonly Slice[], word: WordSize): Contents {
   };
 }
 
-function write(members: readonly Member[], options: WriteOptions, slices: OpenSlice[], narrowest: WordSize): Plan {
+/** Aligned as by lipo. */
+function newSlice(architecture: ByteString): OpenSlice {
+  const cpu = cpuOf(architecture) as Cpu;
+  return { architecture, cpu, log2Alignment: is64Bit(cpu) ? 3 : 2, writer: newDarwinWriter() };
+}
+
+function write(members: readonly Member[], options: WriteOptions, stored: OpenSlice[], narrowest: WordSize): Plan {
+  const slices = options.architectures.map(
+    (architecture) => stored.find((slice) => slice.architecture === architecture) ?? newSlice(architecture),
+  );
   const parts = slices.map((slice) => {
     const own = members.filter((member) => member.architecture === slice.architecture);
     return { slice, plan: slice.writer.write(own, options) };
@@ -120,8 +111,8 @@ function write(members: readonly Member[], options: WriteOptions, slices: OpenSl
   parts.forEach(({ slice, plan }, i) => {
     whole.text('\0'.repeat(paddingFor(whole.size, 2 ** slice.log2Alignment)));
     const at = HEADER_BYTES + i * field.entryBytes;
-    table.setWord(at, 4, slice.cpuType);
-    table.setWord(at + 4, 4, slice.cpuSubtype);
+    table.setWord(at, 4, slice.cpu.type);
+    table.setWord(at + 4, 4, slice.cpu.subtype);
     table.setWord(at + field.offset, word, whole.size);
     table.setWord(at + field.size, word, plan.size);
     table.setWord(at + field.alignment, 4, slice.log2Alignment);

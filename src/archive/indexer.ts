@@ -1,0 +1,111 @@
+// Follows the members of an open archive through their edits: which entries each has, and who is left without.
+import type { Extent } from '../bytes/source.js';
+import { bestEffort } from '../errors.js';
+import type { Parsed } from '../format/dialects/table.js';
+import type { Member } from '../format/member.js';
+import { Inheritance } from './inheritance.js';
+import { type MemberPath, nameOf } from './paths.js';
+import { ShadowedSymbols, symbolsOf, type Warn } from './symbols.js';
+import { explainUnindexed, Neighbours } from './unindexed.js';
+
+/** What rsync, strip, clang, sed, editors and the like call a file before they rename it. */
+const TEMPORARY_NAME = /^\.|^(st|sed)[\dA-Za-z]{6}$|[.-]te?mp([\d.-][\w.-]*|[\da-f]*)$|~$/;
+
+interface Revision {
+  path: MemberPath;
+  /** Its bytes are none that the archive came with. */
+  isNew: boolean;
+}
+
+export interface IndexerOptions {
+  warn?: Warn;
+  /** Each step of a tool is saved, so `warn` is not told of temporary files, nor of files that are still empty. */
+  writeThrough?: boolean;
+}
+
+export class Indexer {
+  private readonly inheritance: Inheritance;
+  private readonly shadowed: ShadowedSymbols | undefined;
+  private readonly revisions = new WeakMap<Member, Revision>();
+  /** The paths that an edit came to when they had entries. */
+  private readonly indexedPaths = new Set<MemberPath>();
+  private readonly warned = new Map<MemberPath, string>();
+  private readonly neighbours = new Neighbours();
+
+  constructor(
+    { members, hasIndex, indexFault, firstDefinitionOnly }: Parsed,
+    private readonly options: IndexerOptions,
+  ) {
+    this.inheritance = new Inheritance(hasIndex && !indexFault ? members : []);
+    if (firstDefinitionOnly) this.shadowed = new ShadowedSymbols(members);
+  }
+
+  /** The members that the archive came with that had these bytes. */
+  ancestorsOf(data: Extent): readonly Member[] {
+    return this.inheritance.ancestorsOf(data);
+  }
+
+  /** The stored member whose entries these bytes get. Of several, `preferred` wins, and else the one with most. */
+  ancestorOf(member: Member, preferred: Member | undefined): Member | undefined {
+    const ancestors = this.inheritance.ancestorsOf(member);
+    if (preferred && ancestors.includes(preferred)) return preferred;
+    const count = ({ symbols }: Member): number => symbols?.length ?? 0;
+    return ancestors.reduce((best, each) => (count(each) > count(best as Member) ? each : best), ancestors[0]);
+  }
+
+  /** Notes a new version of the file at `path`. It has the bytes of `twin`, and comes after `replaced`. */
+  follow(member: Member, path: MemberPath, twin: Member | undefined, replaced: readonly (Member | undefined)[]): void {
+    member.symbols = twin?.symbols;
+    member.is64 = twin?.is64 ?? false;
+    this.revisions.set(member, { path, isNew: twin ? (this.revisions.get(twin)?.isNew ?? false) : true });
+    if (replaced.some((each) => each?.symbols?.length)) this.indexedPaths.add(path);
+  }
+
+  /** Fills in every member's `symbols`, and warns once of each surprise. */
+  update(members: readonly Member[]): void {
+    this.inheritance.keepOnly(members);
+    for (const member of members.filter(({ symbols }) => !symbols)) symbolsOf(member);
+    this.shadowed?.restore(members);
+    const neighbours = this.neighboursAmong(members);
+    for (const member of members.filter(({ intact }) => !intact)) {
+      const path = this.revisions.get(member)?.path;
+      if (path === undefined || this.isPassing(path, member)) continue;
+      const warning = this.warningFor(member, neighbours);
+      if (warning && warning !== this.warned.get(path)) this.options.warn?.(warning);
+      if (warning) this.warned.set(path, warning);
+      else this.warned.delete(path);
+    }
+  }
+
+  /** The warnings that hold for these members. */
+  warnings(members: readonly Member[]): string[] {
+    const neighbours = this.neighboursAmong(members);
+    return members.flatMap((member) => this.warningFor(member, neighbours) ?? []);
+  }
+
+  private warningFor(member: Member, neighbours: () => Neighbours): string | undefined {
+    const revision = this.revisions.get(member);
+    if (!revision) return undefined;
+    const { path, isNew } = revision;
+    if (symbolsOf(member).length > 0) {
+      this.indexedPaths.add(path);
+      return undefined;
+    }
+    const hadEntries = this.indexedPaths.has(path);
+    return isNew || hadEntries ? explainUnindexed(path, member, hadEntries, neighbours) : undefined;
+  }
+
+  /** They are looked at only when a file needs it, and then once. */
+  private neighboursAmong(members: readonly Member[]): () => Neighbours {
+    let areAdded = false;
+    return () => {
+      if (!areAdded) bestEffort(() => this.neighbours.add(members));
+      areAdded = true;
+      return this.neighbours;
+    };
+  }
+
+  private isPassing(path: MemberPath, { size }: Member): boolean {
+    return Boolean(this.options.writeThrough) && (size === 0 || TEMPORARY_NAME.test(nameOf(path)));
+  }
+}

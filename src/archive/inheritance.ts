@@ -1,0 +1,50 @@
+// Entries belong to bytes. A file with the bytes of a member that the archive came with gets that member's entries,
+// which we may be unable to work out again: its format may be unknown, or its archiver may have left some out.
+import { fingerprintOf } from '../bytes/fingerprint.js';
+import type { Extent } from '../bytes/source.js';
+import { bestEffort } from '../errors.js';
+import type { Member } from '../format/member.js';
+import { objectFormatOf } from '../objects/formats.js';
+import { addTo, groupBy } from './groups.js';
+
+/** A larger file that is no object and has no entries is not worth reading through. */
+const MAX_DATA_BYTES = 16 * 2 ** 20;
+
+export class Inheritance {
+  /** Members by size, until a file of that size comes. */
+  private unread: Map<number, Member[]> | undefined;
+  private readonly byFingerprint = new Map<string, Member[]>();
+  private readonly remembered = new Set<Member>();
+  private readonly rememberedSizes = new Set<number>();
+
+  /** `present` starts as the members that the stored index speaks of. */
+  constructor(private present: readonly Member[]) {}
+
+  /** The stored members that had these bytes. Only those of the same size are read. */
+  ancestorsOf(data: Extent): readonly Member[] {
+    this.unread ??= groupBy(this.present, ({ size }) => size);
+    for (const member of this.unread.get(data.size) ?? []) this.remember(member);
+    this.unread.delete(data.size);
+    return (this.rememberedSizes.has(data.size) && this.byFingerprint.get(fingerprintOf(data))) || [];
+  }
+
+  /** Call before a save of `members`: the bytes of those that it drops may be gone afterwards. */
+  keepOnly(members: readonly Member[]): void {
+    const kept = new Set(members);
+    const dropped = this.present.filter((member) => !kept.has(member));
+    if (dropped.length === 0) return;
+    for (const member of dropped) this.remember(member);
+    this.present = this.present.filter((member) => kept.has(member));
+  }
+
+  private remember(member: Member): void {
+    if (this.remembered.has(member)) return;
+    // A rescue plans an archive when the old one can no longer be read.
+    bestEffort(() => {
+      if (member.size > MAX_DATA_BYTES && !member.symbols?.length && !objectFormatOf(member)) return;
+      addTo(this.byFingerprint, fingerprintOf(member), member);
+      this.rememberedSizes.add(member.size);
+      this.remembered.add(member);
+    });
+  }
+}
