@@ -34,7 +34,7 @@ function filesIn(folder, ending) {
 /** A browser has no global Buffer, but its bundler has a `node:buffer`, since memfs needs one. */
 function importBuffer(path) {
   const code = readFileSync(path, 'utf8');
-  if (/\bBuffer\./.test(code) && !code.includes("'node:buffer'")) {
+  if (/\bBuffer\./.test(code) && !/import {[^}]*\bBuffer\b/.test(code)) {
     writeFileSync(path, `import { Buffer } from 'node:buffer';\n${code}`);
   }
 }

@@ -3,6 +3,7 @@
 interface Builtins {
   'node:fs': typeof import('node:fs');
   'node:os': typeof import('node:os');
+  'node:readline': typeof import('node:readline');
   'node:url': typeof import('node:url');
   'node:util': typeof import('node:util');
   'node:v8': typeof import('node:v8');
@@ -21,3 +22,8 @@ export function emitWarning(message: string): void {
   if (host?.emitWarning) host.emitWarning(message, 'MountArWarning');
   else console.warn(`MountArWarning: ${message}`);
 }
+
+// Where the runtime lacks these symbols, compilers look for `using`'s methods under the registered ones.
+export const DISPOSE: typeof Symbol.dispose = Symbol.dispose ?? (Symbol.for('Symbol.dispose') as never);
+export const ASYNC_DISPOSE: typeof Symbol.asyncDispose =
+  Symbol.asyncDispose ?? (Symbol.for('Symbol.asyncDispose') as never);

@@ -1,3 +1,5 @@
+import { kindOf } from './values.js';
+
 type Check = (value: unknown) => boolean;
 
 export const isBoolean: Check = (value) => typeof value === 'boolean';
@@ -10,7 +12,12 @@ export function checkOptions<T extends object>(caller: string, options: T, check
       throw new TypeError(`${caller} has no option '${name}'; it has ${Object.keys(checks).join(', ')}`);
     }
     if (value !== undefined && !checks[name as keyof T](value)) {
-      throw new TypeError(`${caller} can't take ${String(value)} as its option '${name}'`);
+      throw new TypeError(`${caller} can't take ${describe(value)} as its option '${name}'`);
     }
   }
+}
+
+function describe(value: unknown): string {
+  const isPlain = ['string', 'number', 'boolean'].includes(typeof value) && /^[ -~]{1,40}$/.test(String(value));
+  return isPlain ? String(value) : kindOf(value);
 }

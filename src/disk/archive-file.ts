@@ -23,6 +23,7 @@ export class ArchiveFile implements ByteSource {
   stats: Stats;
   private trustsCtime = true;
   private fd: number | undefined;
+  private lent: number | undefined;
   private isClosed = false;
 
   static open(path: string): ArchiveFile {
@@ -49,16 +50,16 @@ export class ArchiveFile implements ByteSource {
     if (!this.readWith((fd) => readFully(fd, target, position))) throw changedByOthers();
   }
 
-  /** Lends the descriptor to `read`, and throws if what that read may have been changed. */
+  /** Lends the descriptor to `read`, and throws if what that read may have been changed. Inner reads share the check. */
   readWith<T>(read: (fd: number) => T): T {
     if (this.isClosed) throw changedByOthers();
+    if (this.lent !== undefined) return read(this.lent);
     const fd = this.fd ?? this.reopen();
+    this.lent = fd;
     try {
-      const result = read(fd);
-      if (!this.isStill(realFs().fstatSync(fd))) throw changedByOthers();
-      return result;
+      return read(fd);
     } finally {
-      if (fd !== this.fd) realFs().closeSync(fd);
+      this.endRead(fd);
     }
   }
 
@@ -96,6 +97,16 @@ export class ArchiveFile implements ByteSource {
     if (this.fd !== undefined) realFs().closeSync(this.fd);
     this.fd = undefined;
     this.isClosed = true;
+  }
+
+  /** A change also explains any error of the read, so it takes that one's place. */
+  private endRead(fd: number): void {
+    this.lent = undefined;
+    try {
+      if (!this.isStill(realFs().fstatSync(fd))) throw changedByOthers();
+    } finally {
+      if (fd !== this.fd) realFs().closeSync(fd);
+    }
   }
 
   private reopen(): number {

@@ -1,8 +1,11 @@
 import { posix, resolve } from 'node:path';
 import { Archive, type ArchiveOptions } from '../archive/archive.js';
-import { BufferSource, bytesOf, type Extent, wholeOf } from '../bytes/source.js';
+import type { Warn } from '../archive/symbols.js';
+import { BufferSource, type ByteSource, bytesOf, type Extent, wholeOf } from '../bytes/source.js';
 import { printable, toText } from '../bytes/text.js';
-import { ArchiveFile, pathOf } from '../disk/archive-file.js';
+import { ArchiveFile } from '../disk/archive-file.js';
+import { LazySource } from '../disk/lazy-source.js';
+import { hasDisk, pathOf } from '../disk/real-fs.js';
 import { realPath } from '../disk/real-path.js';
 import { readThinMember, thinTarget } from '../disk/thin-members.js';
 import { ArchiveError, naming } from '../errors.js';
@@ -10,52 +13,46 @@ import type { Format } from '../format/dialects/table.js';
 import { builtin, emitWarning } from '../host.js';
 import { LIMITS } from '../limits.js';
 import { checkOptions, isBoolean } from '../options.js';
+import { asBuffer, type Bytes, isUrl, kindOf } from '../values.js';
 import type { Presentation } from './member-volume.js';
-import { type Home, type MemoryArchive, VolumeArchive } from './memory-archive.js';
+import type { MemoryArchive } from './memory-archive.js';
+import { type Home, VolumeArchive } from './volume-archive.js';
 
-interface CommonOptions {
+export interface CommonOptions {
   /** Store changed members as `ar D` does: mtime, uid and gid 0, mode 644. */
   deterministic?: boolean;
-  /** Told of an object whose symbols can't be read. The default is `process.emitWarning`. */
+  /** Told of what can't be indexed or stored, such as an empty folder. The default is `process.emitWarning`. */
   onWarning?: (message: string) => void;
 }
 
 export interface OpenOptions extends CommonOptions {
   /** Read the files that a thin archive names. It can name any file, so this is off unless you trust it. */
   followThin?: boolean;
+  /** Leave the members in the file until they are read. `close()` frees the file. */
+  lazy?: boolean;
 }
 
 export interface CreateOptions extends CommonOptions {
   /** Any writable format. The default is `gnu`. */
   format?: Format;
   /** The first members, by path. */
-  files?: Readonly<Record<string, string | Uint8Array>>;
+  files?: Readonly<Record<string, string | Bytes>>;
 }
 
 /** What memfs takes for a file, with room to spare for the garbage collector. */
 const HEAP_BYTES_PER_MEMBER = 2048;
 
-const COMMON_CHECKS = { deterministic: isBoolean, onWarning: (value: unknown) => typeof value === 'function' };
+export const COMMON_CHECKS = { deterministic: isBoolean, onWarning: (value: unknown) => typeof value === 'function' };
 
 /** Reads an archive from a file or from bytes. */
-export function openArchive(input: string | URL | Uint8Array, options: OpenOptions = {}): MemoryArchive {
-  checkOptions('openArchive', options, { ...COMMON_CHECKS, followThin: isBoolean });
-  if (input instanceof Uint8Array) {
-    checkFitsInMemory(input.length);
-    // A copy, since the caller may reuse theirs.
-    return open(Buffer.from(input), undefined, options);
-  }
-  const label = pathOf(input);
-  return naming(label, () => {
-    const target = realPath(label);
-    const file = ArchiveFile.open(target);
-    try {
-      checkFitsInMemory(file.size);
-      return open(bytesOf(wholeOf(file)), { label, target, file }, options);
-    } finally {
-      file.close();
-    }
-  });
+export function openArchive(input: string | URL | Bytes, options: OpenOptions = {}): MemoryArchive {
+  checkOptions('openArchive', options, { ...COMMON_CHECKS, followThin: isBoolean, lazy: isBoolean });
+  if (typeof input === 'string' || isUrl(input)) return openFile(pathOf(input), options);
+  const bytes = asBuffer(input);
+  if (!bytes) throw new TypeError(`openArchive takes a path, a file URL or bytes, not ${kindOf(input)}`);
+  checkFitsInMemory(bytes.length);
+  // A copy, since the caller may reuse theirs.
+  return openSource(new BufferSource(Buffer.from(bytes)), options);
 }
 
 /** Makes a new archive. It has no file until `save(path)`. */
@@ -63,11 +60,16 @@ export function createArchive(options: CreateOptions = {}): MemoryArchive {
   checkOptions('createArchive', options, {
     ...COMMON_CHECKS,
     format: (value) => typeof value === 'string',
-    files: (value) => typeof value === 'object' && value !== null,
+    files: (value) => ['Object', 'Module'].includes(kindOf(value)),
   });
   const { format = 'gnu', files = {} } = options;
-  const created = new VolumeArchive(Archive.create(format, archiveOptions(options)), asStored, undefined, undefined);
-  for (const [name, data] of Object.entries(files)) {
+  const settings = archiveOptions(options);
+  const created = new VolumeArchive(Archive.create(format, settings), { present: asStored, warn: settings.warn });
+  for (const [name, value] of Object.entries(files)) {
+    const data = typeof value === 'string' ? value : asBuffer(value);
+    if (data === undefined) {
+      throw new TypeError(`createArchive takes text or bytes for the file '${printable(name)}', not ${kindOf(value)}`);
+    }
     const path = posix.resolve('/', name);
     created.fs.mkdirSync(posix.dirname(path), { recursive: true });
     created.fs.writeFileSync(path, data);
@@ -75,38 +77,59 @@ export function createArchive(options: CreateOptions = {}): MemoryArchive {
   return created;
 }
 
-function open(bytes: Buffer, file: Omit<Home, 'members'> | undefined, options: OpenOptions): MemoryArchive {
-  const source = new BufferSource(bytes);
-  const archive = Archive.read(source, archiveOptions(options));
+function openFile(label: string, options: OpenOptions): MemoryArchive {
+  return naming(label, () => {
+    const target = realPath(label);
+    const file = ArchiveFile.open(target);
+    const home = { label, target, file };
+    try {
+      // One check that the file is unchanged covers the reads of all its headers.
+      if (options.lazy) return file.readWith(() => openSource(new LazySource(file, label), options, home));
+      checkFitsInMemory(file.size);
+      const bytes = bytesOf(wholeOf(file));
+      file.close();
+      return openSource(new BufferSource(bytes), options, home);
+    } catch (error) {
+      file.close();
+      throw error;
+    }
+  });
+}
+
+/** The archive goes on reading `source`, so that must not change. */
+export function openSource(source: ByteSource, options: OpenOptions, home?: Home): MemoryArchive {
+  const settings = archiveOptions(options);
+  const archive = Archive.read(source, settings);
   checkFitsInHeap(archive);
-  // Bytes have no folder, so the names in a thin archive start at the working directory.
-  const path = file?.target ?? resolve('archive');
-  const thin: Presentation = (member) =>
-    options.followThin ? readThinMember(member, path) : toText(thinTarget(member, path));
-  const home = file && { ...file, members: archive.parsed.members };
-  return new VolumeArchive(archive, archive.format === 'thin' ? thin : asStored, wholeOf(source), home);
+  const present = archive.format === 'thin' ? thinPresentation(home, options) : asStored;
+  return new VolumeArchive(archive, { present, warn: settings.warn, source, home });
 }
 
 function asStored(member: Extent): Extent {
   return member;
 }
 
-function archiveOptions({ deterministic, onWarning }: CommonOptions): ArchiveOptions {
+function thinPresentation(home: Home | undefined, { followThin }: OpenOptions): Presentation {
+  // Bytes have no folder, so their names start at the working directory.
+  const path = home?.target ?? (hasDisk() ? resolve('archive') : '/archive');
+  return (member) => (followThin ? readThinMember(member, path) : toText(thinTarget(member, path)));
+}
+
+export function archiveOptions({ deterministic, onWarning }: CommonOptions): ArchiveOptions & { warn: Warn } {
   const report = onWarning ?? emitWarning;
   return { utf8Only: true, deterministic, warn: (message) => report(printable(message)) };
 }
 
 function checkFitsInMemory(size: number): void {
-  if (size > LIMITS.memoryBytes) throw tooLarge(`${size} bytes is too large`);
+  if (size > LIMITS.memoryBytes) throw tooLarge(`${size} bytes is too large`, 'open its file with { lazy: true }, or ');
 }
 
 /** Running out of heap can't be caught: it ends the process. */
 function checkFitsInHeap({ entries }: Archive): void {
-  const needed = entries.length * HEAP_BYTES_PER_MEMBER;
-  if (needed > (builtin('node:v8')?.getHeapStatistics().total_available_size ?? needed))
-    throw tooLarge(`${entries.length} members are too many`);
+  const available = builtin('node:v8')?.getHeapStatistics().total_available_size ?? Number.POSITIVE_INFINITY;
+  if (entries.length * HEAP_BYTES_PER_MEMBER > available) throw tooLarge(`${entries.length} members are too many`);
 }
 
-function tooLarge(what: string): ArchiveError {
-  return new ArchiveError('ERR_LIMIT', `${what} to hold in memory; mount it with mount-ar instead`);
+function tooLarge(what: string, otherCure = ''): ArchiveError {
+  return new ArchiveError('ERR_LIMIT', `${what} to hold in memory; ${otherCure}mount it with mount-ar instead`);
 }

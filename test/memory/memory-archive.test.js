@@ -74,7 +74,7 @@ test('a rename never drops members in silence', (t) => {
 });
 
 test('the volume can be reset and filled from JSON', (t) => {
-  const lib = openArchive(foreign());
+  const lib = openArchive(foreign(), { onWarning() {} });
   lib.vol.reset();
   lib.vol.fromJSON({ '/new/b': 'b', '/a': 'a', '/empty': null });
   t.deepEqual(paths(openArchive(lib.toBuffer())), ['a', 'new/b']);

@@ -1,0 +1,141 @@
+// Making, moving and removing names as POSIX does. memfs follows symlinks here, replaces full folders, and puts
+// files where no path leads, each of which would drop members in silence.
+import {
+  createEisdirError,
+  createError,
+  FsEvent,
+  filenameToSteps,
+  type Link,
+  type Superblock,
+} from '@jsonjoy.com/fs-core';
+import { codeOf } from '../../errors.js';
+
+/** memfs declares its event types as a const enum, which can't be imported. */
+export const EVENT = { create: 0, move: 4 } as const;
+
+type Fail = (code: string) => Error;
+
+/** A name in a folder, whether or not it is taken. */
+interface Slot {
+  folder: Link;
+  name: string;
+  link: Link | undefined;
+  /** The path ended in a slash. */
+  isForFolder: boolean;
+}
+
+export function childrenOf(link: Link): Link[] {
+  const children: Link[] = [];
+  for (const [name, child] of link.children) if (child && name !== '.' && name !== '..') children.push(child);
+  return children;
+}
+
+/** These calls are fields of the instance, so a subclass can't override them. */
+export function mendNames(core: Superblock): void {
+  const stock = { ...core } as Pick<Superblock, 'link' | 'mkdir' | 'unlink' | 'rmdir'>;
+
+  function slotAt(path: string, fail: Fail): Slot {
+    const name = filenameToSteps(path, '/').at(-1);
+    if (path === '') throw fail('ENOENT');
+    if (name === undefined || /(^|\/)\.\.?\/*$/.test(path)) throw fail('EBUSY');
+    try {
+      const folder = core.getLinkParentAsDirOrThrow(path);
+      return { folder, name, link: folder.children.get(name), isForFolder: path.endsWith('/') };
+    } catch (error) {
+      throw fail(codeOf(error) as string);
+    }
+  }
+
+  function existing(path: string, fail: Fail): Link {
+    const { link, isForFolder } = slotAt(path, fail);
+    if (!link) throw fail('ENOENT');
+    if (isForFolder && !isFolder(link)) throw fail('ENOTDIR');
+    return link;
+  }
+
+  function remove(link: Link): void {
+    for (const child of childrenOf(link)) remove(child);
+    (isFolder(link) ? stock.rmdir : stock.unlink)(link.getPath());
+  }
+
+  const mended: Partial<Superblock> = {
+    rename(from, to) {
+      const fail: Fail = (code) => createError(code, 'rename', from, to);
+      const [source, { folder, name, link: target, isForFolder }] = [existing(from, fail), slotAt(to, fail)];
+      if (isForFolder && !isFolder(source)) throw fail('ENOTDIR');
+      if (source.getNode() === target?.getNode()) return;
+      if (isWithin(folder, source)) throw fail('EINVAL');
+      if (target) {
+        if (isFolder(source) !== isFolder(target)) throw fail(isFolder(source) ? 'ENOTDIR' : 'EISDIR');
+        if (childrenOf(target).length > 0) throw fail('ENOTEMPTY');
+        // Unlike an unlink, this tells no watcher that the target was gone for a moment.
+        core.deleteLink(target);
+        if (--target.getNode().nlink === 0) core.deleteNode(target.getNode());
+      }
+      move(core, source, folder, name);
+    },
+
+    link(from, to) {
+      const fail: Fail = (code) => createError(code, 'link', from, to);
+      const [source, { folder, name, link, isForFolder }] = [existing(from, fail), slotAt(to, fail)];
+      if (link || isForFolder) throw fail(link ? 'EEXIST' : 'ENOENT');
+      if (isFolder(source)) throw fail('EPERM');
+      stock.link(source.getPath(), `${folder.getPath()}/${name}`);
+    },
+
+    unlink(path) {
+      existing(path, (code) => createError(code, 'unlink', path));
+      stock.unlink(path);
+    },
+
+    rmdir(path, recursive) {
+      const link = existing(path, (code) => createError(code, 'rmdir', path));
+      if (recursive && isFolder(link)) remove(link);
+      else stock.rmdir(path);
+    },
+
+    rm(path, force, recursive) {
+      try {
+        const link = existing(path, (code) => createError(code, 'lstat', path));
+        if (isFolder(link) && !recursive) throw createEisdirError('rm', path);
+        remove(link);
+      } catch (error) {
+        if (!force || codeOf(error) !== 'ENOENT') throw error;
+      }
+    },
+
+    /** Returns the first folder that it made. */
+    mkdirp(path, mode) {
+      const steps = filenameToSteps(path, '/');
+      let first: string | undefined;
+      for (let depth = 1; depth <= steps.length; depth++) {
+        const folder = `/${steps.slice(0, depth).join('/')}`;
+        if (!core.getLink(steps.slice(0, depth))) {
+          stock.mkdir(folder, mode);
+          first ??= folder;
+        } else if (!isFolder(core.getResolvedLinkOrThrow(folder, 'mkdir'))) {
+          throw createError(depth === steps.length ? 'EEXIST' : 'ENOTDIR', 'mkdir', path);
+        }
+      }
+      return first;
+    },
+  };
+  Object.assign(core, mended);
+}
+
+function move(core: Superblock, link: Link, folder: Link, name: string): void {
+  const oldSteps = link.steps;
+  core.deleteLink(link);
+  link.name = name;
+  link.steps = [...folder.steps, name];
+  folder.setChild(name, link);
+  core.changes.emit(new FsEvent(EVENT.move as number, link.steps, link.getNode(), link, oldSteps));
+}
+
+export function isFolder(link: Link): boolean {
+  return link.getNode().isDirectory();
+}
+
+function isWithin(link: Link | undefined, folder: Link): boolean {
+  return link !== undefined && (link === folder || isWithin(link.parent, folder));
+}

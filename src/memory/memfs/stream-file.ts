@@ -1,0 +1,85 @@
+import type * as NodeFs from 'node:fs';
+import type { FileHandle } from 'node:fs/promises';
+import type { Readable, Writable } from 'node:stream';
+
+export type Done = (error?: Error | null) => void;
+
+type Transfer = (fd: number, chunk: Buffer, offset: number, length: number, position: number | null) => number;
+
+export interface StreamSettings {
+  fd?: number | FileHandle | null;
+  flags?: string;
+  mode?: number;
+  encoding?: BufferEncoding;
+  autoClose?: boolean;
+  highWaterMark?: number;
+  start?: number;
+  end?: number;
+}
+
+/** A stream's descriptor, from its opening to its closing. A browser's `stream` has no `construct` to open it in. */
+export class StreamFile {
+  fd: number | null;
+  /** Bytes read or written. */
+  count = 0;
+  readonly opened: Promise<void>;
+  private readonly handle: FileHandle | undefined;
+  private readonly start: number | undefined;
+
+  constructor(
+    private readonly fs: typeof NodeFs,
+    stream: (Readable | Writable) & { close(): void },
+    path: NodeFs.PathLike,
+    { fd, flags, mode, start, end }: StreamSettings,
+  ) {
+    checkOffset('start', start, 0);
+    if (end !== Number.POSITIVE_INFINITY) checkOffset('end', end, start ?? 0);
+    this.start = start;
+    this.handle = typeof fd === 'number' ? undefined : (fd ?? undefined);
+    this.fd = typeof fd === 'number' ? fd : (fd?.fd ?? null);
+    (this.handle as NodeJS.EventEmitter | undefined)?.once('close', () => stream.close());
+    this.opened = Promise.resolve().then(() => {
+      if (this.fd !== null) return;
+      this.fd = fs.openSync(path, flags as string, mode);
+      stream.emit('open', this.fd);
+      stream.emit('ready');
+    });
+    this.opened.catch((error) => stream.destroy(error));
+  }
+
+  read(length: number): Buffer {
+    const chunk = Buffer.allocUnsafe(length);
+    return chunk.subarray(0, this.transfer(this.fs.readSync, chunk));
+  }
+
+  write(chunk: Buffer): void {
+    this.transfer(this.fs.writeSync, chunk);
+  }
+
+  close(cause: Error | null, done: Done): void {
+    const closed = this.opened.then(async () => {
+      const { fd, handle } = this;
+      this.fd = null;
+      if (handle) await handle.close();
+      else this.fs.closeSync(fd as number);
+    });
+    closed.then(
+      () => done(cause),
+      (error: Error) => done(cause ?? error),
+    );
+  }
+
+  private transfer(call: Transfer, chunk: Buffer): number {
+    const position = this.start === undefined ? null : this.start + this.count;
+    const count = call(this.fd as number, chunk, 0, chunk.length, position);
+    this.count += count;
+    return count;
+  }
+}
+
+function checkOffset(name: string, value: number | undefined, least: number): void {
+  if (value === undefined || (Number.isSafeInteger(value) && value >= least)) return;
+  throw Object.assign(new RangeError(`"${name}" must be an integer of at least ${least}`), {
+    code: 'ERR_OUT_OF_RANGE',
+  });
+}

@@ -1,0 +1,149 @@
+// File streams. Those of memfs lose what is queued at close(), and ignore `end` and an encoding given as a string.
+import type * as NodeFs from 'node:fs';
+import { Readable, Writable } from 'node:stream';
+import { type Done, StreamFile, type StreamSettings } from './stream-file.js';
+
+type Fs = typeof NodeFs;
+type Options = StreamSettings | BufferEncoding | undefined;
+
+const READ_BYTES = 64 * 1024;
+
+class FileReadStream extends Readable {
+  private readonly file: StreamFile;
+  private readonly length: number;
+
+  constructor(
+    fs: Fs,
+    readonly path: NodeFs.PathLike,
+    options: Options,
+  ) {
+    const settings = settingsOf(options, 'r');
+    super({ ...settings, highWaterMark: settings.highWaterMark ?? READ_BYTES });
+    this.file = new StreamFile(fs, this, path, settings);
+    this.length = (settings.end ?? Number.POSITIVE_INFINITY) + 1 - (settings.start ?? 0);
+  }
+
+  get fd(): number | null {
+    return this.file.fd;
+  }
+
+  get pending(): boolean {
+    return this.fd === null;
+  }
+
+  get bytesRead(): number {
+    return this.file.count;
+  }
+
+  close(done?: () => void): void {
+    whenClosed(this, done);
+    this.destroy();
+  }
+
+  override _read(wanted: number): void {
+    this.file.opened
+      .then(() => (this.destroyed ? undefined : this.file.read(Math.min(wanted, this.length - this.bytesRead))))
+      .then(
+        (chunk) => this.destroyed || this.push(chunk?.length ? chunk : null),
+        (error) => this.destroy(error),
+      );
+  }
+
+  override _destroy(cause: Error | null, done: Done): void {
+    this.file.close(cause, done);
+  }
+}
+
+class FileWriteStream extends Writable {
+  private readonly file: StreamFile;
+  private waiting: { chunk: Buffer; done: Done } | undefined;
+  private isClosing = false;
+
+  constructor(
+    fs: Fs,
+    readonly path: NodeFs.PathLike,
+    options: Options,
+  ) {
+    const settings = settingsOf(options, 'w');
+    super({ ...settings, decodeStrings: true });
+    this.file = new StreamFile(fs, this, path, settings);
+    if (settings.encoding) this.setDefaultEncoding(settings.encoding);
+  }
+
+  get fd(): number | null {
+    return this.file.fd;
+  }
+
+  get pending(): boolean {
+    return this.fd === null;
+  }
+
+  get bytesWritten(): number {
+    return this.file.count;
+  }
+
+  /** What is queued is written at once, since a file handle that is closing calls this just before it lets go. */
+  close(done?: () => void): void {
+    whenClosed(this, done);
+    this.isClosing = true;
+    if (!this.pending) this.writeWaiting();
+    if (!this.destroyed) this.end(() => this.destroy());
+  }
+
+  destroySoon(): void {
+    this.end();
+  }
+
+  override _write(chunk: Buffer, _encoding: BufferEncoding, done: Done): void {
+    this.waiting = { chunk, done };
+    if (this.isClosing && !this.pending) this.writeWaiting();
+    else this.file.opened.then(() => this.writeWaiting(), done);
+  }
+
+  override _final(done: Done): void {
+    this.file.opened.then(() => done(), done);
+  }
+
+  override _destroy(cause: Error | null, done: Done): void {
+    this.file.close(cause, done);
+  }
+
+  private writeWaiting(): void {
+    if (!this.waiting) return;
+    const { chunk, done } = this.waiting;
+    this.waiting = undefined;
+    try {
+      this.file.write(chunk);
+    } catch (error) {
+      done(error as Error);
+      return;
+    }
+    done();
+  }
+}
+
+/** The two classes, for one `fs`. */
+export function streamsOf(fs: Fs): object {
+  return {
+    ReadStream: class ReadStream extends FileReadStream {
+      constructor(path: NodeFs.PathLike, options: Options) {
+        super(fs, path, options);
+      }
+    },
+    WriteStream: class WriteStream extends FileWriteStream {
+      constructor(path: NodeFs.PathLike, options: Options) {
+        super(fs, path, options);
+      }
+    },
+  };
+}
+
+function settingsOf(options: Options, flags: string): StreamSettings & { autoDestroy: boolean } {
+  const given = typeof options === 'string' ? { encoding: options } : options;
+  return { ...given, flags: given?.flags ?? flags, autoDestroy: given?.autoClose ?? true };
+}
+
+function whenClosed(stream: Readable | Writable, done: (() => void) | undefined): void {
+  if (done && stream.closed) Promise.resolve().then(done);
+  else if (done) stream.once('close', done);
+}
