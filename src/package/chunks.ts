@@ -1,0 +1,63 @@
+import { bytesOf, type Extent } from '../bytes/source.js';
+
+/** A stream of bytes. Whoever takes a chunk may keep it, and leaves it unchanged. */
+export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
+
+export const CHUNK_BYTES = 256 * 1024;
+
+export function* chunksOf({ source, offset, size }: Extent): Generator<Buffer> {
+  for (let done = 0; done < size; done += CHUNK_BYTES) {
+    yield bytesOf({ source, offset: offset + done, size: Math.min(CHUNK_BYTES, size - done) });
+  }
+}
+
+export async function gather(chunks: Chunks): Promise<Buffer> {
+  const parts: Buffer[] = [];
+  for await (const chunk of chunks) parts.push(chunk);
+  return Buffer.concat(parts);
+}
+
+/** Joins small chunks, since each costs a compressor a turn of the event loop. */
+export async function* batched(chunks: Chunks): AsyncGenerator<Buffer> {
+  let [parts, size]: [Buffer[], number] = [[], 0];
+  for await (const chunk of chunks) {
+    parts.push(chunk);
+    size += chunk.length;
+    if (size < CHUNK_BYTES) continue;
+    yield Buffer.concat(parts);
+    [parts, size] = [[], 0];
+  }
+  if (size > 0) yield Buffer.concat(parts);
+}
+
+/** Reads a stream by the byte. */
+export class ChunkReader {
+  position = 0;
+  private rest: Buffer = Buffer.alloc(0);
+
+  constructor(private readonly chunks: AsyncIterator<Buffer>) {}
+
+  /** Up to `size` bytes, without a copy. Empty at the end. */
+  async some(size: number): Promise<Buffer> {
+    while (this.rest.length === 0) {
+      const next = await this.chunks.next();
+      if (next.done) break;
+      this.rest = next.value;
+    }
+    const part = this.rest.subarray(0, size);
+    this.rest = this.rest.subarray(part.length);
+    this.position += part.length;
+    return part;
+  }
+
+  /** Fewer than `size` bytes only at the end. */
+  async exactly(size: number): Promise<Buffer> {
+    const first = await this.some(size);
+    if (first.length === size || first.length === 0) return first;
+    const whole = Buffer.alloc(size);
+    let done = first.copy(whole);
+    for (let count = done; count > 0 && done < size; done += count)
+      count = (await this.some(size - done)).copy(whole, done);
+    return whole.subarray(0, done);
+  }
+}

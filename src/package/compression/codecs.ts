@@ -1,0 +1,99 @@
+// Each compression that dpkg knows. The system's program is faster, so it goes first, and a library stands in for it.
+import { availableParallelism } from 'node:os';
+import type { Extent } from '../../bytes/source.js';
+import { ArchiveError, codeOf, reasonOf } from '../../errors.js';
+import { type Chunks, chunksOf } from '../chunks.js';
+import { PACKAGE_LIMITS } from '../limits.js';
+import { decodeBzip2, decodeGzip, decodeXz, decodeZstd, encodeGzip, encodeZstd } from './libraries.js';
+import { type Command, throughProgram } from './program.js';
+
+interface Way<Input> {
+  program?: Command;
+  library?: (input: Input) => Chunks;
+}
+
+export interface Codec {
+  name: string;
+  /** What follows `.tar` in a member's name. */
+  suffix: string;
+  decoder: Way<Extent>;
+  encoder: Way<Chunks>;
+}
+
+/** With one thread xz would write other bytes than with several. Each takes 100 MiB or so. */
+const THREADS = `-T${Math.min(16, Math.max(2, availableParallelism()))}`;
+const XZ_DECODE = ['xz', '-dc', '--single-stream', `--memlimit=${PACKAGE_LIMITS.decoderBytes}`] as const;
+
+export const GZIP: Codec = {
+  name: 'gzip',
+  suffix: '.gz',
+  decoder: { library: decodeGzip },
+  encoder: { library: encodeGzip },
+};
+
+/** The levels are dpkg-deb's. */
+const CODECS: readonly Codec[] = [
+  { name: 'none', suffix: '', decoder: { library: chunksOf }, encoder: { library: (input) => input } },
+  GZIP,
+  {
+    name: 'xz',
+    suffix: '.xz',
+    decoder: { program: [...XZ_DECODE, '--format=xz', THREADS], library: decodeXz },
+    // Half of xz's own block size, which shares the work more evenly among the threads.
+    encoder: { program: ['xz', '-c', '-6', THREADS, '--block-size=12MiB'] },
+  },
+  {
+    name: 'zstd',
+    suffix: '.zst',
+    decoder: { program: ['zstd', '-dcq', '--no-pass-through'], library: decodeZstd },
+    encoder: { program: ['zstd', '-cq', '-3', THREADS], library: encodeZstd },
+  },
+  {
+    name: 'bzip2',
+    suffix: '.bz2',
+    decoder: { program: ['bzip2', '-dc'], library: decodeBzip2 },
+    encoder: { program: ['bzip2', '-c', '-9'] },
+  },
+  {
+    name: 'lzma',
+    suffix: '.lzma',
+    decoder: { program: [...XZ_DECODE, '--format=lzma'] },
+    encoder: { program: ['xz', '-c', '-6', '--format=lzma'] },
+  },
+];
+
+export function codecFor(suffix: string): Codec | undefined {
+  return CODECS.find((codec) => codec.suffix === suffix);
+}
+
+export async function* decode({ name, decoder: { program, library } }: Codec, input: Extent): AsyncGenerator<Buffer> {
+  let hasOutput = false;
+  try {
+    try {
+      for await (const chunk of program ? throughProgram(program, chunksOf(input)) : []) {
+        hasOutput = true;
+        yield chunk;
+      }
+      if (program) return;
+    } catch (error) {
+      // It is missing, or one such as BusyBox's that lacks our flags.
+      if (hasOutput || !library) throw error;
+    }
+    yield* library?.(input) ?? [];
+  } catch (error) {
+    if (codeOf(error) === 'ESTALE' || codeOf(error) === 'ERR_NO_PROGRAM') throw error;
+    // zlib's errno is none of the system's.
+    const cause = codeOf(error)?.startsWith('Z_') ? (error as Error).message : reasonOf(error);
+    throw new ArchiveError('ERR_DAMAGED', `its ${name} compression is damaged or cut short (${cause})`);
+  }
+}
+
+/** Fails with ERR_NO_PROGRAM, before it takes any input, if nothing here can write it. */
+export async function* encode({ encoder: { program, library } }: Codec, input: Chunks): AsyncGenerator<Buffer> {
+  try {
+    if (program) return yield* throughProgram(program, input);
+  } catch (error) {
+    if (codeOf(error) !== 'ERR_NO_PROGRAM' || !library) throw error;
+  }
+  yield* library?.(input) ?? [];
+}

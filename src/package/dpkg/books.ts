@@ -1,0 +1,57 @@
+import { createHash } from 'node:crypto';
+import type { Warn } from '../../archive/symbols.js';
+import { type ByteString, quote } from '../../bytes/text.js';
+import { installedSize, statedSize, unitOfIpk, withSize } from './installed-size.js';
+import { noteUnlisted, type RevisedOutline, updatedSums, wrongSums } from './md5sums.js';
+import { FILES, type Outline, type Texts } from './rules.js';
+
+/** JSON, so that it can outlive a process. */
+export interface Books {
+  /** The forms of md5sums and Installed-Size that the package came with, or that we gave it. Others are the user's. */
+  readonly ours: readonly string[];
+  /** What a KiB counts for in Installed-Size. */
+  readonly unit: number;
+  /** Until the data is edited, both stay as they came, right or wrong. */
+  readonly wasDataEdited: boolean;
+}
+
+export function openBooks(outline: Outline, isIpk: boolean): Books {
+  noteUnlisted(outline);
+  const { texts, data } = outline;
+  return {
+    ours: Object.values(formsOf(texts)),
+    unit: isIpk ? unitOfIpk(texts.get(FILES.control), data) : 1,
+    wasDataEdited: false,
+  };
+}
+
+/**
+ * Brings md5sums and Installed-Size up to date, unless the user has edited them. An older form of ours does not count
+ * as an edit: an editor that was open during the last save will write that back.
+ */
+export function updateBooks(books: Books, outline: RevisedOutline, hasNewData: boolean, warn: Warn): [Books, Texts] {
+  const texts = new Map(outline.texts);
+  const wasDataEdited = books.wasDataEdited || hasNewData;
+  const ours = new Set(books.ours);
+  const forms = formsOf(texts);
+  if (texts.has(FILES.md5sums) && !ours.has(forms.sums)) {
+    const [first, ...others] = wrongSums(outline);
+    const more = others.length > 0 ? ` and ${others.length} more` : '';
+    if (first !== undefined)
+      warn(`${FILES.md5sums} is stored as you edited it, but is wrong for ${quote(first)}${more}`);
+  } else if (texts.has(FILES.md5sums) && wasDataEdited) {
+    texts.set(FILES.md5sums, updatedSums(outline));
+    ours.add(formsOf(texts).sums);
+  }
+  const control = texts.get(FILES.control);
+  if (control !== undefined && ours.has(forms.size) && wasDataEdited) {
+    texts.set(FILES.control, withSize(control, books.unit * installedSize(outline.data)));
+    ours.add(formsOf(texts).size);
+  }
+  return [{ ...books, ours: [...ours], wasDataEdited }, texts];
+}
+
+function formsOf(texts: Texts): { sums: string; size: string } {
+  const digest = (text: ByteString = ''): string => createHash('sha256').update(text, 'latin1').digest('base64');
+  return { sums: `md5sums ${digest(texts.get(FILES.md5sums))}`, size: `size ${statedSize(texts.get(FILES.control))}` };
+}

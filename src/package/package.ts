@@ -1,0 +1,115 @@
+import { Archive } from '../archive/archive.js';
+import { DEBIAN_MARKER } from '../archive/packages.js';
+import type { Warn } from '../archive/symbols.js';
+import { type ByteSource, bytesOf } from '../bytes/source.js';
+import { type ByteString, quote } from '../bytes/text.js';
+import type { Progress } from '../disk/atomic-save.js';
+import { ArchiveError } from '../errors.js';
+import type { Attributes } from '../format/member.js';
+import { gather } from './chunks.js';
+import { type Books, openBooks } from './dpkg/books.js';
+import { faultsOf, isReadByUs, type Outline, type Texts } from './dpkg/rules.js';
+import { type Entry, isSpecial } from './listing.js';
+import { TYPE } from './tar/header.js';
+import { TarMember } from './tar-member.js';
+import type { Unpacked } from './tree.js';
+
+export interface PackageOptions {
+  /** The file's name, where there is one. */
+  name: string | undefined;
+  /** Give what is new or rewritten the package's own date. */
+  deterministic: boolean;
+  warn: Warn;
+}
+
+/** One version of a package. It can be revised once `unpack` has run to its end. */
+export class Package implements Outline {
+  readonly archive: Archive;
+  readonly members: { readonly control: TarMember; readonly data: TarMember };
+  /** That of `debian-binary`, which no save rewrites. */
+  readonly date: number;
+  texts: Texts = new Map();
+  books: Books = { ours: [], unit: 1, wasDataEdited: false };
+
+  constructor(
+    source: ByteSource,
+    readonly options: PackageOptions,
+  ) {
+    this.archive = Archive.read(source, { warn: options.warn });
+    const { members } = this.archive.parsed;
+    const marker = members.find(({ name }) => name === DEBIAN_MARKER);
+    if (!marker || this.archive.format === 'thin') {
+      throw new ArchiveError('ERR_NOT_ARCHIVE', `not a Debian package: this archive holds no ${DEBIAN_MARKER}`);
+    }
+    const version = bytesOf({ ...marker, size: Math.min(marker.size, 16) })
+      .toString('latin1')
+      .trim();
+    if (!version.startsWith('2.'))
+      throw new ArchiveError('ENOTSUP', `its package format is ${quote(version)}, not 2.x`);
+    this.date = marker.mtime;
+    this.members = { control: new TarMember('control', members), data: new TarMember('data', members) };
+  }
+
+  get control(): Outline['control'] {
+    return this.members.control.entries;
+  }
+
+  get data(): Outline['data'] {
+    return this.members.data.entries;
+  }
+
+  /** Decompresses as it goes: a file's data is good only until the next item is asked for. */
+  async *unpack(progress?: Progress): AsyncGenerator<Unpacked> {
+    const { control, data } = this.members;
+    const { warn, name } = this.options;
+    const texts = new Map<ByteString, ByteString>();
+    for (const member of [control, data]) {
+      const advance = (done: number): void => (member === data ? progress?.(done, data.member.size) : undefined);
+      for await (const { entry, data: chunks } of member.read(warn, advance)) {
+        if (isSpecial(entry)) continue;
+        const bytes = entry.header.type === TYPE.file && isReadByUs(entry.path) ? await gather(chunks) : undefined;
+        if (bytes) texts.set(entry.path, bytes.toString('latin1'));
+        yield asUnpacked(entry, bytes ? only(bytes) : chunks);
+      }
+    }
+    const [special, ...others] = [...this.control.values(), ...this.data.values()].filter(isSpecial);
+    const more = others.length > 0 ? ` and ${others.length} more` : '';
+    if (special) warn(`devices and pipes are kept, but not shown: ${quote(special.path)}${more}`);
+    this.texts = texts;
+    this.books = openBooks(this, name?.endsWith('.ipk') ?? false);
+  }
+
+  /** Throws if dpkg would refuse `revised`. A fault that this version has too is no reason to, and only warned of. */
+  check(revised: Outline): void {
+    const faults = faultsOf(revised);
+    const known = new Set(faults.length > 0 ? faultsOf(this) : []);
+    const fresh = faults.filter((fault) => !known.has(fault));
+    if (fresh.length > 0) throw new ArchiveError('EINVAL', `dpkg would refuse it: ${listFaults(fresh)}`);
+    if (faults.length > 0) this.options.warn(`dpkg may refuse it, as it may have before: ${listFaults(faults)}`);
+  }
+}
+
+export function attributesOf({ header: { mtime, uid, gid, mode } }: Entry): Attributes {
+  return { mtime, uid, gid, mode };
+}
+
+function asUnpacked(entry: Entry, data: AsyncIterable<Buffer>): Unpacked {
+  const { path, header, leader } = entry;
+  const common = { path, attributes: attributesOf(entry) };
+  if (leader !== undefined) return { ...common, kind: 'hardlink', target: leader };
+  if (header.type === TYPE.symlink) return { ...common, kind: 'symlink', target: header.link };
+  return header.type === TYPE.folder
+    ? { ...common, kind: 'folder' }
+    : { ...common, kind: 'file', size: header.size, data };
+}
+
+async function* only(bytes: Buffer): AsyncGenerator<Buffer> {
+  yield bytes;
+}
+
+const MAX_FAULTS = 5;
+
+function listFaults(faults: readonly string[]): string {
+  const more = faults.length - MAX_FAULTS;
+  return [...faults.slice(0, MAX_FAULTS), ...(more > 0 ? [`and ${more} more`] : [])].join('; ');
+}

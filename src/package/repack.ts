@@ -1,0 +1,200 @@
+// A tree of files -> the next version of a package.
+import { Archive } from '../archive/archive.js';
+import { DEBIAN_MARKER } from '../archive/packages.js';
+import { BufferSource, type ByteSource, bytesOf, type Extent, wholeOf } from '../bytes/source.js';
+import { type ByteString, quote } from '../bytes/text.js';
+import type { Progress } from '../disk/atomic-save.js';
+import { codeOf, reasonOf } from '../errors.js';
+import { type Member, newMember } from '../format/member.js';
+import type { Plan } from '../format/plan.js';
+import { batched, type Chunks } from './chunks.js';
+import { type Codec, encode, GZIP } from './compression/codecs.js';
+import { updateBooks } from './dpkg/books.js';
+import { hashedChunksOf } from './dpkg/md5sums.js';
+import { isReadByUs, type Texts } from './dpkg/rules.js';
+import { inMiB, overLimit, PACKAGE_LIMITS } from './limits.js';
+import { checkDepth } from './listing.js';
+import { attributesOf, Package } from './package.js';
+import { type Revised, Revision } from './revision.js';
+import { BLOCK, TYPE } from './tar/header.js';
+import { writeTar } from './tar/writer.js';
+import type { TarMember } from './tar-member.js';
+import { type Held, isInControl, type Refreshed } from './tree.js';
+
+export interface RepackOptions {
+  /** Stores a compressed member until the plan is written. */
+  keep(chunks: Chunks): Promise<Extent>;
+  progress?: Progress | undefined;
+  /** For a rescue: refuse nothing, and read nothing of the old file, which may be gone. */
+  fromTreeAlone?: boolean;
+}
+
+export interface Repacked {
+  plan: Plan;
+  refreshed: Refreshed[];
+  /** The new version, once the plan is written to `source`. */
+  open(source: ByteSource): Package;
+}
+
+/** debsigs and dpkg-sig sign the three members that every package has. */
+const SIGNATURE = /^_gpg/;
+
+/** Undefined if the tree is what the package holds already. */
+export async function repack(
+  old: Package,
+  tree: readonly Held[],
+  options: RepackOptions,
+): Promise<Repacked | undefined> {
+  const { warn } = old.options;
+  const { fromTreeAlone } = options;
+  const shown = textsOf(tree);
+  const data = revise(old, old.members.data, tree);
+  const asShown = revise(old, old.members.control, withTexts(tree, shown, old));
+  const hasNewData = fromTreeAlone || data.hasChanges;
+  if (!hasNewData && !asShown.hasChanges) return undefined;
+  const outline = { control: asShown.entries, data: data.entries, texts: shown };
+  if (!fromTreeAlone) {
+    old.archive.requireWritable();
+    if (tree.length > PACKAGE_LIMITS.entries) throw overLimit('it has too many entries', PACKAGE_LIMITS.entries);
+    for (const { path } of tree) checkDepth(path);
+    old.check(outline);
+  }
+
+  // The data goes first, since writing it gives the sums.
+  const dataMember = hasNewData ? await rewrite(old, old.members.data, data, options) : old.members.data.member;
+  const [books, texts] = updateBooks(old.books, outline, hasNewData, warn);
+  const control = revise(old, old.members.control, withTexts(tree, texts, old));
+  const hasNewControl = fromTreeAlone || control.hasChanges;
+  if (!hasNewData && !hasNewControl) return undefined;
+  const { member } = old.members.control;
+  const controlMember = hasNewControl
+    ? await rewrite(old, old.members.control, control, { keep: options.keep })
+    : member;
+  return {
+    plan: fromTreeAlone ? planAnew(old, controlMember, dataMember) : planOver(old, controlMember, dataMember),
+    refreshed: [...control.entries.values()]
+      .filter(({ path }) => texts.get(path) !== shown.get(path))
+      .map((entry) => ({
+        kind: 'file',
+        path: entry.path,
+        attributes: attributesOf(entry),
+        data: entry.data as Extent,
+      })),
+    open(source) {
+      const next = Object.assign(new Package(source, old.options), { books, texts });
+      next.members.control.entries = hasNewControl ? settled(control) : old.control;
+      next.members.data.entries = hasNewData ? settled(data) : old.data;
+      return next;
+    },
+  };
+}
+
+function revise(old: Package, { role, root, entries }: TarMember, tree: readonly Held[]): Revision {
+  return new Revision(
+    tree.filter(({ path }) => isInControl(path) === (role === 'control')),
+    {
+      root,
+      entries,
+      find: (path) => old.control.get(path) ?? old.data.get(path),
+      fixedTime: old.options.deterministic ? old.date : undefined,
+    },
+  );
+}
+
+function textsOf(tree: readonly Held[]): Texts {
+  const texts = new Map<ByteString, ByteString>();
+  for (const held of tree) {
+    if (held.kind !== 'file' || !isReadByUs(held.path)) continue;
+    const limit = PACKAGE_LIMITS.controlBytes;
+    if (held.data.size > limit) throw overLimit(`${held.path} has ${inMiB(held.data.size)}`, inMiB(limit));
+    texts.set(held.path, bytesOf(held.data).toString('latin1'));
+  }
+  return texts;
+}
+
+/** The control files, holding these texts. What the face shows may lag behind the package, so they are compared anew. */
+function withTexts(tree: readonly Held[], texts: Texts, old: Package): Held[] {
+  return tree.map((held) => {
+    const text = texts.get(held.path);
+    if (text === undefined || held.kind !== 'file') return held;
+    const hasSameData = text === old.texts.get(held.path) && (held.origin ?? held.path) === held.path;
+    const isRewrittenByUs = held.hasSameData && !hasSameData;
+    const attributes = isRewrittenByUs ? { ...held.attributes, mtime: Math.floor(Date.now() / 1000) } : held.attributes;
+    return { ...held, attributes, hasSameData, data: extentOf(text) };
+  });
+}
+
+async function rewrite(
+  old: Package,
+  tar: TarMember,
+  revision: Revision,
+  { keep, progress }: RepackOptions,
+): Promise<Member> {
+  const { warn, deterministic } = old.options;
+  const { member, role } = tar;
+  const entries = [...revision.entries.values()].filter(({ isImplied }) => !isImplied);
+  const total = entries.reduce((sum, { header }) => sum + BLOCK + header.size, 0);
+  const records = function* () {
+    let done = 0;
+    const dataOf = function* (entry: Revised): Generator<Buffer> {
+      done += BLOCK;
+      for (const chunk of entry.header.type === TYPE.file ? hashedChunksOf(entry) : []) {
+        yield chunk;
+        done += chunk.length;
+        progress?.(done, total);
+      }
+    };
+    for (const entry of entries) yield { header: entry.header, data: dataOf(entry) };
+  };
+  const write = async (codec: Codec): Promise<Member> => {
+    const data = await keep(encode(codec, batched(writeTar(records()))));
+    const name = `${role}.tar${codec.suffix}`;
+    old.archive.rules.checkSize(name, data.size);
+    const mtime = deterministic ? member.mtime : Math.floor(Date.now() / 1000);
+    return Object.assign(newMember(name, { ...member, mtime }, data), { header: member.header });
+  };
+
+  const stripped = entries.find(({ header }) => header.hasExtras);
+  if (stripped)
+    warn(`${member.name} loses the extended attributes of files such as ${quote(stripped.path)}: dpkg reads none`);
+  try {
+    return await write(tar.codec);
+  } catch (error) {
+    if (codeOf(error) !== 'ERR_NO_PROGRAM') throw error;
+    warn(`${reasonOf(error)}, so ${member.name} is stored as ${role}.tar${GZIP.suffix}`);
+    return write(GZIP);
+  }
+}
+
+function planOver(old: Package, control: Member, data: Member): Plan {
+  const members = old.archive.parsed.members.flatMap((member) => {
+    if (member === old.members.control.member) return control;
+    if (member === old.members.data.member) return data;
+    if (!SIGNATURE.test(member.name)) return member;
+    old.options.warn(`the edit voids the signature ${quote(member.name)}, which is dropped`);
+    return [];
+  });
+  return old.archive.plan(members);
+}
+
+function planAnew({ date }: Package, control: Member, data: Member): Plan {
+  const marker = newMember(DEBIAN_MARKER, { mtime: date, uid: 0, gid: 0, mode: 0o644 }, extentOf('2.0\n'));
+  return Archive.create('gnu').plan([
+    marker,
+    ...[control, data].map((member) => newMember(member.name, member, member)),
+  ]);
+}
+
+/** The entries without what ties them to the face and to the last version. */
+function settled({ entries }: Revision): Package['data'] {
+  return new Map(
+    [...entries].map(([path, { header, isImplied, leader, content }]) => [
+      path,
+      { path, header: { ...header, hasExtras: undefined }, isImplied, leader, content },
+    ]),
+  );
+}
+
+function extentOf(text: ByteString): Extent {
+  return wholeOf(new BufferSource(Buffer.from(text, 'latin1')));
+}

@@ -1,0 +1,152 @@
+// What a face holds -> the entries of a tar member. Whatever the user did not change is taken from the old entries.
+import { folderOf, joinPath, nameOf } from '../archive/paths.js';
+import type { Extent } from '../bytes/source.js';
+import type { ByteString } from '../bytes/text.js';
+import { type Attributes, PERMISSION_BITS } from '../format/member.js';
+import { type Entries, type Entry, isSpecial } from './listing.js';
+import { inTarOrder } from './order.js';
+import { BLANK_HEADER, type TarHeader, TYPE } from './tar/header.js';
+import type { Held } from './tree.js';
+
+export interface Revised extends Entry {
+  /** For a file or a hard link. */
+  data?: Extent;
+  /** The old entry that it takes after. */
+  model: Entry | undefined;
+  inode?: string;
+}
+
+export interface Before {
+  /** Where the member shows, and its own entries. */
+  root: ByteString;
+  entries: Entries;
+  /** An entry of either member, since a file may move between them. */
+  find(path: ByteString): Entry | undefined;
+  /** If set, the time of everything that is new or rewritten. */
+  fixedTime: number | undefined;
+}
+
+const FIELDS = ['type', 'mode', 'uid', 'gid', 'mtime', 'link'] as const;
+
+export class Revision {
+  /** In the order to write them. */
+  readonly entries: ReadonlyMap<ByteString, Revised>;
+  /** `./`, unless the member does without. */
+  private readonly prefix: string;
+
+  constructor(
+    tree: readonly Held[],
+    private readonly before: Before,
+  ) {
+    const sample = [...before.entries.values()].find(({ path, isImplied }) => !isImplied && path !== before.root);
+    this.prefix = sample && !sample.header.name.startsWith('./') ? '' : './';
+    const revised = tree.map((held) => this.revise(held));
+    const ordered = inTarOrder([...revised, ...this.specialsAmong(revised)], before.entries);
+    this.entries = new Map(ordered.map((entry) => [entry.path, entry]));
+    this.link(ordered);
+    this.declareFolders(ordered);
+  }
+
+  /** Whether the member would hold anything other than it does. */
+  get hasChanges(): boolean {
+    const old = this.before.entries;
+    const isKept = ({ path, header, content }: Revised): boolean => {
+      const entry = old.get(path);
+      const isAlike = FIELDS.every((field) => entry?.header[field] === header[field]);
+      return isAlike && entry?.content === content;
+    };
+    return this.entries.size !== old.size || ![...this.entries.values()].every(isKept);
+  }
+
+  private revise(held: Held): Revised {
+    const { path, kind } = held;
+    const found = this.before.find(held.origin ?? path);
+    const model = found && (found.content ? TYPE.file : found.header.type) === TYPE[kind] ? found : undefined;
+    const header: Entry['header'] = {
+      ...(model?.header ?? BLANK_HEADER),
+      ...this.attributesOf(held, model?.header),
+      name: this.nameOf(path, kind === 'folder'),
+      type: TYPE[kind],
+      size: held.kind === 'file' ? held.data.size : 0,
+      link: held.kind === 'symlink' ? held.target : '',
+    };
+    if (header.uid !== model?.header.uid) header.user = this.nameFor('user', 'uid', header.uid);
+    if (header.gid !== model?.header.gid) header.group = this.nameFor('group', 'gid', header.gid);
+    if (held.kind !== 'file') return { path, header, model };
+    const content = (held.hasSameData && model?.content) || {};
+    return { path, header, model, content, data: held.data, inode: held.inode };
+  }
+
+  private attributesOf({ kind, attributes, previous, hasSameData }: Held, stored: TarHeader | undefined): Attributes {
+    const field = (name: keyof Attributes): number =>
+      stored && previous?.[name] === attributes[name] ? stored[name] : attributes[name];
+    const { fixedTime } = this.before;
+    // A folder's time only echoes what was done inside it.
+    const keepsTime = stored && (kind === 'folder' || (hasSameData && fixedTime !== undefined));
+    return {
+      mtime: keepsTime ? stored.mtime : (fixedTime ?? field('mtime')),
+      uid: field('uid'),
+      gid: field('gid'),
+      mode: kind === 'symlink' ? (stored?.mode ?? 0o777) : field('mode') & PERMISSION_BITS,
+    };
+  }
+
+  private nameOf(path: ByteString, isFolder: boolean): ByteString {
+    const { root, entries } = this.before;
+    const old = entries.get(path);
+    if (old && !old.isImplied && isFolder === (old.header.type === TYPE.folder)) return old.header.name;
+    if (path === root) return './';
+    return this.prefix + path.slice(root === '' ? 0 : root.length + 1) + (isFolder ? '/' : '');
+  }
+
+  /** What the package calls this owner elsewhere. With no name, dpkg goes by the number. */
+  private nameFor(name: 'user' | 'group', id: 'uid' | 'gid', value: number): ByteString {
+    if (value === 0) return 'root';
+    for (const { header } of this.before.entries.values()) if (header[id] === value) return header[name];
+    return '';
+  }
+
+  /** Devices and pipes go where their folder goes, unless something has taken their place. */
+  private specialsAmong(revised: readonly Revised[]): Revised[] {
+    const specials = [...this.before.entries.values()].filter(isSpecial);
+    if (specials.length === 0) return [];
+    const taken = new Set(revised.map(({ path }) => path));
+    const folders = new Map(revised.map(({ path, model }) => [model?.path, path]));
+    return specials.flatMap((model) => {
+      const folder = folders.get(folderOf(model.path));
+      const path = joinPath(folder ?? '', nameOf(model.path));
+      if (folder === undefined || taken.has(path)) return [];
+      return { path, model, header: { ...model.header, name: this.nameOf(path, false) } };
+    });
+  }
+
+  /** The first name of an inode gets the data, and the others link to it. */
+  private link(ordered: readonly Revised[]): void {
+    const leaders = new Map<string, Revised>();
+    for (const entry of ordered) {
+      if (entry.inode === undefined) continue;
+      const leader = leaders.get(entry.inode);
+      if (!leader) {
+        leaders.set(entry.inode, entry);
+        continue;
+      }
+      const old = this.before.entries.get(entry.path);
+      const link = old?.leader === leader.path ? old.header.link : leader.header.name;
+      Object.assign(entry.header, { type: TYPE.hardlink, size: 0, link });
+      Object.assign(entry, { leader: leader.path, content: leader.content });
+    }
+  }
+
+  /** A folder that had no entry gets none, unless it has changed or directly holds something new, or nothing. */
+  private declareFolders(ordered: readonly Revised[]): void {
+    const old = this.before.entries;
+    const holders = new Set(ordered.map(({ path }) => folderOf(path)));
+    const receivers = new Set(ordered.filter(({ path }) => !old.has(path)).map(({ path }) => folderOf(path)));
+    for (const entry of ordered) {
+      const { path, header, model } = entry;
+      const isAsItWas =
+        model?.isImplied && model.path === path && FIELDS.every((each) => header[each] === model.header[each]);
+      entry.isImplied = isAsItWas && (path === this.before.root || (holders.has(path) && !receivers.has(path)));
+    }
+  }
+}

@@ -1,0 +1,97 @@
+import type { Warn } from '../archive/symbols.js';
+import { type ByteString, toText } from '../bytes/text.js';
+import { ArchiveError } from '../errors.js';
+import type { Member } from '../format/member.js';
+import { type Codec, codecFor, decode } from './compression/codecs.js';
+import { PACKAGE_LIMITS } from './limits.js';
+import { type Entries, type Entry, Listing } from './listing.js';
+import { readTar, type TarRecord } from './tar/reader.js';
+import { CONTROL_FOLDER } from './tree.js';
+
+export type Role = 'control' | 'data';
+export type Listed = Omit<TarRecord, 'header'> & { entry: Entry };
+
+/** Few real members unpack to `ratio` times their size, or have so many entries. One that does may be a bomb. */
+const SUSPICIOUS = { ratio: 20, leastBytes: 8 * 2 ** 20, entries: 20_000 } as const;
+
+/** `control.tar*` or `data.tar*`. */
+export class TarMember {
+  readonly member: Member;
+  readonly codec: Codec;
+  /** Where it shows in the tree. */
+  readonly root: ByteString;
+  /** Empty until it has been read to its end. */
+  entries: Entries = new Map();
+
+  constructor(
+    readonly role: Role,
+    members: readonly Member[],
+  ) {
+    const stem = `${role}.tar`;
+    const [member, second] = members.filter(({ name }) => name.startsWith(stem) && codecFor(name.slice(stem.length)));
+    if (second) throw new ArchiveError('ERR_DAMAGED', `it has two ${stem} members`);
+    if (!member) {
+      const unknown = members.find(({ name }) => name.startsWith(stem));
+      if (unknown)
+        throw new ArchiveError('ENOTSUP', `${toText(unknown.name)} has a compression that dpkg does not know`);
+      throw new ArchiveError('ERR_DAMAGED', `it has no ${stem} member`);
+    }
+    this.member = member;
+    this.codec = codecFor(member.name.slice(stem.length)) as Codec;
+    this.root = role === 'control' ? CONTROL_FOLDER : '';
+  }
+
+  /** Each entry's data is good until the next is asked for. `advance` is told how much of the member was read. */
+  async *read(warn: Warn, advance: (done: number) => void): AsyncGenerator<Listed> {
+    const bytes = Math.max(SUSPICIOUS.leastBytes, SUSPICIOUS.ratio * this.member.size);
+    let given = 0;
+    let isSuspicious = false;
+    for await (const listed of this.list(warn, advance)) {
+      isSuspicious = listed.end > bytes || given > SUSPICIOUS.entries;
+      if (isSuspicious) break;
+      given++;
+      yield listed;
+    }
+    if (!isSuspicious) return;
+    // A dry run reaches the limits far sooner than a face would, and fills no disk.
+    for await (const _ of this.list(() => {}, advance));
+    for await (const listed of this.list(warn, advance)) if (--given < 0) yield listed;
+  }
+
+  private async *list(warn: Warn, advance: (done: number) => void): AsyncGenerator<Listed> {
+    const { member, codec } = this;
+    const { controlBytes, dataBytes, ratio } = PACKAGE_LIMITS;
+    const maxBytes = this.role === 'control' ? controlBytes : Math.max(dataBytes, ratio * member.size);
+    const read = (target: Buffer, position: number): void => {
+      member.source.read(target, member.offset + position);
+      advance(position + target.length);
+    };
+    const chunks = decode(codec, { source: { size: member.size, read }, offset: 0, size: member.size });
+    const listing = new Listing(this.root, member.mtime);
+    try {
+      for await (const { header, end, data } of readTar(chunks, maxBytes, (text) => warn(`${member.name}: ${text}`))) {
+        for (const entry of listing.add(header)) yield { entry, end, data: this.naming(data) };
+      }
+    } catch (error) {
+      throw this.named(error);
+    }
+    for (const entry of listing.finish()) yield { entry, end: 0, data: this.naming([]) };
+    this.entries = listing.entries;
+  }
+
+  private async *naming(data: AsyncIterable<Buffer> | []): AsyncGenerator<Buffer> {
+    try {
+      yield* data;
+    } catch (error) {
+      throw this.named(error);
+    }
+  }
+
+  /** An error's offset is one in the archive, so one in the tar moves into its text. */
+  private named(error: unknown): unknown {
+    if (!(error instanceof ArchiveError) || error.code === 'ESTALE') return error;
+    const { name, offset } = this.member;
+    const where = error.offset === undefined ? name : `${name}, at byte ${error.offset} of the tar`;
+    return new ArchiveError(error.code, `${where}: ${error.reason}`, { offset });
+  }
+}

@@ -1,0 +1,156 @@
+// The 512-byte tar header, as v7, ustar and GNU lay it out.
+import { type ByteString, quote, untilNul } from '../../bytes/text.js';
+import { damaged } from '../../errors.js';
+import { type Attributes, PERMISSION_BITS } from '../../format/member.js';
+
+export const BLOCK = 512;
+export const NAME_BYTES = 100;
+
+export const TYPE = {
+  file: '0',
+  hardlink: '1',
+  symlink: '2',
+  characterDevice: '3',
+  blockDevice: '4',
+  folder: '5',
+  pipe: '6',
+  longName: 'L',
+  longLink: 'K',
+  pax: 'x',
+  globalPax: 'g',
+} as const;
+
+export interface TarHeader extends Attributes {
+  /** As stored: it may be absolute, or hold `..`. */
+  name: ByteString;
+  type: string;
+  size: number;
+  link: ByteString;
+  /** dpkg goes by these names where the system has them, and by the numbers where not. */
+  user: ByteString;
+  group: ByteString;
+  major: number;
+  minor: number;
+}
+
+export const BLANK_HEADER: Readonly<TarHeader> = {
+  name: '',
+  type: TYPE.file,
+  mode: 0o644,
+  uid: 0,
+  gid: 0,
+  size: 0,
+  mtime: 0,
+  link: '',
+  user: 'root',
+  group: 'root',
+  major: 0,
+  minor: 0,
+};
+
+/** Offsets and widths. */
+const FIELDS = {
+  name: [0, NAME_BYTES],
+  mode: [100, 8],
+  uid: [108, 8],
+  gid: [116, 8],
+  size: [124, 12],
+  mtime: [136, 12],
+  checksum: [148, 8],
+  type: [156, 1],
+  link: [157, NAME_BYTES],
+  magic: [257, 8],
+  user: [265, 32],
+  group: [297, 32],
+  major: [329, 8],
+  minor: [337, 8],
+  prefix: [345, 155],
+} as const;
+type Field = keyof typeof FIELDS;
+
+const GNU_MAGIC = 'ustar  ';
+/** The first bit of a number that is in base 256, GNU's form for what octal can't hold. */
+const BINARY = 0x80;
+
+export function paddingAfter(size: number): number {
+  return (BLOCK - (size % BLOCK)) % BLOCK;
+}
+
+export function parseHeader(block: Buffer, offset: number): TarHeader {
+  const text = (field: Field): ByteString => {
+    const [start, width] = FIELDS[field];
+    const end = block.indexOf(0, start);
+    return block.toString('latin1', start, end < 0 ? start + width : Math.min(end, start + width));
+  };
+  const number = (field: Field): number => {
+    const value = numberIn(block, field);
+    if (Number.isSafeInteger(value) && (value >= 0 || field === 'mtime')) return value;
+    throw damaged(offset, `the ${field} field of ${quote(text('name'))} is no number`);
+  };
+  const checksum = numberIn(block, 'checksum');
+  // Old Sun and NeXT tars summed signed bytes.
+  if (checksum !== sumOf(block) && checksum !== sumOf(new Int8Array(block))) {
+    throw damaged(offset, 'a tar header has a wrong checksum');
+  }
+  const magic = text('magic');
+  const isV7 = !magic.startsWith('ustar');
+  // GNU keeps times where ustar has the prefix.
+  const prefix = magic === 'ustar' ? text('prefix') : '';
+  const type = text('type');
+  return {
+    name: prefix ? `${prefix}/${text('name')}` : text('name'),
+    type: type === '' || type === '7' ? TYPE.file : type,
+    mode: number('mode') & PERMISSION_BITS,
+    uid: number('uid'),
+    gid: number('gid'),
+    size: number('size'),
+    mtime: number('mtime'),
+    link: text('link'),
+    user: isV7 ? '' : text('user'),
+    group: isV7 ? '' : text('group'),
+    major: isDevice(type) ? number('major') : 0,
+    minor: isDevice(type) ? number('minor') : 0,
+  };
+}
+
+/** In GNU's form. Names are cut to their fields. */
+export function formatHeader(header: TarHeader): Buffer {
+  const block = Buffer.alloc(BLOCK);
+  const put = (field: Field, text: ByteString): number =>
+    block.write(text, FIELDS[field][0], FIELDS[field][1], 'latin1');
+  for (const field of ['name', 'type', 'link', 'user', 'group'] as const) put(field, header[field]);
+  for (const field of ['mode', 'uid', 'gid', 'size', 'mtime'] as const) put(field, spell(header[field], field));
+  if (isDevice(header.type)) for (const field of ['major', 'minor'] as const) put(field, spell(header[field], field));
+  put('magic', GNU_MAGIC);
+  put('checksum', `${sumOf(block).toString(8).padStart(6, '0')}\0 `);
+  return block;
+}
+
+function isDevice(type: string): boolean {
+  return type === TYPE.characterDevice || type === TYPE.blockDevice;
+}
+
+/** NaN for what is no number. */
+function numberIn(block: Buffer, field: Field): number {
+  const [start, width] = FIELDS[field];
+  if ((block[start] as number) & BINARY) {
+    return Number(BigInt.asIntN(8 * width - 1, BigInt(`0x${block.toString('hex', start, start + width)}`)));
+  }
+  const digits = untilNul(block.toString('latin1', start, start + width)).trim();
+  return /^[0-7]*$/.test(digits) ? Number.parseInt(digits || '0', 8) : Number.NaN;
+}
+
+function spell(value: number, field: Field): ByteString {
+  const width = FIELDS[field][1];
+  if (value >= 0 && value < 8 ** (width - 1)) return value.toString(8).padStart(width - 1, '0');
+  const binary = BigInt.asUintN(8 * width, BigInt(value)) | (BigInt(BINARY) << BigInt(8 * (width - 1)));
+  return Buffer.from(binary.toString(16), 'hex').toString('latin1');
+}
+
+/** The checksum's own field counts as spaces. */
+function sumOf(block: Uint8Array | Int8Array): number {
+  const [start, width] = FIELDS.checksum;
+  let sum = 0;
+  for (let i = 0; i < BLOCK; i++) sum += i >= start && i < start + width ? 0x20 : (block[i] as number);
+  return sum;
+}
