@@ -1,6 +1,6 @@
 import { constants } from 'node:os';
 import { ArchiveError, codeOf } from '../../src/errors.js';
-import type { Log } from './options.js';
+import type { Log } from '../saving/options.js';
 
 type ErrnoName = keyof typeof constants.errno;
 

@@ -4,9 +4,12 @@ import type { Place } from '../../src/archive/places.js';
 import { type Extent, wholeOf } from '../../src/bytes/source.js';
 import type { ByteString } from '../../src/bytes/text.js';
 import { type Attributes, fileModeOf, type Member } from '../../src/format/member.js';
-import type { Draft } from './draft.js';
+import type { Draft } from './contents/draft.js';
+import { Writing } from './contents/writing.js';
 
 export const ROOT_ID = 1;
+export const SETUID = 0o4000;
+export const SETGID = 0o2000;
 let lastId = ROOT_ID;
 
 export interface Time {
@@ -30,9 +33,12 @@ export abstract class Inode implements Attributes {
   mtime: number;
   /** No header holds this, but `make` needs it to order what happens within one second of a mount's life. */
   mtimeNanoseconds = 0;
-  /** Undefined until it changes: it then shows as mtime. */
+  /** No header holds these two. While they are undefined, they show as mtime. */
   ctime: Time | undefined = undefined;
+  atime: Time | undefined = undefined;
   openCount = 0;
+  /** It lost its name to an outside change or an undo, so edits to it could go nowhere. */
+  isStale = false;
 
   constructor(
     { mode, uid, gid, mtime }: Attributes,
@@ -46,7 +52,7 @@ export abstract class Inode implements Attributes {
 
   abstract get size(): number;
 
-  /** Part of the symbol view, which edits to other files change. No one may cache it. */
+  /** Part of `.ar`, which edits to other files change. No one may cache its name or attributes. */
   get isDerived(): boolean {
     return this.parent?.isDerived ?? false;
   }
@@ -64,6 +70,7 @@ export abstract class Inode implements Attributes {
   }
 
   setMtime({ seconds, nanoseconds }: Time): void {
+    this.atime ??= { seconds: this.mtime, nanoseconds: this.mtimeNanoseconds };
     this.mtime = seconds;
     // Without the trunc V8 may hold this as a float, and storing one makes it convert every inode.
     this.mtimeNanoseconds = Math.trunc(nanoseconds);
@@ -132,10 +139,7 @@ export class FileNode extends Inode {
   member: Member | undefined;
   /** Writes that `member` does not have yet. */
   draft: Draft | undefined = undefined;
-  /** Set while a writer holds back a change of its attributes or size. */
-  hasPendingAttributes = false;
-  /** Its archive was replaced from outside, so writes to it could go nowhere. */
-  isStale = false;
+  private progress: Writing | undefined = undefined;
 
   constructor(
     public place: Place,
@@ -160,8 +164,14 @@ export class FileNode extends Inode {
     return !this.draft && this.member?.intact ? this.member : undefined;
   }
 
+  /** Made on demand, since most members are never edited. */
+  get writing(): Writing {
+    this.progress ??= new Writing();
+    return this.progress;
+  }
+
   get hasPendingChanges(): boolean {
-    return this.draft !== undefined || this.hasPendingAttributes;
+    return this.progress !== undefined && this.progress.state !== 'stored';
   }
 
   /** Takes on the attributes that its member has. Says whether any was different. */
@@ -191,16 +201,16 @@ export class Symlink extends Inode {
   }
 }
 
-/** A read-only file whose text is made on demand. */
+/** A read-only file whose text we made. Other text is another inode, so the kernel may cache it. */
 export class GeneratedFile extends Inode {
   constructor(
     attributes: Attributes,
-    readonly content: () => Buffer,
+    readonly data: Extent,
   ) {
     super({ ...attributes, mode: constants.S_IFREG | 0o444 });
   }
 
   get size(): number {
-    return this.content().length;
+    return this.data.size;
   }
 }

@@ -1,31 +1,15 @@
-import type { CopyRange } from '../../src/disk/atomic-save.js';
+import type { SavingOptions } from '../saving/options.js';
 
-export type Log = (message: string) => void;
-
-/**
- * When changes reach the archive: before each call returns; when the mount is idle or asked to (`-o async`);
- * or only when the server says so (`-- COMMAND`).
- */
-export type SavePolicy = 'write-through' | 'async' | 'manual';
-
-export interface FilesystemOptions {
-  policy: SavePolicy;
+export interface FilesystemOptions extends SavingOptions {
   readOnly: boolean;
-  deterministic: boolean;
-  /** The driver can only carry names that are UTF-8. */
-  utf8Only: boolean;
-  /** The format of an archive that is still empty, and so can't show its own. */
-  format?: string | undefined;
   /** Show these as the owner of everything. */
   uid?: number | undefined;
   gid?: number | undefined;
-  /** Where rescued edits go if the archive's folder has no room, best first. */
-  rescueFolders: readonly string[];
-  copyRange?: CopyRange | undefined;
-  log: Log;
 }
 
 export interface Caller {
   uid: number;
   gid: number;
 }
+
+export type { Log, SavePolicy } from '../saving/options.js';

@@ -9,6 +9,7 @@ export type Log = (message: string) => void;
 export type SavePolicy = 'write-through' | 'async' | 'manual';
 
 export interface SavingOptions {
+  /** `Saver.setPolicy` changes it. */
   policy: SavePolicy;
   deterministic: boolean;
   /** The face can only carry names that are UTF-8. */

@@ -1,10 +1,11 @@
 import type { Progress } from '../../src/disk/atomic-save.js';
-import { ArchiveError, codeOf, type ErrorCode, reasonOf } from '../../src/errors.js';
+import { ArchiveError, bestEffort, codeOf, type ErrorCode, reasonOf } from '../../src/errors.js';
 import { BulkHint } from './bulk-hint.js';
 import type { Face } from './face.js';
 import type { SavePolicy, SavingOptions } from './options.js';
 import { rescueEdits } from './rescue.js';
 import type { Store } from './store.js';
+import { TornObjects } from './torn-objects.js';
 
 const IDLE_MS = 1000;
 
@@ -15,7 +16,7 @@ export class Saver {
   hasUnsavedChanges = false;
   /** What was rolled back or rescued. Shells ignore the error of a close, so unmounting reports these again. */
   readonly losses: string[] = [];
-  private currentPolicy: SavePolicy;
+  private readonly torn: TornObjects;
   private readonly hint: BulkHint;
   private idleTimer: NodeJS.Timeout | undefined;
 
@@ -24,19 +25,19 @@ export class Saver {
     private readonly face: Face,
     private readonly options: SavingOptions,
   ) {
-    this.currentPolicy = options.policy;
+    this.torn = new TornObjects(store);
     this.hint = new BulkHint(options);
   }
 
   get policy(): SavePolicy {
-    return this.currentPolicy;
+    return this.options.policy;
   }
 
   /** Write-through starts with a save. If that fails, the policy stays as it was. */
   setPolicy(policy: 'write-through' | 'async', progress?: Progress): void {
     if (this.policy === 'manual') throw new ArchiveError('EINVAL', "a command's mount is saved once, when that ends");
     if (policy === 'write-through') this.flush(progress);
-    this.currentPolicy = policy;
+    this.options.policy = policy;
   }
 
   /** Call after each change to what the archive should hold. If this throws, the caller must undo the change. */
@@ -90,18 +91,28 @@ export class Saver {
 
   /** For the end of a mount, after its last save: what the user should know, although no edit was lost by it. */
   lastWarnings(): string[] {
-    return [];
+    const entries = this.face.entries();
+    const warnings: string[] = [];
+    // After a failed save, the members may be past reading.
+    bestEffort(() => warnings.push(...this.store.archive.warnings(entries)));
+    return [...warnings, ...this.torn.rescue(entries, this.options.rescueFolders)];
   }
 
   /** For when the face was loaded anew. */
   reset(): void {
+    this.torn.reset();
     this.generation++;
     this.hasUnsavedChanges = false;
   }
 
   private write(progress?: Progress): void {
-    const members = this.face.entries().map(({ member }) => member);
-    this.store.save(members, progress);
+    const entries = this.face.entries();
+    const changed = entries.filter(({ member }) => !member.intact);
+    this.store.save(
+      entries.map(({ member }) => member),
+      progress,
+    );
+    this.torn.note(changed);
     this.hasUnsavedChanges = false;
     this.face.freeSpareBytes(false);
   }

@@ -1,6 +1,7 @@
-import { Archive, type ArchiveOptions, sameMembers } from '../../src/archive/archive.js';
+import { Archive, type ArchiveOptions, sameArchitectures, sameMembers } from '../../src/archive/archive.js';
 import { findClashes } from '../../src/archive/symbols.js';
 import type { ByteSource } from '../../src/bytes/source.js';
+import type { ByteString } from '../../src/bytes/text.js';
 import { ArchiveFile, changedByOthers } from '../../src/disk/archive-file.js';
 import { type Progress, saveAtomically, statIfExists } from '../../src/disk/atomic-save.js';
 import { codeOf } from '../../src/errors.js';
@@ -21,6 +22,7 @@ export class Store {
   file: ArchiveFile;
   /** The members of the archive on disk. */
   saved: readonly Member[];
+  private savedArchitectures: readonly ByteString[];
   /** The file as it was first read, for as long as it can be kept. Its headers are read again on demand. */
   private first: { file: ArchiveFile; archive?: Archive } | undefined;
   private readonly clashes: ClashLog;
@@ -35,6 +37,7 @@ export class Store {
   ) {
     ({ file: this.file, archive: this.archive } = this.read(options.format));
     this.saved = this.archive.parsed.members;
+    this.savedArchitectures = this.archive.architectures;
     this.clashes = new ClashLog(options.log);
     if (keepsOriginal) this.first = { file: this.file };
   }
@@ -55,8 +58,15 @@ export class Store {
 
   /** Reads the archive as it is on disk now. An empty one reads as `gnu`, but stays `bsd` if that is its `format`. */
   read(format: string | undefined): Version {
-    const { utf8Only, deterministic, log } = this.options;
-    const options: ArchiveOptions = { utf8Only, deterministic, warn: log };
+    const own = this.options;
+    const options: ArchiveOptions = {
+      utf8Only: own.utf8Only,
+      deterministic: own.deterministic,
+      warn: own.log,
+      get writeThrough() {
+        return own.policy === 'write-through';
+      },
+    };
     const file = ArchiveFile.open(this.path);
     try {
       const archive = Archive.read(file, options);
@@ -72,6 +82,7 @@ export class Store {
     this.replaceFile(file);
     this.archive = archive;
     this.saved = archive.parsed.members;
+    this.savedArchitectures = archive.architectures;
     const [was, is] = [this.first?.file.stats, file.stats];
     if (was?.ino === is.ino && was.dev === is.dev) this.dropOriginal('another program wrote over it');
   }
@@ -79,7 +90,7 @@ export class Store {
   /** Writes these members as the archive, and points them at the new file. No net change, no write. */
   save(members: readonly Member[], progress?: Progress): void {
     if (this.wasChangedByOthers) throw changedByOthers();
-    if (sameMembers(this.saved, members)) {
+    if (sameMembers(this.saved, members) && sameArchitectures(this.savedArchitectures, this.archive.architectures)) {
       members.forEach((member, i) => {
         Object.assign(member, this.saved[i]);
       });
@@ -95,6 +106,7 @@ export class Store {
       this.clashes.tell(clashes);
     }
     this.saved = members;
+    this.savedArchitectures = this.archive.architectures;
   }
 
   /** Runs `write`, and runs it again without the original if the disk is full. */

@@ -1,12 +1,14 @@
 // The driver on fuse-native, which bundles libfuse 2. We never call its unmount: that passes the path to a shell.
-import { readdirSync } from 'node:fs';
+import { closeSync, readdirSync } from 'node:fs';
 import { constants } from 'node:os';
 import { basename } from 'node:path';
 import Fuse from 'fuse-native';
 import { ArchiveError } from '../../../src/errors.js';
+import { trueIdentity } from '../../system/identity.js';
 import { mountAt, SUBTYPE } from '../../system/mount-table.js';
 import { fusermount } from '../../system/programs.js';
 import { commonOptions, type Driver, type MountSettings, sourceOption } from '../driver.js';
+import { openDevice, requireRightToMount } from '../refusals.js';
 import { connectionEnd } from './connection.js';
 import { createOperations } from './operations.js';
 import { Paths } from './paths.js';
@@ -26,7 +28,9 @@ export const driver: Driver = {
       new ArchiveError('ERR_MOUNT', `can't mount: ${reason}`, { path: mountpoint });
     if (Buffer.byteLength(mountpoint) > MAX_STRING_BYTES) throw failure('the path is too long for fuse-native');
     // libfuse would only say "fuse failed".
-    if (process.getuid?.() !== 0) fusermount();
+    if (trueIdentity().uid !== 0) fusermount();
+    closeSync(openDevice());
+    requireRightToMount();
     const paths = new Paths(filesystem);
     filesystem.tree.listener = paths;
     // Its default fails any call that takes 15 seconds, as the save of a huge archive may.

@@ -1,10 +1,13 @@
+import { constants } from 'node:fs';
 import { toText } from '../../../src/bytes/text.js';
 import { LIMITS } from '../../../src/limits.js';
+import type { AttributeChanges } from '../../filesystem/contents/open-files.js';
 import { Errno, errnoFor } from '../../filesystem/errno.js';
 import { BLOCK_BYTES, type Filesystem } from '../../filesystem/filesystem.js';
-import type { Inode } from '../../filesystem/inodes.js';
-import type { AttributeChanges } from '../../filesystem/open-files.js';
-import type { Caller } from '../../filesystem/options.js';
+import type { Inode, Time } from '../../filesystem/inodes.js';
+import type { Owners } from '../../filesystem/owners.js';
+import { extendedAttribute } from '../../filesystem/view/attributes.js';
+import { trueIdentity } from '../../system/identity.js';
 import type { Paths } from './paths.js';
 
 type Callback = (result: number, value?: unknown) => void;
@@ -14,44 +17,47 @@ const MAX_UINT32 = 0xffffffff;
 
 /** The handlers that fuse-native calls, each with a callback last. */
 export function createOperations(filesystem: Filesystem, paths: Paths): object {
-  const { files, options, view } = filesystem;
+  const { files, options, owners } = filesystem;
   // fuse-native does not say who is calling.
-  const caller: Caller = { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 };
+  const caller = trueIdentity();
   const change = (path: string, changes: AttributeChanges): void => filesystem.setAttributes(paths.node(path), changes);
   const unlessLeft = (id: number): number | undefined => (id === LEAVE_ID ? undefined : id);
 
   /** These answer with a count of bytes. */
   const counted = {
-    read: (_: string, id: number, target: Buffer, __: number, at: number) => files.read(files.handle(id), target, at),
+    read: (_: string, id: number, target: Buffer, __: number, at: number) =>
+      files.read(files.handle(id).node, target, at),
     write(_: string, id: number, bytes: Buffer, size: number, at: number) {
       files.write(files.handle(id), bytes, at);
       return size;
     },
   };
   const plain = {
-    getattr: (path: string) => statOf(paths.node(path), options),
+    getattr: (path: string) => statOf(paths.node(path), owners),
     access: (path: string, mask: number) => filesystem.access(paths.node(path), mask),
     readlink: (path: string) => toText(filesystem.readLink(paths.node(path))),
     readdir: (path: string) => ['.', '..', ...paths.folder(path).names().map(toText)],
-    listxattr: (path: string) => view.attributeNames(paths.node(path)),
-    getxattr: (path: string, name: string) => view.attribute(paths.node(path), name),
+    listxattr: () => [],
+    getxattr: (path: string, name: string) => extendedAttribute(paths.node(path), name),
     statfs: () => statfsOf(filesystem),
 
     open: (path: string, flags: number) => filesystem.open(paths.node(path), flags).id,
-    create: (path: string, mode: number) => filesystem.create(...paths.newEntry(path), mode, caller).id,
+    // Nor does it pass on the flags of a create.
+    create: (path: string, mode: number) =>
+      filesystem.create(...paths.newEntry(path), constants.O_RDWR, mode, caller).id,
     flush: (_: string, id: number) => files.flush(files.handle(id)),
     fsync: (_: string, __: number, id: number) => files.fsync(files.handle(id)),
     fsyncdir: () => filesystem.syncFolder(),
     release: (_: string, id: number) => files.release(files.handle(id)),
 
     truncate: (path: string, size: number) => change(path, { size }),
-    ftruncate: (_: string, id: number, size: number) => filesystem.setAttributes(files.handle(id).node, { size }),
+    ftruncate: (_: string, id: number, size: number) =>
+      filesystem.setAttributes(files.handle(id).node, { size }, files.handle(id)),
     chmod: (path: string, mode: number) => change(path, { mode }),
     chown: (path: string, uid: number, gid: number) => change(path, { uid: unlessLeft(uid), gid: unlessLeft(gid) }),
-    utimens(path: string, _: number, milliseconds: number) {
-      if (Number.isNaN(milliseconds)) throw new Errno('ENOTSUP');
-      const seconds = Math.floor(milliseconds / 1000);
-      change(path, { mtime: { seconds, nanoseconds: (milliseconds - seconds * 1000) * 1e6 } });
+    utimens(path: string, atime: number, mtime: number) {
+      if (Number.isNaN(mtime)) throw new Errno('ENOTSUP');
+      change(path, { atime: toTime(atime), mtime: toTime(mtime) });
     },
 
     mknod: (path: string, mode: number) => void filesystem.makeNode(...paths.newEntry(path), mode, caller),
@@ -80,19 +86,28 @@ export function createOperations(filesystem: Filesystem, paths: Paths): object {
   return Object.fromEntries(Object.entries({ ...plain, ...counted }).map(withCallback));
 }
 
-function statOf(node: Inode, owner: Partial<Caller>): object {
-  const mtime = node.mtime * 1000 + Math.floor(node.mtimeNanoseconds / 1e6);
+function toTime(milliseconds: number): Time {
+  const seconds = Math.floor(milliseconds / 1000);
+  return { seconds, nanoseconds: (milliseconds - seconds * 1000) * 1e6 };
+}
+
+function toMilliseconds({ seconds, nanoseconds }: Time): number {
+  return seconds * 1000 + Math.floor(nanoseconds / 1e6);
+}
+
+function statOf(node: Inode, owners: Owners): object {
+  const mtime = toMilliseconds({ seconds: node.mtime, nanoseconds: node.mtimeNanoseconds });
   return {
     ino: node.id,
     mode: node.mode,
     nlink: node.linkCount,
-    uid: owner.uid ?? node.uid,
-    gid: owner.gid ?? node.gid,
+    uid: owners.uid(node.uid),
+    gid: owners.gid(node.gid),
     size: node.size,
     blocks: Math.ceil(node.size / 512),
     mtime,
-    atime: mtime,
-    ctime: node.ctime ? node.ctime.seconds * 1000 + node.ctime.nanoseconds / 1e6 : mtime,
+    atime: node.atime ? toMilliseconds(node.atime) : mtime,
+    ctime: node.ctime ? toMilliseconds(node.ctime) : mtime,
   };
 }
 

@@ -5,7 +5,7 @@ import { type ByteString, fromText, toText } from '../../../src/bytes/text.js';
 import { Errno } from '../../filesystem/errno.js';
 import type { Filesystem } from '../../filesystem/filesystem.js';
 import { FileNode, Folder, type Inode } from '../../filesystem/inodes.js';
-import type { CacheListener } from '../../filesystem/tree.js';
+import type { CacheListener } from '../../filesystem/names/tree.js';
 import { mountsOf } from '../../system/mount-table.js';
 
 /** libfuse turns the unlink of an open file into a rename to such a name, and unlinks that after the last close. */
@@ -82,6 +82,13 @@ export class Paths implements CacheListener {
   attributesChanged(): void {}
 
   contentChanged(): void {}
+
+  folderAdded(): void {}
+
+  /** libfuse reaches a file only by a name, or by a handle. */
+  remembers(): boolean {
+    return false;
+  }
 
   /**
    * libfuse gives the old and the new file at a path one inode, and so one page cache: a reader of the old one

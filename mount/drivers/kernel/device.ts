@@ -1,10 +1,12 @@
 // Getting a mounted /dev/fuse descriptor: by the mount system call as root, else from fusermount3.
 import { spawnSync } from 'node:child_process';
-import { closeSync, openSync, writeFileSync } from 'node:fs';
-import { ArchiveError, bestEffort, reasonOf } from '../../../src/errors.js';
+import { closeSync, writeFileSync } from 'node:fs';
+import { bestEffort, reasonOf } from '../../../src/errors.js';
+import { trueIdentity } from '../../system/identity.js';
 import { mountAt, SUBTYPE } from '../../system/mount-table.js';
 import { fusermount } from '../../system/programs.js';
 import { commonOptions, type MountSettings, sourceOption } from '../driver.js';
+import { explainRefusal, openDevice } from '../refusals.js';
 import * as libc from './libc.js';
 
 /** The options that the system call takes as flags. The others go to FUSE as text. */
@@ -14,45 +16,44 @@ const MOUNT_FLAGS: Readonly<Record<string, number>> = { ro: 1, nosuid: 2, nodev:
 const READAHEAD_KIB = 4096;
 
 export function mountDevice(settings: MountSettings): number {
-  const fd = process.getuid?.() === 0 ? mountDirectly(settings) : mountThroughHelper(settings);
+  const fd = trueIdentity().uid === 0 ? mountDirectly(settings) : mountThroughHelper(settings);
   libc.setNonBlocking(fd);
   return fd;
 }
 
 /** The kernel's default is 128 KiB. Only root may change it, and only after INIT. */
 export function widenReadahead(mountpoint: string): void {
-  const device = process.getuid?.() === 0 ? mountAt(mountpoint)?.device : undefined;
+  const device = trueIdentity().uid === 0 ? mountAt(mountpoint)?.device : undefined;
   if (device) bestEffort(() => writeFileSync(`/sys/class/bdi/${device}/read_ahead_kb`, String(READAHEAD_KIB)));
 }
 
 function mountDirectly(settings: MountSettings): number {
-  const fd = openSync('/dev/fuse', 'r+');
+  const fd = openDevice();
   const options = commonOptions(settings);
   const flags = options.reduce((all, option) => all | (MOUNT_FLAGS[option] ?? 0), 0);
-  const own = [`fd=${fd}`, 'rootmode=40000', 'user_id=0', `group_id=${process.getgid?.() ?? 0}`];
+  const own = [`fd=${fd}`, 'rootmode=40000', 'user_id=0', `group_id=${trueIdentity().gid}`];
   const data = [...own, ...options.filter((option) => !(option in MOUNT_FLAGS))].join(',');
   if (libc.mount(settings.source, settings.mountpoint, `fuse.${SUBTYPE}`, flags, data) === 0) return fd;
-  const reason = reasonOf(libc.lastError());
+  const error = libc.lastError();
   closeSync(fd);
-  throw new ArchiveError('ERR_MOUNT', `can't mount: ${reason}`, { path: settings.mountpoint });
+  throw explainRefusal(reasonOf(error), settings);
 }
 
 /** The helper mounts, and passes the descriptor back over the socket that `_FUSE_COMMFD` names. */
 function mountThroughHelper(settings: MountSettings): number {
   const helper = fusermount();
+  closeSync(openDevice());
   const options = [...commonOptions(settings), `subtype=${SUBTYPE}`, sourceOption(settings.source)].join(',');
   const [ours, theirs] = libc.socketPair();
   try {
     const { stderr, error } = spawnSync(helper, ['-o', options, '--', settings.mountpoint], {
       stdio: ['ignore', 'ignore', 'pipe', theirs],
-      env: { _FUSE_COMMFD: '3' },
+      env: { _FUSE_COMMFD: '3', LC_ALL: 'C' },
       encoding: 'utf8',
     });
     const fd = libc.receiveDescriptor(ours);
     if (fd !== undefined) return fd;
-    throw new ArchiveError('ERR_MOUNT', `can't mount: ${error ? reasonOf(error) : stderr.trim()}`, {
-      path: settings.mountpoint,
-    });
+    throw explainRefusal(error ? reasonOf(error) : stderr.trim(), settings);
   } finally {
     closeSync(ours);
     closeSync(theirs);

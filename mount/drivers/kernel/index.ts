@@ -1,6 +1,6 @@
 // The kernel driver: reads requests from /dev/fuse and answers them on the same thread.
 import { write } from 'node:fs';
-import { availableParallelism, constants, endianness } from 'node:os';
+import { availableParallelism, constants, endianness, release } from 'node:os';
 import { ArchiveError } from '../../../src/errors.js';
 import type { Connection, Driver } from '../driver.js';
 import { mountDevice, widenReadahead } from './device.js';
@@ -26,14 +26,17 @@ export const driver: Driver = {
 
   async mount(filesystem, settings) {
     const fd = mountDevice(settings);
-    const session = new Session(filesystem, transportFor(fd));
+    const session = new Session(filesystem, transportFor(fd), {
+      pageBytes: libc.pageBytes(),
+      storesSafely: isLinuxFrom(6, 11),
+    });
     const request = new Request();
     const spin = new Spin(availableParallelism());
     const connection = await new Promise<Connection>((resolve, reject) => {
       const ended = new Promise<void>((end) => {
         const stop = libc.whileReadable(fd, () => {
           const isAlive = serve(fd, session, request, spin);
-          if (session.isInitialised) resolve({ ended, quiesce: () => session.cache.quiesce() });
+          if (session.isInitialised) resolve({ ended, quiesce: () => session.quiesce() });
           if (isAlive) return;
           stop();
           end();
@@ -72,10 +75,18 @@ function serve(fd: number, session: Session, request: Request, spin: Spin): bool
   return true;
 }
 
-/** A write fails only if the kernel has already forgotten what it was about, so errors are of no interest. */
+function isLinuxFrom(major: number, minor: number): boolean {
+  const [ourMajor = 0, ourMinor = 0] = release()
+    .split('.')
+    .map((part) => Number.parseInt(part, 10));
+  return ourMajor > major || (ourMajor === major && ourMinor >= minor);
+}
+
+/** A write fails only if the kernel has already forgotten what it was about, or has ended the connection. */
 function transportFor(fd: number): Transport {
   return {
     send: ({ buffer, length }) => void libc.write(fd, buffer, length),
-    sendAside: ({ buffer, length }) => new Promise((resolve) => write(fd, buffer, 0, length, null, () => resolve())),
+    sendAside: ({ buffer, length }) =>
+      new Promise((resolve) => write(fd, buffer, 0, length, null, (error) => resolve(!error))),
   };
 }

@@ -11,6 +11,7 @@ export const write: (fd: number, bytes: Buffer, size: number) => number = libc.f
 export const mount: (source: string, target: string, type: string, flags: number, data: string) => number = libc.func(
   'int mount(const char *, const char *, const char *, unsigned long, const char *)',
 );
+export const pageBytes: () => number = libc.func('int getpagesize()');
 export const yieldCore: () => number = libc.func('int sched_yield()');
 const copyFileRange = libc.func('long copy_file_range(int, int64_t *, int, int64_t *, size_t, unsigned int)');
 const syncFileRange = libc.func('int sync_file_range(int, int64_t, int64_t, unsigned int)');

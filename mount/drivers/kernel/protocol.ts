@@ -1,6 +1,6 @@
 // Numbers and layouts from <linux/fuse.h>.
 
-export const VERSION = { major: 7, minor: 38, oldestMinor: 23 } as const;
+export const VERSION = { major: 7, minor: 38, oldestMinor: 23, minorWithEpochs: 44 } as const;
 
 export const OP = {
   lookup: 1,
@@ -38,7 +38,7 @@ export const OP = {
   rename2: 45,
 } as const;
 
-export const NOTIFY = { invalidateInode: 2, invalidateEntry: 3, store: 4 } as const;
+export const NOTIFY = { invalidateInode: 2, invalidateEntry: 3, store: 4, newEpoch: 8 } as const;
 
 export const FEATURE = {
   asyncRead: 1 << 0,
@@ -51,9 +51,21 @@ export const FEATURE = {
   killPrivileges: 1 << 28,
 } as const;
 
-export const OPEN = { directIo: 1 << 0, keepCache: 1 << 1, noFlush: 1 << 5 } as const;
-export const SET = { mode: 1, uid: 2, gid: 4, size: 8, mtime: 1 << 5, mtimeNow: 1 << 8, killSetuid: 1 << 11 } as const;
+export const OPEN = { keepCache: 1 << 1, cacheListing: 1 << 3, noFlush: 1 << 5 } as const;
+export const SET = {
+  mode: 1,
+  uid: 2,
+  gid: 4,
+  size: 8,
+  atime: 1 << 4,
+  mtime: 1 << 5,
+  handle: 1 << 6,
+  atimeNow: 1 << 7,
+  mtimeNow: 1 << 8,
+  killSetuid: 1 << 11,
+} as const;
 export const KILL_SETUID = { onOpen: 1, onWrite: 4 } as const;
+export const WRITE_FROM_CACHE = 1;
 export const RENAME_NOREPLACE = 1;
 
 export const IN_HEADER = { bytes: 40, opcode: 4, nodeId: 16, uid: 24, gid: 28, thread: 32 } as const;
@@ -66,13 +78,24 @@ export const INIT_IN = { major: 0, minor: 4, maxReadahead: 8, features: 12 } as 
 export const IO_IN = { handle: 0, offset: 8, size: 16, flags: 20, bytes: 40 } as const;
 export const OPEN_IN = { flags: 0, openFlags: 4 } as const;
 export const RELEASE_IN = { flags: 8, bytes: 24 } as const;
-export const CREATE_IN = { mode: 4, bytes: 16 } as const;
+export const CREATE_IN = { flags: 0, mode: 4, bytes: 16 } as const;
 export const MKNOD_IN = { mode: 0, bytes: 16 } as const;
 export const MKDIR_IN = { mode: 0, bytes: 8 } as const;
 export const RENAME_IN = { folder: 0, bytes: 8, flags: 8, bytesWithFlags: 16 } as const;
 export const LINK_IN = { bytes: 8 } as const;
 export const XATTR_IN = { size: 0, bytes: 8 } as const;
-export const SETATTR_IN = { valid: 0, size: 16, mtime: 40, mtimeNanoseconds: 60, mode: 68, uid: 76, gid: 80 } as const;
+export const SETATTR_IN = {
+  valid: 0,
+  handle: 8,
+  size: 16,
+  atime: 32,
+  mtime: 40,
+  atimeNanoseconds: 56,
+  mtimeNanoseconds: 60,
+  mode: 68,
+  uid: 76,
+  gid: 80,
+} as const;
 
 export const MAX_IO_BYTES = 2 ** 20;
 /** Room for the largest read or write, and the headers before it. */

@@ -1,44 +1,57 @@
 import { constants } from 'node:os';
+import { isForWriting } from '../../filesystem/contents/handles.js';
 import { errnoFor } from '../../filesystem/errno.js';
 import type { Filesystem } from '../../filesystem/filesystem.js';
-import { isForWriting } from '../../filesystem/handles.js';
-import { createHandlers, type Handler } from './handlers.js';
+import type { Handler } from './handler.js';
+import { createHandlers } from './handlers.js';
 import { KernelCache, type Transport } from './kernel-cache.js';
 import { NextRead } from './next-read.js';
-import { FEATURE, IN_HEADER, INIT_IN, MAX_IO_BYTES, OP, OUT_HEADER_BYTES, RELEASE_IN, VERSION } from './protocol.js';
+import { FEATURE, IN_HEADER, INIT_IN, MAX_IO_BYTES, OP, RELEASE_IN, VERSION } from './protocol.js';
+import { SendAhead } from './send-ahead.js';
 import { Message, Request } from './wire.js';
 
 const WANTED_FEATURES = Object.values(FEATURE).reduce((all, feature) => all | feature);
 const MAX_BACKGROUND = 64;
-const PAGE_BYTES = 4096;
+/** Enough for any request that can be made to wait. */
+const WAITING_REQUEST_BYTES = 256;
+
+/** What the protocol does not tell of the kernel. */
+export interface Kernel {
+  pageBytes: number;
+  /** Before Linux 6.11 it leaves the rest of a stored file's last page uninitialised, and a mapping shows that. */
+  storesSafely: boolean;
+}
 
 /** Gives each request exactly one reply, apart from those that the protocol says get none. */
 export class Session {
   isInitialised = false;
   private readonly handlers: (Handler | undefined)[] = [];
-  readonly cache: KernelCache;
-  private readonly reply: Message;
+  private readonly cache: KernelCache;
+  private readonly reply = new Message();
   private readonly nextRead = new NextRead();
+  private readonly sendAhead: SendAhead | undefined;
+  private readonly waiting = new Set<Promise<unknown>>();
   private readonly heldRelease = new Request(IN_HEADER.bytes + RELEASE_IN.bytes);
   private isHolding = false;
 
   constructor(
     private readonly filesystem: Filesystem,
     private readonly transport: Transport,
+    private readonly kernel: Kernel = { pageBytes: 4096, storesSafely: true },
   ) {
-    this.reply = new Message(filesystem.options);
-    this.cache = new KernelCache(filesystem.tree.root, transport);
-    filesystem.tree.listener = this.cache;
-    for (const [name, handler] of Object.entries(createHandlers(filesystem, this.cache, this.nextRead))) {
-      this.handlers[OP[name as keyof typeof OP]] = handler;
-    }
+    const cache = new KernelCache(filesystem.tree.root, transport);
+    this.cache = cache;
+    this.sendAhead = kernel.storesSafely ? new SendAhead(cache, transport) : undefined;
+    filesystem.tree.listener = cache;
+    const handlers = createHandlers({ filesystem, cache, nextRead: this.nextRead, sendAhead: this.sendAhead });
+    for (const [name, handler] of Object.entries(handlers)) this.handlers[OP[name as keyof typeof OP]] = handler;
     this.handlers[OP.init] = (request, reply) => this.negotiate(request, reply);
     this.handlers[OP.destroy] = () => {};
   }
 
   /** Whether work waits on the event loop, so that the caller should let it turn. */
   get needsEventLoop(): boolean {
-    return this.cache.pendingCorrections !== undefined;
+    return this.waiting.size > 0 || this.cache.pendingCorrections !== undefined;
   }
 
   /** Nobody waits for the release of a file that was only read, so the open of the next file may overtake it. */
@@ -58,7 +71,7 @@ export class Session {
 
   /** For moments with no request. Says whether there was anything to do. */
   workAhead(): boolean {
-    return this.nextRead.prepare() || this.cache.workAhead();
+    return this.nextRead.prepare() || (this.sendAhead?.work() ?? false);
   }
 
   /** Answers the release that was held back, if one was. Call before going to sleep. */
@@ -68,30 +81,46 @@ export class Session {
     this.answer(this.heldRelease);
   }
 
-  private answer(request: Request): void {
-    const { opcode } = request;
-    const errno = this.run(this.handlers[opcode], request);
-    // Requests are answered in order, so the one that an interrupt names is already done.
-    if (opcode === OP.forget || opcode === OP.batchForget || opcode === OP.interrupt) return;
-    const corrections = errno !== 0 && opcode === OP.flush ? this.cache.pendingCorrections : undefined;
-    // A failed close must not return while the kernel still shows the change that was undone.
-    if (corrections) {
-      const failure = new Message({}, OUT_HEADER_BYTES).seal(-errno, request);
-      void corrections.then(() => this.transport.send(failure));
-    } else {
-      this.transport.send((errno === 0 ? this.reply : this.reply.reset()).seal(-errno, request));
-    }
+  /** For the end of the mount. Requests must still be served until it settles. */
+  async quiesce(): Promise<void> {
+    const { files } = this.filesystem;
+    await this.cache.quiesce();
+    for (const file of files.mappable) if (await this.cache.collectStores(file)) files.noteCollected(file);
+    while (this.waiting.size > 0) await Promise.all(this.waiting);
   }
 
-  private run(handler: Handler | undefined, request: Request): number {
-    // The kernel then stops asking, and does without: setxattr, for one, fails with EOPNOTSUPP.
-    if (!handler) return constants.errno.ENOSYS;
+  private answer(request: Request, handler = this.handlers[request.opcode]): void {
+    const { opcode } = request;
+    let errno = 0;
     try {
-      handler(request, this.reply.reset());
-      return 0;
+      // Told ENOSYS, the kernel stops asking, and does without: setxattr, for one, fails with EOPNOTSUPP.
+      if (!handler) errno = constants.errno.ENOSYS;
+      const next = handler?.(request, this.reply.reset());
+      if (next instanceof Promise) {
+        this.resume(request, next, (copy, then: Handler) => this.answer(copy, then));
+        return;
+      }
     } catch (error) {
-      return errnoFor(error, this.filesystem.options.log);
+      errno = errnoFor(error, this.filesystem.options.log);
     }
+    // An interrupt names a request that is done, or soon will be.
+    if (opcode === OP.forget || opcode === OP.batchForget || opcode === OP.interrupt) return;
+    const corrections = errno !== 0 && opcode === OP.flush ? this.cache.pendingCorrections : undefined;
+    const send = (to: Request): void =>
+      this.transport.send((errno === 0 ? this.reply : this.reply.reset()).seal(-errno, to));
+    // A failed close must not return while the kernel still shows the change that was undone.
+    if (corrections) this.resume(request, corrections, send);
+    else send(request);
+  }
+
+  private resume<T>(request: Request, awaited: Promise<T>, then: (request: Request, value: T) => void): void {
+    const copy = new Request(WAITING_REQUEST_BYTES);
+    request.copyTo(copy);
+    const done = awaited.then((value) => {
+      this.waiting.delete(done);
+      then(copy, value);
+    });
+    this.waiting.add(done);
   }
 
   private negotiate(request: Request, reply: Message): void {
@@ -109,7 +138,12 @@ export class Session {
     reply.u16s(MAX_BACKGROUND, (MAX_BACKGROUND * 3) / 4).u32(MAX_IO_BYTES);
     const timeGranularityNanoseconds = 1;
     reply.u32(timeGranularityNanoseconds);
-    reply.u16s(MAX_IO_BYTES / PAGE_BYTES, 0).zeros(32);
+    reply.u16s(MAX_IO_BYTES / this.kernel.pageBytes, 0).zeros(32);
+    this.cache.hasEpochs = minor >= VERSION.minorWithEpochs;
+    // With no opens, we can't tell which names to take back after an outside change, so that needs epochs.
+    if (this.filesystem.options.readOnly && this.cache.hasEpochs) {
+      this.handlers[OP.open] = this.handlers[OP.flush] = undefined;
+    }
     this.isInitialised = true;
   }
 }

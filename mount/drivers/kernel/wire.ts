@@ -4,6 +4,7 @@ import type { ByteSource } from '../../../src/bytes/source.js';
 import type { ByteString } from '../../../src/bytes/text.js';
 import type { Inode } from '../../filesystem/inodes.js';
 import type { Caller } from '../../filesystem/options.js';
+import type { Owners } from '../../filesystem/owners.js';
 import { IN_HEADER, MESSAGE_BYTES, OUT_HEADER_BYTES } from './protocol.js';
 
 const TWO_32 = 2 ** 32;
@@ -68,10 +69,7 @@ export class Message {
   length = OUT_HEADER_BYTES;
   private readonly words: Uint32Array;
 
-  constructor(
-    private readonly owner: Partial<Caller> = {},
-    capacity = MESSAGE_BYTES,
-  ) {
+  constructor(capacity = MESSAGE_BYTES) {
     this.words = new Uint32Array(capacity / 4);
     this.buffer = Buffer.from(this.words.buffer);
   }
@@ -129,6 +127,8 @@ export class Message {
 
   /** Lets `fill` write up to `size` bytes in place. It returns how many it wrote. */
   fill(size: number, fill: (target: Buffer) => number): this {
+    // The kernel would take a short answer to a READ for the end of the file.
+    if (this.length + size > this.buffer.length) throw new RangeError(`a reply can't hold ${size} bytes`);
     this.length += fill(this.buffer.subarray(this.length, this.length + size));
     return this;
   }
@@ -141,16 +141,16 @@ export class Message {
   }
 
   /** fuse_entry_out */
-  entry(node: Inode): this {
+  entry(node: Inode, owners: Owners): this {
     const seconds = node.isDerived ? 0 : CACHE_SECONDS;
-    return this.u64(node.id).u64(0).u64(seconds).u64(seconds).u64(0).attr(node);
+    return this.u64(node.id).u64(0).u64(seconds).u64(seconds).u64(0).attr(node, owners);
   }
 
   /** fuse_attr_out */
-  attributes(node: Inode): this {
+  attributes(node: Inode, owners: Owners): this {
     return this.u64(node.isDerived ? 0 : CACHE_SECONDS)
       .u64(0)
-      .attr(node);
+      .attr(node, owners);
   }
 
   /** fuse_dirent */
@@ -162,22 +162,19 @@ export class Message {
     return this.text(name).zeros(-name.length & 7);
   }
 
-  /** fuse_attr. Archives keep no atime, so mtime stands in. */
-  private attr(node: Inode): this {
-    const { size, mtime, mtimeNanoseconds, ctime } = node;
+  /** fuse_attr */
+  private attr(node: Inode, owners: Owners): this {
+    const { size, mtime, mtimeNanoseconds, atime, ctime } = node;
     this.u64(node.id)
       .u64(size)
       .u64(Math.ceil(size / 512));
-    this.u64(mtime)
+    this.u64(atime?.seconds ?? mtime)
       .u64(mtime)
       .u64(ctime?.seconds ?? mtime);
-    this.u32(mtimeNanoseconds)
+    this.u32(atime?.nanoseconds ?? mtimeNanoseconds)
       .u32(mtimeNanoseconds)
       .u32(ctime?.nanoseconds ?? 0);
-    this.u32(node.mode)
-      .u32(node.linkCount)
-      .u32(this.owner.uid ?? node.uid)
-      .u32(this.owner.gid ?? node.gid);
+    this.u32(node.mode).u32(node.linkCount).u32(owners.uid(node.uid)).u32(owners.gid(node.gid));
     return this.u32(0).u32(PREFERRED_IO_BYTES).u32(0);
   }
 }

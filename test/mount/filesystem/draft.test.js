@@ -1,6 +1,6 @@
 import test from 'ava';
-import { Draft } from '../../../dist/mount/filesystem/draft.js';
-import { Spools } from '../../../dist/mount/filesystem/spool.js';
+import { Draft } from '../../../dist/mount/filesystem/contents/draft.js';
+import { Spools } from '../../../dist/mount/filesystem/contents/spools.js';
 import { BufferSource, bytesOf, wholeOf } from '../../../dist/src/bytes/source.js';
 import { seeded } from '../../support/bytes.js';
 import { Workspace } from '../../support/workspace.js';

@@ -9,7 +9,7 @@ testEachDriver('.ar is reachable, unlisted and read-only, and follows edits at o
   const agreesWithNm = () => t.is(ws.sh('cat mnt/.ar/index'), ws.sh('nm -s lib.a 2>/dev/null | grep " in "'));
   ws.mount();
   t.false(ws.sh('cp -a mnt copy; ls -A mnt copy').includes('.ar'));
-  t.deepEqual(ws.list('mnt/.ar'), ['index', 'symbols']);
+  t.deepEqual(ws.list('mnt/.ar'), ['index', 'original', 'symbols']);
   t.deepEqual(ws.list('mnt/.ar/symbols'), ['answer', 'common', 'data', 'hidden', 'strong', 'weak']);
   t.is(ws.sh('cmp mnt/.ar/symbols/strong mnt/kinds.o; readlink mnt/.ar/symbols/strong'), '../../kinds.o');
   agreesWithNm();
@@ -49,10 +49,9 @@ testEachDriver('extended attributes give the stored name and the symbols', ['get
   t.is(attribute(ws, 'user.ar.symbols', 'mnt/shapes~4.dll').stdout, '__imp_area\narea\n');
   ws.sh('mv mnt/shapes~4.dll mnt/new');
   ws.compile('mnt/new', 'int changed;');
-  t.deepEqual(ws.lines('getfattr -d -e text mnt/new').slice(1), [
-    'user.ar.name="new"',
-    'user.ar.symbols="changed\\012"',
-  ]);
+  t.is(attribute(ws, 'user.ar.name', 'mnt/new').stdout, 'new');
+  t.is(attribute(ws, 'user.ar.symbols', 'mnt/new').stdout, 'changed\n');
+  t.is(ws.sh('getfattr -m - mnt/new'), '', 'none is listed, so no program tries to copy them');
   t.regex(attribute(ws, 'user.other', 'mnt/new').stderr, /No such attribute/);
   t.regex(attribute(ws, 'security.selinux', 'mnt/new').stderr, /Operation not supported/);
   t.regex(ws.try('setfattr -n user.ar.name -v x mnt/new').stderr, /Operation not supported/);

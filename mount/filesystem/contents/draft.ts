@@ -1,5 +1,6 @@
-import type { ByteSource, Extent } from '../../src/bytes/source.js';
-import { Spool, type Spools } from './spool.js';
+import type { ByteSource, Extent } from '../../../src/bytes/source.js';
+import { Spool } from '../../saving/spool.js';
+import type { Spools } from './spools.js';
 
 interface Piece extends Extent {
   /** Where in the file it starts. */

@@ -1,32 +1,53 @@
-import type { Archive, Entry } from '../../src/archive/archive.js';
-import { folderOf, nameOf } from '../../src/archive/paths.js';
-import type { ByteString } from '../../src/bytes/text.js';
-import { thinTarget } from '../../src/disk/thin-members.js';
-import type { Attributes } from '../../src/format/member.js';
-import { FileNode, Folder, type Inode, ROOT_ID, Symlink } from './inodes.js';
+import type { Archive, Entry } from '../../../src/archive/archive.js';
+import { folderOf, nameOf } from '../../../src/archive/paths.js';
+import type { ByteString } from '../../../src/bytes/text.js';
+import { thinTarget } from '../../../src/disk/thin-members.js';
+import type { Attributes } from '../../../src/format/member.js';
+import { FileNode, Folder, type Inode, now, ROOT_ID, Symlink } from '../inodes.js';
 
 /** How the filesystem tells a driver of changes that no request of the kernel asked for. */
 export interface CacheListener {
   attributesChanged(node: Inode): void;
   contentChanged(node: Inode): void;
   entryRemoved(parent: Folder, name: ByteString, node: Inode): void;
+  /** A folder appeared where the kernel may remember a file. */
+  folderAdded(folder: Folder): void;
+  /** Whether the kernel can still reach the node by its id. */
+  remembers(node: Inode): boolean;
 }
 
 /** The folders and files of a mount. */
 export class Tree {
-  readonly root: Folder;
   /** Every file that has a name. */
   readonly files = new Set<FileNode>();
   listener: CacheListener | undefined;
+  private readonly edited = new Set<FileNode>();
+  private readonly unlinked = new Set<FileNode>();
 
-  constructor(private readonly folderAttributes: Attributes) {
-    this.root = new Folder(folderAttributes, ROOT_ID);
+  /** `folderAttributes` are those of every folder that comes from the archive. */
+  constructor(
+    readonly folderAttributes: Attributes,
+    readonly root = new Folder(folderAttributes, ROOT_ID),
+  ) {}
+
+  /** The files with changes that are not committed. */
+  get pending(): FileNode[] {
+    return pruned(this.edited, (file) => file.isLinked && file.hasPendingChanges);
+  }
+
+  /** Files with no name that may yet be opened, as one is that was looked up just before a rename replaced it. */
+  get lingering(): FileNode[] {
+    return pruned(this.unlinked, (file) => !file.isLinked && !file.isStale && Boolean(this.listener?.remembers(file)));
+  }
+
+  noteEdit(file: FileNode): void {
+    this.edited.add(file);
   }
 
   /** Shows `archive` in place of what was here. Folders that it still has live on, for the shells that are in them. */
   load(archive: Archive, archivePath: string): void {
     const before = this.root.descendants();
-    const empty = this.emptyFolders().map((folder) => folder.path);
+    const empty = before.flatMap((node) => (node instanceof Folder && node.isEmpty ? node.path : []));
     for (const node of before) if (!(node instanceof Folder)) this.withdraw(node);
     const needed = new Map<ByteString, Folder>([['', this.root]]);
     for (const architecture of archive.architectures) this.folderAt(architecture, needed);
@@ -52,25 +73,30 @@ export class Tree {
 
   attach(parent: Folder, name: ByteString, node: Inode): void {
     parent.attach(name, node);
-    if (node instanceof FileNode) this.files.add(node);
+    if (!(node instanceof FileNode)) return;
+    this.files.add(node);
+    if (node.hasPendingChanges) this.edited.add(node);
   }
 
   detach(node: Inode): void {
     node.parent?.detach(node);
-    if (node instanceof FileNode) this.files.delete(node);
+    node.ctime = now();
+    if (!(node instanceof FileNode)) return;
+    this.files.delete(node);
+    if (!node.isStale) this.unlinked.add(node);
   }
 
   /** Removes a name that the kernel still believes in. */
   withdraw(node: Inode): void {
     const { parent, name } = node;
     if (!parent) return;
+    node.isStale = true;
     this.detach(node);
-    if (node instanceof FileNode) node.isStale = true;
     this.listener?.entryRemoved(parent, name, node);
   }
 
-  emptyFolders(): Folder[] {
-    return this.root.descendants().filter((node): node is Folder => node instanceof Folder && node.isEmpty);
+  folders(): Folder[] {
+    return this.root.descendants().filter((node) => node instanceof Folder);
   }
 
   /** The files that have a form to store, in archive order. */
@@ -86,8 +112,16 @@ export class Tree {
     const parent = this.folderAt(folderOf(path), known);
     const existing = parent.child(name);
     folder = existing instanceof Folder ? existing : new Folder(this.folderAttributes);
-    if (folder !== existing) parent.attach(name, folder);
+    if (folder !== existing) {
+      parent.attach(name, folder);
+      this.listener?.folderAdded(folder);
+    }
     known.set(path, folder);
     return folder;
   }
+}
+
+function pruned(files: Set<FileNode>, belongs: (file: FileNode) => boolean): FileNode[] {
+  for (const file of files) if (!belongs(file)) files.delete(file);
+  return [...files];
 }

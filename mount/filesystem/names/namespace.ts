@@ -1,12 +1,12 @@
-import { joinPath, type MemberPath } from '../../src/archive/paths.js';
-import { refusal } from '../../src/archive/rules.js';
-import { type ByteString, quote } from '../../src/bytes/text.js';
-import { PERMISSION_BITS } from '../../src/format/member.js';
-import { Errno } from './errno.js';
-import { FileNode, Folder, type Inode, now } from './inodes.js';
-import type { Caller } from './options.js';
-import type { Saver } from './saver.js';
-import type { Store } from './store.js';
+import { joinPath, type MemberPath } from '../../../src/archive/paths.js';
+import { type ByteString, quote } from '../../../src/bytes/text.js';
+import { PERMISSION_BITS } from '../../../src/format/member.js';
+import type { Saver } from '../../saving/saver.js';
+import type { Store } from '../../saving/store.js';
+import type { Committer } from '../committer.js';
+import { Errno } from '../errno.js';
+import { FileNode, Folder, type Inode, now, SETGID } from '../inodes.js';
+import type { Caller } from '../options.js';
 import type { Tree } from './tree.js';
 
 /** Changes to names. Each is made in the tree, saved, and undone if the save fails. */
@@ -15,6 +15,7 @@ export class Namespace {
     private readonly store: Store,
     private readonly tree: Tree,
     private readonly saver: Saver,
+    private readonly committer: Committer,
   ) {}
 
   /** The file reaches the archive when it is first committed. */
@@ -23,22 +24,30 @@ export class Namespace {
     const path = this.vacantPath(parent, name);
     archive.checkPath(path);
     archive.rules.checkCount(this.tree.files.size + 1);
-    const node = new FileNode(archive.claim(path), archive.rules.fit({ ...caller, mode, mtime: 0 }));
+    const node = new FileNode(archive.claim(path), archive.rules.fit({ ...ownerIn(parent, caller), mode, mtime: 0 }));
     return this.add(parent, name, node);
   }
 
-  /** An archive has no folders of its own, so there is nothing to save. */
+  /** An archive has no folders of its own, so only an architecture's is saved. */
   makeFolder(parent: Folder, name: ByteString, mode: number, caller: Caller): Folder {
     // A folder is of use only if a file can be stored in it.
     this.store.archive.rules.checkPath(joinPath(this.vacantPath(parent, name), 'x'));
-    return this.add(parent, name, new Folder({ ...caller, mode: mode & PERMISSION_BITS, mtime: 0 }));
+    const attributes = {
+      ...ownerIn(parent, caller),
+      mode: (mode & PERMISSION_BITS) | (parent.mode & SETGID),
+      mtime: 0,
+    };
+    const folder = this.add(parent, name, new Folder(attributes));
+    if (this.holdsArchitectures(parent)) this.save(folder.path, () => this.tree.detach(folder));
+    return folder;
   }
 
   unlink(parent: Folder, name: ByteString): void {
     const node = existing(parent, name);
     if (!(node instanceof FileNode)) throw new Errno('EISDIR');
     this.tree.detach(node);
-    if (node.member) this.save(node.place.path, node.size, () => this.tree.attach(parent, name, node));
+    if (node.member) this.save(node.place.path, () => this.tree.attach(parent, name, node));
+    this.committer.dropped(node.size);
     parent.touch();
   }
 
@@ -46,8 +55,11 @@ export class Namespace {
     const node = existing(parent, name);
     if (!(node instanceof Folder)) throw new Errno('ENOTDIR');
     if (!node.isEmpty) throw new Errno('ENOTEMPTY');
-    this.refuseArchitecture(node);
+    const isArchitecture = this.holdsArchitectures(parent);
+    // Asked first, since a refusal is no lost edit.
+    if (isArchitecture) this.store.archive.setFolders(parent.names().filter((other) => other !== name));
     this.tree.detach(node);
+    if (isArchitecture) this.save(joinPath('', name), () => this.tree.attach(parent, name, node));
     parent.touch();
   }
 
@@ -58,24 +70,30 @@ export class Namespace {
     if (replaced === node) return;
     this.checkRename(node, to, joinPath(to.path, toName), replaced);
 
-    const files = [node, ...(node instanceof Folder ? node.descendants() : [])].filter((n) => n instanceof FileNode);
+    const files = withDescendants(node).filter((each) => each instanceof FileNode);
     const before = files.map(({ place, member }) => ({ place, member }));
     const oldPath = node.path;
     if (replaced) this.tree.detach(replaced);
     from.detach(node);
     to.attach(toName, node);
-    for (const file of files) this.moveToOwnPath(file, replaced);
-
-    if (files.some((file) => file.member)) {
-      this.save(oldPath, replaced?.size ?? 0, () => {
-        to.detach(node);
-        from.attach(fromName, node);
-        if (replaced) this.tree.attach(to, toName, replaced);
-        files.forEach((file, i) => {
-          Object.assign(file, before[i]);
-        });
+    const undo = (): void => {
+      to.detach(node);
+      from.attach(fromName, node);
+      if (replaced) this.tree.attach(to, toName, replaced);
+      files.forEach((file, i) => {
+        Object.assign(file, before[i]);
       });
-    }
+    };
+    // A scratch file gets its name and its place in the archive in one save.
+    const finished = node instanceof FileNode && node.writing.isFinishedScratch ? node : undefined;
+    this.save(oldPath, undo, () => {
+      for (const file of files) this.moveToOwnPath(file, replaced);
+      if (finished) finished.member = this.committer.formOf(finished, undefined);
+      return files.some((file) => file.member) || [from, to].some((folder) => this.holdsArchitectures(folder));
+    });
+    if (finished) this.committer.noteStored(finished);
+    else if (node instanceof FileNode) node.writing.keep();
+    this.committer.dropped(replaced?.size ?? 0);
     for (const file of files) {
       if (!file.hasPendingChanges && file.showStoredAttributes()) this.tree.listener?.attributesChanged(file);
     }
@@ -97,24 +115,25 @@ export class Namespace {
     if (replaced && replaced instanceof Folder !== node instanceof Folder) {
       throw new Errno(node instanceof Folder ? 'ENOTDIR' : 'EISDIR');
     }
-    if (!(node instanceof Folder)) {
-      archive.checkPath(path);
-      return;
-    }
     for (let above: Folder | undefined = to; above; above = above.parent) if (above === node) throw new Errno('EINVAL');
     if (replaced instanceof Folder && !replaced.isEmpty) throw new Errno('ENOTEMPTY');
-    this.refuseArchitecture(node);
     const prefixBytes = node.path.length + 1;
-    for (const each of [node, ...node.descendants()]) {
+    for (const each of withDescendants(node)) {
       const moved = each === node ? path : joinPath(path, each.path.slice(prefixBytes));
       archive.checkPath(each instanceof Folder ? joinPath(moved, 'x') : moved);
+      const changesSlice =
+        each instanceof FileNode && archive.rules.namingOf(moved).architecture !== each.place.architecture;
+      if (changesSlice && each.member) archive.checkObject(moved, each.member);
     }
   }
 
-  private refuseArchitecture(folder: Folder): void {
-    if (this.store.archive.architectures.includes(folder.path)) {
-      throw refusal('EPERM', folder.path, "a universal library's architectures can't be removed or renamed");
-    }
+  private holdsArchitectures(folder: Folder): boolean {
+    return folder === this.tree.root && this.store.archive.parsed.architectures !== undefined;
+  }
+
+  private tellArchitectures(): void {
+    const { root } = this.tree;
+    if (this.holdsArchitectures(root)) this.store.archive.setFolders(root.names());
   }
 
   private vacantPath(parent: Folder, name: ByteString): MemberPath {
@@ -125,18 +144,30 @@ export class Namespace {
   private add<T extends Inode>(parent: Folder, name: ByteString, node: T): T {
     this.tree.attach(parent, name, node);
     node.touch();
+    node.atime = node.ctime;
     parent.touch();
     return node;
   }
 
-  private save(path: MemberPath, droppedBytes: number, undo: () => void): void {
+  /** `prepare` says whether the archive is concerned at all. */
+  private save(path: MemberPath, undo: () => void, prepare = (): boolean => true): void {
     try {
-      this.saver.changed(droppedBytes);
+      this.tellArchitectures();
+      if (prepare()) this.saver.changed();
     } catch (error) {
       undo();
+      this.tellArchitectures();
       throw this.saver.rolledBack(quote(path), error);
     }
   }
+}
+
+function ownerIn(parent: Folder, { uid, gid }: Caller): Caller {
+  return { uid, gid: parent.mode & SETGID ? parent.gid : gid };
+}
+
+function withDescendants(node: Inode): Inode[] {
+  return node instanceof Folder ? node.descendants([node]) : [node];
 }
 
 function existing(parent: Folder, name: ByteString): Inode {

@@ -1,0 +1,80 @@
+// The kernel reports every close of a descriptor, and the last one only after that close has returned. To store a
+// file before its writer goes on, and no sooner, we look in /proc for a descriptor or a mapping that is left.
+import type { Handle } from '../../filesystem/contents/handles.js';
+import type { Closing } from '../../filesystem/contents/open-files.js';
+import * as processes from '../../system/processes.js';
+
+export interface Verdict {
+  closing: Closing | Promise<Closing>;
+  /** The process that closed had opened or written the file, and is dying of a signal. */
+  wasKilled: boolean;
+}
+
+interface Users {
+  /** Only a process that is newer can have inherited a descriptor. */
+  readonly newestAtOpen: number;
+  /** The processes that opened it or wrote through it. */
+  readonly authors: Set<number>;
+  /** Those of them that have not been seen to let go. */
+  readonly holding: Set<number>;
+  lastThread: number;
+}
+
+export class Holders {
+  private readonly users = new Map<Handle, Users>();
+
+  opened(handle: Handle, thread: number): void {
+    const users = { newestAtOpen: processes.newest(), authors: new Set<number>(), holding: new Set<number>() };
+    this.users.set(handle, { ...users, lastThread: 0 });
+    this.used(handle, thread);
+  }
+
+  used(handle: Handle, thread: number): void {
+    const users = this.users.get(handle);
+    if (!users || thread === 0 || thread === users.lastThread) return;
+    users.lastThread = thread;
+    const pid = processes.describe(thread)?.pid;
+    if (pid === undefined) return;
+    users.authors.add(pid);
+    users.holding.add(pid);
+  }
+
+  released(handle: Handle): void {
+    this.users.delete(handle);
+  }
+
+  closed(handle: Handle, thread: number): Verdict {
+    const users = this.users.get(handle);
+    const closer = processes.describe(thread);
+    if (!users || !closer) return { closing: 'unknown', wasKilled: false };
+    const wasKilled = closer.wasKilled && users.authors.has(closer.pid);
+    const closerHolds = closer.phase !== 'exiting' && this.holds(handle, closer.pid, thread);
+    if (closerHolds) return { closing: 'not-last', wasKilled };
+    users.holding.delete(closer.pid);
+    users.lastThread = 0;
+    // One that we may not look into, such as a setuid program, has its own close still to come.
+    if ([...users.holding].some((pid) => this.holds(handle, pid) ?? true)) return { closing: 'not-last', wasKilled };
+
+    const heirs = (): number[] => processes.newerThan(users.newestAtOpen).filter((pid) => pid !== closer.pid);
+    const others = heirs();
+    // A descriptor may be passed on while we look. Its old holder then waits for us, so a second look finds it.
+    const isHeld = (pid: number): boolean => this.holds(handle, pid) ?? false;
+    if (others.some(isHeld) || (others.length > 0 && heirs().some(isHeld))) return { closing: 'not-last', wasKilled };
+    if (!handle.isMappable) return { closing: 'last', wasKilled };
+
+    const mappers = new Set([...users.authors, ...others, closer.pid]);
+    if (closer.phase !== 'running') mappers.delete(closer.pid);
+    const isMapped = processes.anyMaps([...mappers], handle.node.id);
+    return { closing: isMapped.then((yes) => (yes ? 'not-last' : 'last')), wasKilled };
+  }
+
+  /** /proc does not say which open a descriptor is from, so the process's other opens of the file are counted off. */
+  private holds(handle: Handle, pid: number, thread = pid): boolean | undefined {
+    const count = processes.countWriters(thread, handle.node.id, handle.node.name);
+    if (!count) return count === undefined ? undefined : false;
+    const others = [...this.users].filter(
+      ([other, { holding }]) => other !== handle && other.node === handle.node && holding.has(pid),
+    );
+    return count > others.length;
+  }
+}

@@ -1,0 +1,175 @@
+import { constants } from 'node:fs';
+import { quote } from '../../../src/bytes/text.js';
+import { PERMISSION_BITS } from '../../../src/format/member.js';
+import type { Log } from '../../saving/options.js';
+import type { Saver } from '../../saving/saver.js';
+import type { Store } from '../../saving/store.js';
+import type { Committer } from '../committer.js';
+import { Errno } from '../errno.js';
+import { FileNode, GeneratedFile, type Inode, now, type Time } from '../inodes.js';
+import type { Tree } from '../names/tree.js';
+import { Draft } from './draft.js';
+import type { Handle, Handles } from './handles.js';
+import type { Spools } from './spools.js';
+import type { Writer } from './writing.js';
+
+export interface AttributeChanges {
+  size?: number | undefined;
+  mode?: number | undefined;
+  uid?: number | undefined;
+  gid?: number | undefined;
+  atime?: Time | undefined;
+  mtime?: Time | undefined;
+}
+
+/** What a driver knows of the descriptor that was closed. */
+export type Closing = 'last' | 'not-last' | 'unknown';
+
+const MKSTEMP = { flags: constants.O_RDWR | constants.O_CREAT | constants.O_EXCL, mode: 0o600 } as const;
+
+/** File contents and attributes. Each call makes its move in the file's `Writing`, and commits if that says so. */
+export class OpenFiles {
+  constructor(
+    private readonly store: Store,
+    private readonly tree: Tree,
+    private readonly handles: Handles,
+    private readonly spools: Spools,
+    private readonly saver: Saver,
+    private readonly committer: Committer,
+    private readonly log: Log,
+  ) {}
+
+  handle(id: number): Handle {
+    return this.handles.get(id);
+  }
+
+  /** The files that may have stores in a mapping, which we have not seen. */
+  get mappable(): FileNode[] {
+    const open = this.handles.all.filter(({ isMappable, writer }) => isMappable && isOpen(writer));
+    return [...new Set(open.map(({ node }) => node))].filter((node) => node instanceof FileNode);
+  }
+
+  /** For the end of a mount: the file's mappings have nothing more for us. */
+  noteCollected(node: Inode): void {
+    for (const handle of this.handles.all) if (handle.node === node) handle.isMappable = false;
+  }
+
+  open(node: Inode, flags: number): Handle {
+    const handle = this.handles.add(node, flags);
+    if (flags & constants.O_TRUNC && handle.writer && node instanceof FileNode) {
+      node.writing.empty(handle.writer);
+      node.draft = new Draft(this.spools);
+      node.touch();
+      this.tree.noteEdit(node);
+    }
+    return handle;
+  }
+
+  openNew(node: FileNode, flags: number): Handle {
+    const isScratch = (flags & MKSTEMP.flags) === MKSTEMP.flags && (node.mode & PERMISSION_BITS) === MKSTEMP.mode;
+    if (isScratch) node.writing.beginScratch();
+    return this.open(node, flags | constants.O_TRUNC);
+  }
+
+  /** Returns how many bytes of `target` it filled. */
+  read(node: Inode, target: Buffer, position: number): number {
+    const data = node instanceof FileNode || node instanceof GeneratedFile ? node.data : undefined;
+    if (!data || position >= data.size) return 0;
+    const count = Math.min(target.length, data.size - position);
+    data.source.read(target.subarray(0, count), data.offset + position);
+    return count;
+  }
+
+  write({ node, writer }: Handle, bytes: Buffer, position: number): void {
+    if (!writer) throw new Errno('EBADF');
+    const file = this.beginEdit(node, writer, position + bytes.length);
+    try {
+      this.store.makingRoom(() => this.draftOf(file).write(bytes, position));
+      file.writing.wrote(writer, position);
+    } catch (error) {
+      file.writing.wrote(writer, position, error);
+      throw error;
+    }
+    file.touch();
+    this.saver.postpone();
+  }
+
+  /** `handle` is the one that `ftruncate` was called on. */
+  setAttributes(node: Inode, { size, mode, uid, gid, atime, mtime }: AttributeChanges, handle?: Handle): void {
+    const { rules } = this.store.archive;
+    if (size !== undefined) {
+      this.draftOf(this.beginEdit(node, handle?.writer, size)).truncate(size);
+      node.touch();
+    }
+    if (mode !== undefined) node.mode = (node.mode & constants.S_IFMT) | (mode & PERMISSION_BITS);
+    if (uid !== undefined) node.uid = rules.fitId(uid);
+    if (gid !== undefined) node.gid = rules.fitId(gid);
+    if (atime !== undefined) node.atime = atime;
+    if (mtime !== undefined) node.setMtime({ ...mtime, seconds: rules.fitTime(mtime.seconds) });
+    node.ctime = now();
+    if (!(node instanceof FileNode)) return;
+    const isDue = node.writing.changeAttributes();
+    this.tree.noteEdit(node);
+    if (isDue) this.committer.commit(node);
+  }
+
+  /** A process that opened the handle, or wrote through it, was killed. */
+  noteKill({ node, writer }: Handle): void {
+    if (writer && node instanceof FileNode) node.writing.kill(writer);
+  }
+
+  /** A descriptor was closed. */
+  flush({ node, writer }: Handle, closing: Closing = 'unknown'): void {
+    if (writer?.state === 'failed') throw writer.failure;
+    if (writer && node instanceof FileNode && closing !== 'not-last') this.close(node, writer, closing);
+  }
+
+  fsync({ node, writer }: Handle): void {
+    if (writer?.state === 'failed') throw writer.failure;
+    if (node instanceof FileNode && node.writing.sync(writer)) this.committer.commit(node);
+    this.saver.fsync();
+  }
+
+  /** The last descriptor or mapping of a handle is gone. Nobody waits for this. */
+  release(handle: Handle): void {
+    const { node, writer } = handle;
+    try {
+      if (writer && node instanceof FileNode) this.close(node, writer, 'last');
+    } finally {
+      this.handles.remove(handle);
+      this.committer.dropped(node.isLinked ? 0 : node.size);
+    }
+  }
+
+  private close(node: FileNode, writer: Writer, closing: 'last' | 'unknown'): void {
+    const { writing } = node;
+    const was = writer.state;
+    if (closing === 'last' ? writing.close(writer) : writing.closePerhaps(writer)) this.committer.commit(node);
+    if (!node.isLinked || was === writer.state) return;
+    if (writing.state === 'scratch') this.committer.awaitScratch(node);
+    if (was === 'killed') {
+      const path = quote(node.path);
+      this.log(
+        `the program that was writing ${path} was killed, so it is not stored; run sync on it to store it anyway`,
+      );
+    }
+  }
+
+  private beginEdit(node: Inode, writer: Writer | undefined, size: number): FileNode {
+    if (!(node instanceof FileNode)) throw new Errno('EISDIR');
+    if (node.isStale) throw writer?.failure ?? new Errno('ESTALE');
+    this.store.archive.rules.checkSize(node.place.path, size);
+    node.writing.edit(writer);
+    this.tree.noteEdit(node);
+    return node;
+  }
+
+  private draftOf(node: FileNode): Draft {
+    node.draft ??= new Draft(this.spools, node.member);
+    return node.draft;
+  }
+}
+
+function isOpen(writer: Writer | undefined): boolean {
+  return writer !== undefined && writer.state !== 'closed' && writer.state !== 'failed';
+}

@@ -1,0 +1,102 @@
+// What /proc tells of the processes that use a mount. A process that waits for our answer may hold its own locks, so
+// the files that need those (`stat`, `maps`, the links in `fd`) are read only where that can't make us wait for it.
+import { closeSync, constants, openSync, readdirSync, readlinkSync, readSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { codeOf } from '../../src/errors.js';
+import { SUBTYPE } from './mount-table.js';
+
+const MAPS_TIMEOUT_MS = 1000;
+/** In `stat`, counted from the field after the name. */
+const EXIT_CODE_FIELD = 49;
+const SIGNAL_BITS = 0x7f;
+
+export interface Process {
+  pid: number;
+  /** `starting` is the middle of an exec. */
+  phase: 'starting' | 'running' | 'exiting';
+  wasKilled: boolean;
+}
+
+const block = Buffer.allocUnsafe(16 * 1024);
+let isOurProc: boolean | undefined;
+
+/** The process of a thread. Undefined if /proc can't show it, as for one outside our pid namespace. */
+export function describe(thread: number): Process | undefined {
+  isOurProc ??= attempt(() => readlinkSync('/proc/self')) === String(process.pid);
+  const status = isOurProc && thread > 0 ? read(`/proc/${thread}/status`) : undefined;
+  if (status === undefined) return undefined;
+  const pid = Number(/^Tgid:\s*(\d+)/m.exec(status)?.[1]);
+  const codeSize = /^VmExe:\s*(\d+)/m.exec(status)?.[1];
+  if (codeSize !== undefined) return { pid, phase: codeSize === '0' ? 'starting' : 'running', wasKilled: false };
+  const stat = read(`/proc/${thread}/stat`) ?? '';
+  const exitCode = Number(stat.slice(stat.lastIndexOf(')') + 2).split(' ')[EXIT_CODE_FIELD]);
+  return { pid, phase: 'exiting', wasKilled: (exitCode & SIGNAL_BITS) !== 0 };
+}
+
+/** The id that was given out last. */
+export function newest(): number {
+  return Number(read('/proc/loadavg')?.split(' ')[4] ?? 0);
+}
+
+/** The living processes that were started since `newest()` was `before`. Ids wrap around. */
+export function newerThan(before: number): number[] {
+  const now = newest();
+  if (now === before) return [];
+  const isNewer = (pid: number): boolean => (now > before ? pid > before && pid <= now : pid > before || pid <= now);
+  return (attempt(() => readdirSync('/proc')) ?? []).map(Number).filter(isNewer);
+}
+
+/** How many descriptors a thread has that can write this file of one of our mounts. Undefined if it won't say. */
+export function countWriters(thread: number, inode: number, name: string): number | undefined {
+  const folder = `/proc/${thread}`;
+  const writesIt = (fd: string): boolean => {
+    const [, flags = '0', mountId, ino] =
+      /flags:\s*(\d+)\s+mnt_id:\s*(\d+)(?:\s+ino:\s*(\d+))?/.exec(read(`${folder}/fdinfo/${fd}`) ?? '') ?? [];
+    if (!(Number.parseInt(flags, 8) & (constants.O_WRONLY | constants.O_RDWR))) return false;
+    // Before Linux 5.14 there is no inode number here, and reading a link took no lock.
+    const target = (): string | undefined => attempt(() => readlinkSync(`${folder}/fd/${fd}`, 'latin1'));
+    if (ino === undefined ? !target()?.endsWith(`/${name}`) : Number(ino) !== inode) return false;
+    // A mount that was detached, or lies outside the process's root, is not listed.
+    const type = new RegExp(`^${mountId} .* - (\\S+)`, 'm').exec(read(`${folder}/mountinfo`) ?? '')?.[1];
+    return type === undefined || type === `fuse.${SUBTYPE}`;
+  };
+  try {
+    return readdirSync(`${folder}/fdinfo`).filter(writesIt).length;
+  } catch (error) {
+    return codeOf(error) === 'ENOENT' || codeOf(error) === 'ESRCH' ? 0 : undefined;
+  }
+}
+
+/** Whether any of them has a shared mapping that can write the file. If they don't say in time, it may. */
+export async function anyMaps(pids: readonly number[], inode: number): Promise<boolean> {
+  const mapping = new RegExp(`^\\S+ .w.s \\S+ 00:\\S+ ${inode} `, 'm');
+  const maps = Promise.all(pids.map((pid) => readFile(`/proc/${pid}/maps`, 'latin1').catch(() => '')));
+  const timeout = sleep(MAPS_TIMEOUT_MS, true, { ref: false });
+  return Promise.race([maps.then((texts) => texts.some((text) => mapping.test(text))), timeout]);
+}
+
+/** For files with no size, `readFileSync` makes a stat and a large buffer each time. */
+function read(path: string): string | undefined {
+  return attempt(() => {
+    const fd = openSync(path, 'r');
+    try {
+      let text = '';
+      for (let count = readSync(fd, block); count > 0; count = readSync(fd, block)) {
+        text += block.toString('latin1', 0, count);
+      }
+      return text;
+    } finally {
+      closeSync(fd);
+    }
+  });
+}
+
+/** A process can end at any moment. */
+function attempt<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}
