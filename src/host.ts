@@ -7,6 +7,7 @@ interface Builtins {
   'node:url': typeof import('node:url');
   'node:util': typeof import('node:util');
   'node:v8': typeof import('node:v8');
+  'node:zlib': typeof import('node:zlib');
 }
 
 const host: Partial<NodeJS.Process> | undefined = globalThis.process;
