@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { parse } from 'node:path';
-import { describeUnwritable, WRITABLE_FORMATS } from '../../src/format/dialects/table.js';
+import { describeUnwritable, formatNamed } from '../../src/format/dialects/table.js';
 import { readVersion } from '../installation.js';
 import type { ServerConfig } from '../server/config.js';
 import { usageError } from './exit.js';
@@ -12,7 +12,7 @@ export type Invocation =
   | { action: 'run'; config: Omit<ServerConfig, 'mountpoint'>; command: string[] }
   | { action: 'unmount'; mountpoint: string }
   | { action: 'info'; archive: string; json: boolean }
-  | { action: 'check'; archive: string }
+  | { action: 'check'; archives: string[] }
   | { action: 'reindex'; archive: string; verbose: boolean }
   | { action: 'convert'; format: string; input: string; output: string }
   | { action: 'print'; text: string };
@@ -45,8 +45,8 @@ Usage:
   mount-ar -u MOUNTPOINT                    save, unmount and wait for the server
   mount-ar -o remount,async MOUNTPOINT      switch a live mount; remount,sync goes back
   mount-ar --info [--json] ARCHIVE          show the dialect, members and symbols
-  mount-ar --check ARCHIVE                  check the index against the objects
-  mount-ar --reindex ARCHIVE                rebuild the whole index
+  mount-ar --check ARCHIVE...               check the index against the objects
+  mount-ar --reindex ARCHIVE                mend what is wrong in the index
   mount-ar --convert FORMAT INPUT OUTPUT    write a copy in another dialect
 
 Options:
@@ -92,15 +92,15 @@ export function parseArguments(argv: readonly string[]): Invocation {
 function actionInvocation(action: (typeof ACTIONS)[number], flags: Flags, operands: string[]): Invocation {
   const misplaced = MOUNT_ONLY.find((name) => flags[name] !== undefined);
   if (misplaced) throw usageError(`--${misplaced} is for mounting, not for --${action}`);
-  if (flags.convert !== undefined) checkFormat(flags.convert);
+  const format = flags.convert === undefined ? '' : parseFormat(flags.convert);
+  if (action === 'check' && operands.length > 0 && !operands.includes('')) return { action, archives: operands };
   const names = { unmount: ['MOUNTPOINT'], convert: ['INPUT', 'OUTPUT'] }[action as string] ?? ['ARCHIVE'];
   const [first, second = ''] = operands;
   if (!first || operands.length !== names.length) throw usageError(`--${action} takes ${names.join(' and ')}`);
   if (action === 'unmount') return { action, mountpoint: first };
-  if (action === 'check') return { action, archive: first };
   if (action === 'info') return { action, archive: first, json: flags.json ?? false };
-  if (action === 'convert') return { action, format: flags.convert ?? '', input: first, output: second };
-  return { action, archive: first, verbose: flags.verbose ?? false };
+  if (action === 'convert') return { action, format, input: first, output: second };
+  return { action: 'reindex', archive: first, verbose: flags.verbose ?? false };
 }
 
 function mountInvocation(flags: Flags, [archive, mountpoint, extra]: string[]): Invocation {
@@ -131,10 +131,9 @@ function commonConfig(
     archive,
     verbose,
     package: isPackage,
-    create: create === ANY_FORMAT || create,
+    create: create === ANY_FORMAT || (create === undefined ? undefined : parseFormat(create)),
   };
-  if (create !== undefined && create !== ANY_FORMAT) checkFormat(create);
-  if (create === ANY_FORMAT && isFormat(archive) && !existsSync(archive)) {
+  if (create === ANY_FORMAT && formatNamed(archive) && !existsSync(archive)) {
     throw usageError(
       `write --create=${archive} to choose that format, or ./${archive} to make an archive of that name`,
     );
@@ -142,10 +141,8 @@ function commonConfig(
   return driver === undefined ? config : { ...config, driver: parseDriver(driver) };
 }
 
-function isFormat(word: string): boolean {
-  return WRITABLE_FORMATS.some((format) => format === word);
-}
-
-function checkFormat(word: string): void {
-  if (!isFormat(word)) throw usageError(describeUnwritable(word));
+function parseFormat(word: string): string {
+  const format = formatNamed(word);
+  if (!format) throw usageError(describeUnwritable(word));
+  return format;
 }

@@ -31,7 +31,9 @@ export function usageError(reason: string): ArchiveError {
 
 export function print(text: string): void {
   // `mount-ar --info libc.a | head` is no failure.
-  process.stdout.once('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? EXIT.ok : report(error)));
+  if (process.stdout.listenerCount('error') === 0) {
+    process.stdout.once('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? process.exitCode : report(error)));
+  }
   process.stdout.write(text);
 }
 

@@ -1,6 +1,7 @@
 // The commands that work on an archive without mounting it. They need no FUSE.
 
 import { Archive } from '../../src/archive/archive.js';
+import type { Findings } from '../../src/archive/check.js';
 import { listMembers, listSymbols } from '../../src/archive/listing.js';
 import { checkIndex, planConversion, planReindex } from '../../src/archive/maintenance.js';
 import type { Warn } from '../../src/archive/symbols.js';
@@ -8,10 +9,10 @@ import { printable } from '../../src/bytes/text.js';
 import { ArchiveFile } from '../../src/disk/archive-file.js';
 import { saveAtomically, statIfExists } from '../../src/disk/atomic-save.js';
 import { realPath } from '../../src/disk/real-path.js';
-import { readThinMember } from '../../src/disk/thin-members.js';
+import { filesBeside, readThinMember } from '../../src/disk/thin-members.js';
 import { ArchiveError, codeOf, naming } from '../../src/errors.js';
 import type { Member } from '../../src/format/member.js';
-import { EXIT, print, say } from './exit.js';
+import { EXIT, print, report, say } from './exit.js';
 import { count, formatInfo } from './info-table.js';
 import { withProgress } from './progress.js';
 
@@ -27,16 +28,19 @@ function withArchive<T>(label: string, work: (opened: Opened) => T): T {
     const warn: Warn = (message) => say(`${label}: ${message}`);
     const target = realPath(label);
     const file = ArchiveFile.open(target);
-    return work({ archive: Archive.read(file, { utf8Only: true, warn }), target, file, warn });
+    return work({
+      archive: Archive.read(file, { utf8Only: true, warn, openFile: filesBeside(target) }),
+      target,
+      file,
+      warn,
+    });
   });
 }
 
 /** The members with their bytes, which a thin archive leaves in other files. */
 function fullMembers({ archive, target }: Opened): Member[] {
-  const { members } = archive.parsed;
-  return archive.format === 'thin'
-    ? members.map((member) => ({ ...member, ...readThinMember(member, target) }))
-    : members;
+  const withData = (member: Member): Member => ({ ...member, ...readThinMember(member, target) });
+  return archive.parsed.members.map((member) => (archive.isLink(member) ? withData(member) : member));
 }
 
 export function showInfo(label: string, json: boolean): number {
@@ -52,18 +56,29 @@ export function showInfo(label: string, json: boolean): number {
   });
 }
 
-export function check(label: string): number {
-  return withArchive(label, (opened) => {
-    const { archive, warn } = opened;
-    const problems = checkIndex(archive, fullMembers(opened), warn);
-    for (const problem of problems) warn(problem);
-    const verdict =
-      problems.length === 0
-        ? `ok, ${count(archive.entries.length, 'member')}`
-        : `${count(problems.length, 'problem')}; --reindex rebuilds the index`;
-    print(`${printable(label)}: ${verdict}\n`);
-    return problems.length === 0 ? EXIT.ok : EXIT.indexMismatch;
+/** An archive that can't be read does not keep the others from being checked. The highest status wins. */
+export function check(labels: readonly string[]): number {
+  const statuses = labels.map((label) => {
+    try {
+      return withArchive(label, (opened) => {
+        const findings = checkIndex(opened.archive, fullMembers(opened), opened.warn);
+        print(`${printable(label)}: ${formatVerdict(findings)}\n`);
+        return findings.problems.length === 0 ? EXIT.ok : EXIT.indexMismatch;
+      });
+    } catch (error) {
+      return report(error);
+    }
   });
+  return statuses.reduce((a, b) => Math.max(a, b));
+}
+
+function formatVerdict({ problems, omitted, unchecked, mended }: Findings): string {
+  const curable = problems.filter(({ isCurable }) => isCurable).length;
+  const clauses = [problems.length === 0 ? `ok, ${count(mended.length, 'member')}` : count(problems.length, 'problem')];
+  if (curable > 0) clauses.push(`--reindex mends ${curable < problems.length ? `${curable} of them` : 'the archive'}`);
+  if (omitted > 0) clauses.push(`${count(omitted, 'symbol')} left out on purpose`);
+  if (unchecked.length > 0) clauses.push(`${count(unchecked.length, 'member')} not checkable`);
+  return clauses.join('; ');
 }
 
 export function reindex(label: string, verbose: boolean): Promise<number> {

@@ -21,7 +21,7 @@ runMain(async () => {
     case 'info':
       return (await inspecting()).showInfo(call.archive, call.json);
     case 'check':
-      return (await inspecting()).check(call.archive);
+      return (await inspecting()).check(call.archives);
     case 'reindex':
       return (await inspecting()).reindex(call.archive, call.verbose);
     case 'convert':

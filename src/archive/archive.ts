@@ -1,19 +1,21 @@
 import { type ByteSource, type Extent, sameBytes } from '../bytes/source.js';
-import { type ByteString, compareBytes } from '../bytes/text.js';
+import { type ByteString, compareBytes, quote } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
-import { WIDE_OFFSET, type Writer } from '../format/dialect.js';
-import { emptyArchive, type Format, type Parsed, parseArchive } from '../format/dialects/table.js';
+import { type OpenFile, WIDE_OFFSET, type Writer } from '../format/dialect.js';
+import { emptyArchive, emptyUniversal, type Format, type Parsed, parseArchive } from '../format/dialects/table.js';
 import { type Attributes, fileModeOf, type Member, newMember } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
 import { listedSymbols } from '../format/symbol-table.js';
 import { cpuOf } from '../objects/architectures.js';
 import { traitsOf } from '../objects/formats.js';
-import { Indexer, type IndexerOptions } from './indexer.js';
-import { DEBIAN_MARKER, inDebianOrder, isPackage } from './packages.js';
+import { joinDuplicates, type Placed } from './duplicates.js';
+import { Indexer } from './indexer.js';
+import { DEBIAN_MARKER, debianFault, inDebianOrder, isPackage } from './packages.js';
 import { assignPaths, type MemberPath } from './paths.js';
 import { isInOrder, type Place, Places } from './places.js';
 import { Rules, refusal } from './rules.js';
 import { holdsObjects } from './symbols.js';
+import { Warner, type WarningOptions } from './warner.js';
 
 /** A file as both faces hand it over: where it is, and what it holds. */
 export interface Entry {
@@ -21,7 +23,11 @@ export interface Entry {
   readonly member: Member;
 }
 
-export interface ArchiveOptions extends IndexerOptions {
+export interface ArchiveOptions extends WarningOptions {
+  /** Lets a thin archive show the members of the archives that it names. Without it, each of those is one link. */
+  openFile?: OpenFile | undefined;
+  /** The user asked for a read-only mount, and needs no warning of what a save would drop. */
+  neverSaves?: boolean | undefined;
   /** Show names that are not UTF-8 escaped. */
   utf8Only?: boolean;
   /** Store changed members as `ar D` does. */
@@ -43,14 +49,23 @@ export class Archive {
   readonly firstDefinitionOnly: boolean;
   private readonly places: Places;
   private readonly wasPackage: boolean;
+  private readonly warner: Warner;
   private readonly indexer: Indexer;
 
   static read(source: ByteSource, options: ArchiveOptions = {}): Archive {
-    return new Archive(parseArchive(source), options);
+    const parsed = parseArchive(source, options.openFile);
+    if (parsed.ending?.rest === 'stray bytes' && !options.neverSaves) {
+      options.warn?.('the bytes after its last member are no member; they are ignored, and a save drops them');
+    }
+    return new Archive(parsed, options);
   }
 
   static create(format: string, options: ArchiveOptions = {}): Archive {
     return new Archive(emptyArchive(format), options);
+  }
+
+  static createUniversal(architectures: readonly ByteString[], options: ArchiveOptions = {}): Archive {
+    return new Archive(emptyUniversal(architectures), options);
   }
 
   private constructor(
@@ -68,7 +83,13 @@ export class Archive {
     this.firstDefinitionOnly = parsed.firstDefinitionOnly ?? false;
     if ('readOnly' in writer) this.readOnly = writer.readOnly;
     else if (indexFault) this.readOnly = `its index is damaged (${indexFault}); --reindex rebuilds it`;
-    this.indexer = new Indexer(parsed, options);
+    this.warner = new Warner(options);
+    this.indexer = new Indexer(parsed, this.warner);
+  }
+
+  /** Whether a member of a thin archive only names a file, and has no bytes here. */
+  isLink(member: Member): boolean {
+    return this.parsed.links?.has(member) ?? false;
   }
 
   /** Throws if no file can be stored at `path`. One that had a member always can: it keeps that member's name. */
@@ -114,21 +135,25 @@ export class Archive {
     if (!sameData || previous.architecture !== place.architecture) this.checkObject(place.path, member);
     const stored = this.parsed.members[this.places.storedIndexOf(place.path)];
     const twin = sameData ? previous : this.indexer.ancestorOf(member, stored);
+    if (this.rules.isGoPackage) this.warner.aboutFile(place.path, member.size, this.nameWarning(place));
     this.indexer.follow(member, place.path, twin, [stored, sameData ? undefined : previous]);
     return member;
   }
 
-  /** Sorts files into archive order. */
-  sort<T extends { readonly place: Place }>(files: T[]): T[] {
+  /** Sorts files into archive order, and settles which of the new ones are duplicates of another. */
+  sort<T extends Placed>(files: T[]): T[] {
     if (this.architectures.length > 0 || !isInOrder(files)) {
       files.sort(
         ({ place: a }, { place: b }) =>
           this.compareSlices(a.architecture, b.architecture) || a.rank - b.rank || a.serial - b.serial,
       );
     }
-    // A package that is out of order to begin with stays as it is until one of its members moves.
-    const hasMoved = ({ place }: T): boolean => !this.places.wasStored(place.path);
-    return this.places.has(DEBIAN_MARKER) && files.some(hasMoved) ? inDebianOrder(files) : files;
+    const isNew = ({ path }: Place): boolean => !this.places.wasStored(path);
+    if (this.places.hasNumberedNewcomer) joinDuplicates(files, isNew);
+    if (this.parsed.hasIndex || !this.places.has(DEBIAN_MARKER)) return files;
+    // A package that is out of order to begin with stays as it is until one of its members comes or goes.
+    const hasMoved = files.length !== this.entries.length || files.some(({ place }) => isNew(place));
+    return hasMoved ? inDebianOrder(files) : files;
   }
 
   /** Fills in every member's `symbols` if an archive of them gets an index, and says whether it does. */
@@ -142,7 +167,9 @@ export class Archive {
   /** What `warn` was told, or was spared, that still holds for these files. */
   warnings(entries: readonly Entry[]): string[] {
     const members = entries.map(({ member }) => member);
-    return this.staysUnindexed(members) ? [] : this.indexer.warnings(members);
+    if (!this.staysUnindexed(members)) return this.indexer.warnings(members);
+    const warnings = [this.debianWarning(members), ...entries.map(({ place }) => this.nameWarning(place))];
+    return warnings.filter((warning) => warning !== undefined);
   }
 
   /** Each member's entries as the written index would have them. */
@@ -153,7 +180,9 @@ export class Archive {
   /** Lays out an archive of these members, in this order, in this archive's dialect and style. */
   plan(members: readonly Member[], wideOffset = WIDE_OFFSET): Plan {
     this.rules.checkCount(members.length);
+    this.warner.aboutArchive(this.debianWarning(members));
     const options = {
+      isPackage: this.staysUnindexed(members),
       index: this.prepareIndex(members),
       deterministic: this.options.deterministic ?? false,
       wideOffset,
@@ -175,6 +204,18 @@ export class Archive {
 
   private staysUnindexed(members: readonly Member[]): boolean {
     return !this.parsed.hasIndex && (this.wasPackage || isPackage(members));
+  }
+
+  private debianWarning(members: readonly Member[]): string | undefined {
+    const isEdited = (): boolean =>
+      members.length !== this.entries.length || members.some((each, i) => each !== this.entries[i]?.member);
+    const fault = this.entries[0]?.member.name === DEBIAN_MARKER && isEdited() ? debianFault(members) : undefined;
+    return fault && `dpkg will not read this package: ${fault}`;
+  }
+
+  private nameWarning({ path, name }: Place): string | undefined {
+    if (!this.rules.isGoPackage || String(path) === name || this.places.wasStored(path)) return undefined;
+    return `${quote(path)} is stored as ${quote(name)}: Go's tools know only plain names of up to 16 bytes`;
   }
 
   /** No member is left out, even if `setFolders` has yet to hear of its folder. */

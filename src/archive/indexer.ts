@@ -4,23 +4,15 @@ import { bestEffort } from '../errors.js';
 import type { Parsed } from '../format/dialects/table.js';
 import type { Member } from '../format/member.js';
 import { Inheritance } from './inheritance.js';
-import { type MemberPath, nameOf } from './paths.js';
-import { ShadowedSymbols, symbolsOf, type Warn } from './symbols.js';
+import type { MemberPath } from './paths.js';
+import { ShadowedSymbols, symbolsOf } from './symbols.js';
 import { explainUnindexed, Neighbours } from './unindexed.js';
-
-/** What rsync, strip, clang, sed, editors and the like call a file before they rename it. */
-const TEMPORARY_NAME = /^\.|^(st|sed)[\dA-Za-z]{6}$|[.-]te?mp([\d.-][\w.-]*|[\da-f]*)$|~$/;
+import type { Warner } from './warner.js';
 
 interface Revision {
   path: MemberPath;
   /** Its bytes are none that the archive came with. */
   isNew: boolean;
-}
-
-export interface IndexerOptions {
-  warn?: Warn;
-  /** Each step of a tool is saved, so `warn` is not told of temporary files, nor of files that are still empty. */
-  writeThrough?: boolean;
 }
 
 export class Indexer {
@@ -29,12 +21,11 @@ export class Indexer {
   private readonly revisions = new WeakMap<Member, Revision>();
   /** The paths that an edit came to when they had entries. */
   private readonly indexedPaths = new Set<MemberPath>();
-  private readonly warned = new Map<MemberPath, string>();
   private readonly neighbours = new Neighbours();
 
   constructor(
     { members, hasIndex, indexFault, firstDefinitionOnly }: Parsed,
-    private readonly options: IndexerOptions,
+    private readonly warner: Warner,
   ) {
     this.inheritance = new Inheritance(hasIndex && !indexFault ? members : []);
     if (firstDefinitionOnly) this.shadowed = new ShadowedSymbols(members);
@@ -64,16 +55,15 @@ export class Indexer {
   /** Fills in every member's `symbols`, and warns once of each surprise. */
   update(members: readonly Member[]): void {
     this.inheritance.keepOnly(members);
-    for (const member of members.filter(({ symbols }) => !symbols)) symbolsOf(member);
+    for (const member of members.filter(({ symbols }) => !symbols)) {
+      // An archive's first index reads the members that nobody touched, too.
+      symbolsOf(member, this.revisions.has(member) ? undefined : this.warner.once);
+    }
     this.shadowed?.restore(members);
     const neighbours = this.neighboursAmong(members);
     for (const member of members.filter(({ intact }) => !intact)) {
       const path = this.revisions.get(member)?.path;
-      if (path === undefined || this.isPassing(path, member)) continue;
-      const warning = this.warningFor(member, neighbours);
-      if (warning && warning !== this.warned.get(path)) this.options.warn?.(warning);
-      if (warning) this.warned.set(path, warning);
-      else this.warned.delete(path);
+      if (path !== undefined) this.warner.aboutFile(path, member.size, this.warningFor(member, neighbours));
     }
   }
 
@@ -103,9 +93,5 @@ export class Indexer {
       areAdded = true;
       return this.neighbours;
     };
-  }
-
-  private isPassing(path: MemberPath, { size }: Member): boolean {
-    return Boolean(this.options.writeThrough) && (size === 0 || TEMPORARY_NAME.test(nameOf(path)));
   }
 }

@@ -6,7 +6,8 @@ import type { MemberPath } from './paths.js';
 
 export interface Place {
   readonly path: MemberPath;
-  readonly name: StoredName;
+  /** Only `joinDuplicates` changes it. */
+  name: StoredName;
   readonly architecture: ByteString;
   readonly rank: number;
   /** Orders places of one rank, such as a file and its backup: the older path comes first. */
@@ -23,6 +24,8 @@ export interface Naming {
 }
 
 export class Places {
+  /** Whether a new path could be a duplicate's. Few are, and a save is spared the search. */
+  hasNumberedNewcomer = false;
   private readonly byPath = new Map<MemberPath, Place>();
   private nextSerial = 0;
   private storedCount = 0;
@@ -37,6 +40,7 @@ export class Places {
 
   /** The place for a file that is created at `path`, or moved there `from` another place. */
   claim(path: MemberPath, from?: Place): Place {
+    this.hasNumberedNewcomer ||= path.includes('~') && !this.wasStored(path);
     const ownRank = from ? from.carriedRank : this.nextSerial++;
     if (from && from.serial >= this.storedCount) from.passing = true;
     const place = this.byPath.get(path) ?? this.add(path, this.namingOf(path), ownRank);

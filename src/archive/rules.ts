@@ -6,6 +6,7 @@ import { type Attributes, NOBODY, type StoredName } from '../format/member.js';
 import { LIMITS } from '../limits.js';
 import { cpuOf, suitsSlice } from '../objects/architectures.js';
 import type { Traits } from '../objects/object-format.js';
+import { GO_MARKER, goName } from './packages.js';
 import { depthOf, type MemberPath } from './paths.js';
 import type { Naming } from './places.js';
 
@@ -18,19 +19,19 @@ export function refusal(code: ErrorCode, path: ByteString, reason: string): Arch
 
 /** What one archive can store. Each refusal carries the errno that a file system would give, and says why. */
 export class Rules {
+  readonly isGoPackage: boolean;
   private readonly writer: Writer | undefined;
 
-  constructor(private readonly archive: Pick<Parsed, 'format' | 'capacity' | 'writer' | 'architectures'>) {
+  constructor(private readonly archive: Pick<Parsed, 'format' | 'capacity' | 'writer' | 'architectures' | 'members'>) {
+    this.isGoPackage = archive.members[0]?.name === GO_MARKER;
     this.writer = 'readOnly' in archive.writer ? undefined : archive.writer;
   }
 
   /** How a file at a new path is stored. */
   namingOf(path: MemberPath): Naming {
     const slash = this.archive.architectures ? path.indexOf('/') : -1;
-    return {
-      name: path.slice(slash + 1).replaceAll('/', this.archive.capacity.separator) as StoredName,
-      architecture: path.slice(0, Math.max(0, slash)),
-    };
+    const name = path.slice(slash + 1).replaceAll('/', this.archive.capacity.separator) as StoredName;
+    return { name: this.isGoPackage ? goName(name) : name, architecture: path.slice(0, Math.max(0, slash)) };
   }
 
   checkPath(path: MemberPath): void {
@@ -75,6 +76,11 @@ export class Rules {
     }
   }
 
+  /** Where this is false, a plain archive has no need to look at an object's traits. */
+  get refusesSomeObjects(): boolean {
+    return this.writer?.refuseObject !== undefined;
+  }
+
   /** Why an object can't be stored in this slice, or in a plain archive if that is ''. */
   refuseObject(traits: Traits, slice: ByteString): string | undefined {
     const { architecture } = traits;
@@ -84,7 +90,12 @@ export class Rules {
 
   /** The nearest attributes that a header can hold. */
   fit({ mtime, uid, gid, mode }: Attributes): Attributes {
-    return { mtime: this.fitTime(mtime), uid: this.fitId(uid), gid: this.fitId(gid), mode };
+    return {
+      mtime: this.fitTime(mtime),
+      uid: this.archive.capacity.hasNoUid ? 0 : this.fitId(uid),
+      gid: this.fitId(gid),
+      mode,
+    };
   }
 
   fitId(id: number): number {

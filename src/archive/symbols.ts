@@ -17,10 +17,14 @@ export function definitionsOf(member: Extent & { name: ByteString }, warn?: Warn
   return reading.kind === 'object' ? reading.definitions : undefined;
 }
 
+export function namesToList(definitions: readonly Definition[]): ByteString[] {
+  return definitions.filter(({ listing }) => listing !== 'marker').map(({ name }) => name);
+}
+
 /** A member's entries, read from its bytes the first time if no index had them. */
 export function symbolsOf(member: Member, warn?: Warn): readonly ByteString[] {
   if (!member.symbols) {
-    member.symbols = definitionsOf(member, warn)?.map(({ name }) => name) ?? NO_SYMBOLS;
+    member.symbols = namesToList(definitionsOf(member, warn) ?? []);
     member.is64 = traitsOf(member)?.is64 ?? false;
   }
   return member.symbols;
@@ -30,29 +34,35 @@ export function holdsObjects(members: readonly Member[]): boolean {
   return members.some((member) => member.symbols?.length) || members.some(objectFormatOf);
 }
 
+type Names = readonly ByteString[];
+
 /**
- * An index that names only a symbol's first definer hides the others. They must take over when that one goes,
- * so from then on each member gets back the entries that the index had given to another.
+ * An index that names only a symbol's first definer hides the others. They must take over while that one is gone,
+ * and step back if it returns.
  */
 export class ShadowedSymbols {
-  private readonly storedLists: (readonly ByteString[])[];
-  private readonly indexed: Set<ByteString>;
-  private readonly restored = new WeakSet<Member>();
+  private readonly storedLists: Names[];
+  /** For each list that we have added to, the list that it was. */
+  private readonly originals = new WeakMap<Names, Names>();
+  private readonly defined = new WeakMap<Member, Names>();
 
   constructor(stored: readonly Member[]) {
     this.storedLists = stored.flatMap(({ symbols }) => (symbols?.length ? [symbols] : []));
-    this.indexed = new Set(this.storedLists.flat());
   }
 
   restore(members: readonly Member[]): void {
+    for (const member of members) member.symbols = this.originals.get(member.symbols ?? NO_SYMBOLS) ?? member.symbols;
     const present = new Set(members.map(({ symbols }) => symbols));
-    if (this.storedLists.every((list) => present.has(list))) return;
-    for (const member of members.filter((each) => !this.restored.has(each))) {
-      const own = new Set(member.symbols);
-      const defined = definitionsOf(member)?.map(({ name }) => name) ?? [];
-      const listed = defined.filter((name) => this.indexed.has(name) || own.has(name));
-      if (listed.some((name) => !own.has(name))) member.symbols = [...new Set([...listed, ...own])];
-      this.restored.add(member);
+    const orphans = new Set(this.storedLists.filter((list) => !present.has(list)).flat());
+    if (orphans.size === 0) return;
+    for (const member of members) {
+      const { symbols: own = NO_SYMBOLS } = member;
+      const defined = this.defined.get(member) ?? namesToList(definitionsOf(member) ?? []);
+      this.defined.set(member, defined);
+      const inherited = defined.filter((name) => orphans.has(name));
+      if (inherited.length === 0) continue;
+      member.symbols = [...new Set([...own, ...inherited])];
+      this.originals.set(member.symbols, own);
     }
   }
 }
@@ -64,8 +74,8 @@ export interface Clash {
 }
 
 /** Leaves out temporary files and backups, which `strip` or `rsync` put beside the very member that they copy. */
-function isLinkable({ name }: Member): boolean {
-  return /\.(o|obj|lo|os|bc|wasm|dll|so)$/i.test(name);
+export function isLinkable({ name }: Member): boolean {
+  return /\.(o|obj|rel|lo|os|bc|wasm|dll|so)$/i.test(name);
 }
 
 /** Strong symbols of the members that are new or changed which another member also defines strongly. */

@@ -17,10 +17,11 @@ const SNIFF_BYTES = 32;
 export class Neighbours {
   private readonly looks = new Set<string>();
 
-  add(members: readonly Member[]): void {
+  add(members: readonly Member[]): this {
     const indexed = members.filter(({ symbols }) => symbols?.length);
     const step = Math.ceil(indexed.length / MAX_SAMPLES);
     for (const look of indexed.filter((_, i) => i % step === 0).flatMap(looksOf)) this.looks.add(look);
+    return this;
   }
 
   resemble(member: Member): boolean {
@@ -31,8 +32,11 @@ export class Neighbours {
 /** Two files look alike if they start alike, or have one extension and are both text or both not. */
 function looksOf(member: Member): string[] {
   const extension = extensionOf(member.name).toLowerCase();
-  const isText = /^[\t\n\r -~]+$/.test(headOf(member, SNIFF_BYTES));
-  return [headOf(member, MAGIC_BYTES), ...(extension === '' ? [] : [`${isText} ${extension}`])];
+  return [headOf(member, MAGIC_BYTES), ...(extension === '' ? [] : [`${isText(member)} ${extension}`])];
+}
+
+export function isText(data: Extent): boolean {
+  return /^[\t\n\r -~]+$/.test(headOf(data, SNIFF_BYTES));
 }
 
 function headOf(data: Extent, length: number): ByteString {

@@ -1,23 +1,40 @@
-import { readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { BufferSource, type Extent, wholeOf } from '../bytes/source.js';
-import { type ByteString, fromText, quote } from '../bytes/text.js';
+import { type Extent, wholeOf } from '../bytes/source.js';
+import { type ByteString, fromText, quote, toText } from '../bytes/text.js';
 import { ArchiveError, codeOf, type ErrorCode, reasonOf } from '../errors.js';
+import type { OpenFile } from '../format/dialect.js';
+import { nestedOffsetOf } from '../format/dialects/thin.js';
 import type { Member } from '../format/member.js';
+import { ClosedFile } from './closed-file.js';
 
 /** The file that a thin member names. `..` stays in it, since only the file system knows where that leads. */
-export function thinTarget(member: Member, archivePath: string): ByteString {
-  return member.name.startsWith('/') ? member.name : `${fromText(dirname(archivePath))}/${member.name}`;
+export function thinTarget({ name }: { name: ByteString }, archivePath: string): ByteString {
+  return name.startsWith('/') ? name : `${fromText(dirname(archivePath))}/${name}`;
 }
 
+function openTarget(name: ByteString, archivePath: string): ClosedFile {
+  const target = thinTarget({ name }, archivePath);
+  return new ClosedFile(Buffer.from(target, 'latin1'), toText(target));
+}
+
+/** For `ArchiveOptions.openFile`: lets a thin archive show the members of the archives that it names. */
+export function filesBeside(archivePath: string): OpenFile {
+  return (name) => {
+    try {
+      return openTarget(name, archivePath);
+    } catch (error) {
+      if (codeOf(error) === undefined) throw error;
+      return undefined;
+    }
+  };
+}
+
+/** The bytes of a member for which `Archive.isLink` holds. They are read when they are used. */
 export function readThinMember(member: Member, archivePath: string): Extent {
-  const target = Buffer.from(thinTarget(member, archivePath), 'latin1');
   try {
-    const stats = statSync(target);
-    if (!stats.isFile()) throw new ArchiveError('EINVAL', 'it is not a regular file');
-    // `ar` records a member of a nested archive as `/N:OFFSET`, under that archive's name.
-    if (/^\/\d+:/.test(member.header)) throw new ArchiveError('ENOTSUP', 'it is a nested archive');
-    return wholeOf(new BufferSource(readFileSync(target)));
+    const file = openTarget(member.name, archivePath);
+    if (nestedOffsetOf(member) !== undefined) throw new ArchiveError('ENOTSUP', 'it is a nested archive');
+    return wholeOf(file);
   } catch (error) {
     throw new ArchiveError(
       codeOf(error) as ErrorCode,

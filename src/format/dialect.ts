@@ -1,6 +1,8 @@
+import type { ByteSource } from '../bytes/source.js';
 import type { ByteString } from '../bytes/text.js';
 import type { View } from '../bytes/view.js';
 import type { Traits } from '../objects/object-format.js';
+import type { Ending } from './ending.js';
 import type { Member } from './member.js';
 import type { Plan } from './plan.js';
 import type { Records } from './records.js';
@@ -13,12 +15,16 @@ export interface Dialect {
   create?(): Contents;
 }
 
+/** Opens a file that a thin archive names. Undefined if it can't. */
+export type OpenFile = (name: ByteString) => ByteSource | undefined;
+
 export interface Input {
   readonly view: View;
   /** The first eight bytes. */
   readonly magic: ByteString;
   /** Set for `!<arch>` files, which several dialects share and which are scanned only once. */
   readonly records: Records | undefined;
+  readonly openFile?: OpenFile | undefined;
 }
 
 export interface Contents {
@@ -32,6 +38,10 @@ export interface Contents {
   writer: Writer | { readOnly: string };
   /** The slices of a universal library. */
   architectures?: readonly ByteString[];
+  /** The members of a thin archive that only name a file. */
+  links?: ReadonlySet<Member>;
+  /** For `!<arch>` files. Of a universal library, that of a slice with something amiss. */
+  ending?: Ending | undefined;
 }
 
 export interface Writer {
@@ -48,6 +58,8 @@ export interface WriteOptions {
   /** Whether to write an index. If so, every member's `symbols` are known. */
   index: boolean;
   deterministic: boolean;
+  /** dpkg and Go want their own member first, with no table in front. */
+  isPackage: boolean;
   /** The first offset that a 32-bit index can't hold. Tests lower it. */
   wideOffset: number;
   /** The slices that a universal library is to have. */

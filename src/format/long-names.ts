@@ -1,5 +1,6 @@
 // Names as System V and Microsoft archives store them: `name/` when short, else `/N` into the table `//`.
 import type { ByteString } from '../bytes/text.js';
+import { bsdHeader } from './bsd-names.js';
 import type { Member } from './member.js';
 import { Plan } from './plan.js';
 import { encodeBlankHeader, encodeHeader, NAME_BYTES } from './records.js';
@@ -11,6 +12,8 @@ export interface NameStyle {
   shareEntries: boolean;
   /** Short names have no trailing slash. */
   bareNames: boolean;
+  /** Long names are spelled as in BSD, which every reader of this dialect knows too. */
+  hasNoTable?: boolean;
 }
 
 export function needsNameTable(name: ByteString): boolean {
@@ -34,7 +37,9 @@ export function layOutMembers(members: readonly Member[], style: NameStyle): { b
 
   members.forEach((member) => {
     const { name, header, intact } = member;
-    if (!intact) {
+    if (style.hasNoTable && needsNameTable(name)) {
+      body.member(member, bsdHeader(member), '\n');
+    } else if (!intact || (style.hasNoTable && header[0] === '/')) {
       const shortName = style.bareNames && !name.includes(' ') ? name : `${name}/`;
       const field = needsNameTable(name) ? entryFor(name) : shortName;
       body.member(member, encodeHeader(field, member, member.size, header), '\n');

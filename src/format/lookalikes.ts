@@ -1,6 +1,7 @@
 import type { Extent } from '../bytes/source.js';
 import { View } from '../bytes/view.js';
 import { ArchiveError } from '../errors.js';
+import { builtin } from '../host.js';
 import { objectFormatOf } from '../objects/formats.js';
 
 const SNIFF_BYTES = 4096;
@@ -16,6 +17,7 @@ const PATTERNS: readonly [RegExp, string][] = [
   [/^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)\0?!\0?</, 'a text editor has re-encoded it, which ruins an archive'],
   [/^[^\0]*\b(GROUP|INPUT|OUTPUT_FORMAT) ?\(/, 'it is a linker script; the real libraries are named inside it'],
   [/^\xca\xfe\xba[\xbe\xbf]/, 'it is a universal binary or a Java class, not a universal library'],
+  [/^0\.93\d*\n\d+\n/, "it is a Debian package in the old format 0.939000, which 'dpkg-deb -R' unpacks"],
   [/^PK/, 'it is a zip file'],
   [/^.{257}ustar/s, 'it is a tar file'],
 ];
@@ -38,8 +40,23 @@ function describe(view: View): string {
   if (head === '') return 'the file is empty';
   if (MAGICS.some((magic) => magic.startsWith(head))) return 'cut short inside the magic string';
   const compressor = Object.entries(COMPRESSORS).find(([, magic]) => head.startsWith(magic))?.[0];
+  if (compressor === 'gzip' && holdsTar(view))
+    return "it is a gzipped tar file, as OpenWrt's .ipk packages are; 'tar xf' unpacks it";
   if (compressor) return `it is compressed with ${compressor}; decompress it first`;
   const object = objectFormatOf(view);
   if (object) return `it is a single ${object.name} object file`;
   return PATTERNS.find(([pattern]) => pattern.test(head))?.[1] ?? 'it does not start with any known magic string';
+}
+
+/** Where there is no zlib, as in a browser, we can't tell. */
+function holdsTar(gzipped: View): boolean {
+  const zlib = builtin('node:zlib');
+  try {
+    const start = zlib?.gunzipSync(gzipped.head(SNIFF_BYTES), { finishFlush: zlib.constants.Z_SYNC_FLUSH });
+    return /^(.{257}ustar|(\.\/)?(debian-binary|(control|data)\.tar[.\w]*)\0)/s.test(
+      start?.toString('latin1', 0, 512) ?? '',
+    );
+  } catch {
+    return false;
+  }
 }

@@ -38,7 +38,7 @@ export const PLAIN_RANLIB: RanlibStyle = {
 type Ranlib = Pick<Contents, 'hasIndex' | 'indexFault'> & { style: RanlibStyle };
 
 /** `otherwise` is the style for an archive that has no index yet. */
-export function readRanlib({ view, members, tables: [table] }: Records, otherwise: RanlibStyle): Ranlib {
+export function readRanlib({ view, members, tables: [table], ending }: Records, otherwise: RanlibStyle): Ranlib {
   if (!table) return { hasIndex: false, style: otherwise };
   const style: RanlibStyle = {
     word: table.name.includes('_64') ? 8 : 4,
@@ -48,13 +48,18 @@ export function readRanlib({ view, members, tables: [table] }: Records, otherwis
     dated: table.mtime !== 0,
     attributes: table,
   };
-  const indexFault = attachSymbols(view, members, () => {
-    const data = new View(table);
-    const order = byteOrderOf(data, style.word);
-    const entries = readEntries(data, style.word, order);
-    if (entries.names.length > 0) style.order = order;
-    return entries;
-  });
+  const indexFault = attachSymbols(
+    view,
+    members,
+    () => {
+      const data = new View(table);
+      const order = byteOrderOf(data, style.word);
+      const entries = readEntries(data, style.word, order);
+      if (entries.names.length > 0) style.order = order;
+      return entries;
+    },
+    ending.at,
+  );
   return { hasIndex: true, indexFault, style };
 }
 
@@ -85,10 +90,13 @@ function readEntries(data: View, word: WordSize, order: ByteOrder): SymbolTable 
 }
 
 /** Puts the magic and the index before `body`, which then starts at a multiple of 8 if the name is a prefix. */
-export function withRanlib(body: Plan, style: RanlibStyle, options: WriteOptions): Plan {
+export function withRanlib(body: Plan, wanted: RanlibStyle, options: WriteOptions): Plan {
   const plan = new Plan().text(MAGIC);
   if (!options.index) return plan.append(body);
-  const table = style.sorted ? sortByName(collectSymbols(body.placements)) : collectSymbols(body.placements);
+  const entries = collectSymbols(body.placements);
+  // A binary search would find any one of a symbol's definers, so Apple's ranlib sorts only when each has one.
+  const style = { ...wanted, sorted: wanted.sorted && new Set(entries.names).size === entries.names.length };
+  const table = style.sorted ? sortByName(entries) : entries;
   const joined = joinNames(table.names);
   const names = joined + '\0'.repeat(paddingFor(joined.length, 8));
   const headerWith = (word: WordSize): ByteString =>

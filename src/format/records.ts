@@ -2,6 +2,7 @@
 // followed by its data. The dialects differ only in how they spell names and in their tables.
 import { type ByteString, quote, untilNul } from '../bytes/text.js';
 import type { StringTable, View } from '../bytes/view.js';
+import { type Ending, readEnding } from './ending.js';
 import { decimal, octal, readAttributes, readNumber, writeAttributes, writeNumber } from './fields.js';
 import { type Attributes, checkMemberCount, checkNameLength, type Member, newMember } from './member.js';
 
@@ -19,9 +20,7 @@ const BSD_INDEX = /^__\.SYMDEF(_64)?( SORTED)?$/;
 const ECOFF_INDEX = /^________(__|64)E[BL]E[BL]_/;
 /** What binutils called the long-name table before `//`. */
 const OLD_NAME_TABLE = 'ARFILENAMES';
-/** Editors and tape drives add these after the last member. */
-const FILLER = /^[\0\n\r\t ]*$/;
-const MAX_FILLER_BYTES = 64 * 1024;
+export const TI_NAME_TABLE = '<filenames>';
 /** Slack in the limits, for what no member or name is charged with. */
 const MAX_TABLES = 8;
 const MAX_NAME_PADDING = 16;
@@ -36,7 +35,10 @@ export interface Records {
   longNames: StringTable | undefined;
   /** Microsoft ends long names with NUL, everyone else with a slash and a newline. */
   hasNulEndings: boolean;
+  ending: Ending;
 }
+
+type Scan = Omit<Records, 'ending'>;
 
 /** `name/`; `/N`, an offset into the long-name table; `#1/N`, a name after the header; or just `name`. */
 type Spelling = 'slash' | 'table' | 'prefix' | 'bare';
@@ -47,7 +49,7 @@ export function isBsdIndex(name: ByteString): boolean {
 
 /** Why no `!<arch>` dialect can store this name, if none can. */
 export function refuseTableName(name: ByteString): string | undefined {
-  const reserved = isBsdIndex(name) || ECOFF_INDEX.test(name) || name === OLD_NAME_TABLE;
+  const reserved = isBsdIndex(name) || ECOFF_INDEX.test(name) || name === OLD_NAME_TABLE || name === TI_NAME_TABLE;
   return reserved ? "it would be mistaken for one of the archive's own tables" : undefined;
 }
 
@@ -64,11 +66,12 @@ export function encodeBlankHeader(name: ByteString, size: number): ByteString {
 /** In a thin archive only the tables have data. */
 export function scanRecords(view: View, thin = false): Records {
   const spellings = { slash: 0, table: 0, prefix: 0, bare: 0 };
-  const records: Records = { view, members: [], tables: [], spellings, longNames: undefined, hasNulEndings: false };
-  for (let at = MAGIC.length, count = 0; at < view.size; count++) {
-    const header = view.text(at, Math.min(HEADER_BYTES, view.size - at), 'a member header');
+  const records: Scan = { view, members: [], tables: [], spellings, longNames: undefined, hasNulEndings: false };
+  for (let at = MAGIC.length, count = 0; ; count++) {
+    const header = at < view.size ? view.text(at, Math.min(HEADER_BYTES, view.size - at), 'a member header') : '';
     if (header.length < HEADER_BYTES || !header.endsWith(TRAILER)) {
-      if (view.size - at <= MAX_FILLER_BYTES && FILLER.test(view.text(at, view.size - at, 'the end'))) break;
+      const ending = readEnding(view, at, records.members);
+      if (ending) return { ...records, ending };
       view.require(at, HEADER_BYTES, 'a member header');
       throw view.fault(at, 'no member header here: its last two bytes are wrong');
     }
@@ -76,11 +79,10 @@ export function scanRecords(view: View, thin = false): Records {
     const end = readRecord(records, at, header, thin);
     at = end + (end % 2);
   }
-  return records;
 }
 
 /** Returns where the record ends. */
-function readRecord(records: Records, at: number, header: ByteString, thin: boolean): number {
+function readRecord(records: Scan, at: number, header: ByteString, thin: boolean): number {
   const { view } = records;
   const size = readNumber(header, SIZE);
   if (size === undefined) throw view.fault(at + SIZE.at, 'the size in a member header is not a number');
@@ -102,7 +104,7 @@ function readRecord(records: Records, at: number, header: ByteString, thin: bool
     header + prefix,
   );
   const isNameTable = field === '//' || (spelling === 'slash' && name === OLD_NAME_TABLE);
-  const isFirst = at === MAGIC.length;
+  const isFirst = at === MAGIC.length || (name === TI_NAME_TABLE && records.members.length === 0);
   const isTable = (spelling === 'bare' && field.startsWith('/')) || (isFirst && refuseTableName(name) !== undefined);
   const isStored = !thin || isTable || isNameTable;
   if (isStored && start + data.size > view.size) view.require(start, data.size, `member ${quote(name)}`);
@@ -135,7 +137,7 @@ function spellingOf(field: ByteString): Spelling {
   return field.endsWith('/') ? 'slash' : 'bare';
 }
 
-function resolveName(records: Records, field: ByteString, spelling: Spelling, at: number): ByteString {
+function resolveName(records: Scan, field: ByteString, spelling: Spelling, at: number): ByteString {
   const { view, longNames } = records;
   if (spelling === 'slash') return field.slice(0, -1);
   if (spelling === 'bare') return field;

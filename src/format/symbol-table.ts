@@ -27,9 +27,14 @@ export function readSystemVTable(data: Member | View, word: WordSize): SymbolTab
 
 /**
  * Gives each member its entries. A table that makes no sense leaves the members readable, so the fault is
- * returned, not thrown. Only entries past the end of the file are fatal: they prove that members are missing.
+ * returned, not thrown. Only entries past the `end` of the last member are fatal: they prove that members are missing.
  */
-export function attachSymbols(archive: View, members: readonly Member[], read: () => SymbolTable): string | undefined {
+export function attachSymbols(
+  archive: View,
+  members: readonly Member[],
+  read: () => SymbolTable,
+  end = archive.size,
+): string | undefined {
   const byOffset = new Map<number | undefined, Member>();
   members.forEach((member) => {
     member.symbols ??= NO_SYMBOLS;
@@ -44,19 +49,19 @@ export function attachSymbols(archive: View, members: readonly Member[], read: (
   }
   const { names, offsets } = table;
   const strays: number[] = [];
-  for (let start = 0, end = 0; start < names.length; start = end) {
-    while (offsets[end] === offsets[start]) end++;
+  for (let start = 0, stop = 0; start < names.length; start = stop) {
+    while (offsets[stop] === offsets[start]) stop++;
     const member = byOffset.get(offsets[start]);
     if (!member) strays.push(start);
-    else if (member.symbols === NO_SYMBOLS) member.symbols = names.slice(start, end);
+    else if (member.symbols === NO_SYMBOLS) member.symbols = names.slice(start, stop);
     // A sorted index scatters a member's entries. Until this returns, its list is ours alone to extend.
-    else for (const name of names.slice(start, end)) (member.symbols as ByteString[]).push(name);
+    else for (const name of names.slice(start, stop)) (member.symbols as ByteString[]).push(name);
   }
 
   const [first] = strays;
   if (first === undefined) return undefined;
   const entry = `the index puts ${quote(names[first] ?? '')} at offset ${offsets[first]}`;
-  if (strays.every((stray) => (offsets[stray] ?? 0) >= archive.size)) {
+  if (strays.every((stray) => (offsets[stray] ?? 0) >= Math.min(end, archive.size))) {
     throw archive.fault(archive.size, `cut short: ${entry}`);
   }
   return `${entry}, where no member starts`;

@@ -28,7 +28,8 @@ interface Layout {
 
 export const aout: ObjectFormat = {
   name: 'a.out',
-  matches: (head) => head.readUInt16LE(0) === OMAGIC || head.readUInt16BE(2) === OMAGIC,
+  matches: (head, file) =>
+    (head.readUInt16LE(0) === OMAGIC || head.readUInt16BE(2) === OMAGIC) && findLayout(file) !== undefined,
   traits: (object) => ({ byteOrder: layoutOf(object).order }),
 
   definitions(object) {
@@ -38,6 +39,13 @@ export const aout: ObjectFormat = {
 };
 
 function layoutOf(object: View): Layout {
+  const layout = findLayout(object);
+  if (!layout) throw object.fault(0, 'the sizes in the a.out header do not add up to the file');
+  return layout;
+}
+
+function findLayout(object: View): Layout | undefined {
+  if (object.size < HEADER_16.bytes) return undefined;
   for (const order of ['little', 'big', 'middle'] as const) {
     const table = order === 'middle' ? locateSymbols16(object) : locateSymbols32(object, order);
     if (!table) continue;
@@ -46,7 +54,7 @@ function layoutOf(object: View): Layout {
     const spare = object.size - namesAt - namesBytes;
     if (spare >= 0 && spare < 8) return { order, ...table, namesBytes };
   }
-  throw object.fault(0, 'the sizes in the a.out header do not add up to the file');
+  return undefined;
 }
 
 type SymbolTable = Pick<Layout, 'symbolsAt' | 'symbolBytes'>;

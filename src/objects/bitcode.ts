@@ -1,7 +1,9 @@
 // LLVM writes a ready-made symbol table for linkers beside the IR, so the IR itself is never decoded.
-import type { StringTable, View } from '../bytes/view.js';
+import type { Extent } from '../bytes/source.js';
+import { type StringTable, View } from '../bytes/view.js';
 import type { Words } from '../bytes/words.js';
 import { type Definition, type ObjectFormat, OpaqueObject } from './object-format.js';
+import { traitsOfTriple } from './triple.js';
 
 const MAGIC = 0xdec04342;
 /** Darwin puts a header in front. */
@@ -19,13 +21,7 @@ export const bitcode: ObjectFormat = {
 
   traits(object) {
     const { header, strings } = readTables(object);
-    const [machine = '', vendor] = strings.sized(header.u32(TABLE.triple), header.u32(TABLE.triple + 4)).split('-', 2);
-    return {
-      byteOrder: /^(powerpc(64)?|mips(64)?|sparc(v9|64)?|s390x|m68k|.*(eb|_be))$/.test(machine) ? 'big' : 'little',
-      architecture: vendor === 'apple' ? appleName(machine) : undefined,
-      is64: /64(?!_32)|s390x|sparcv9/.test(machine),
-      isArm64ec: machine === 'arm64ec',
-    };
+    return traitsOfTriple(strings.sized(header.u32(TABLE.triple), header.u32(TABLE.triple + 4)));
   },
 
   definitions(object) {
@@ -45,12 +41,9 @@ export const bitcode: ObjectFormat = {
   },
 };
 
-function appleName(machine: string): string {
-  return machine
-    .replace('thumb', 'arm')
-    .replace('aarch64', 'arm64')
-    .replace('powerpc', 'ppc')
-    .replace(/^i\d86$/, 'i386');
+/** Only bitcode for Apple's systems has the wrapper. */
+export function isWrapped(data: Extent): boolean {
+  return data.size >= 4 && new View(data).head(4).readUInt32LE() === WRAPPER.magic;
 }
 
 function unwrap(object: View): View {

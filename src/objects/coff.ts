@@ -1,12 +1,29 @@
-import type { View } from '../bytes/view.js';
-import { readLongNames, symbolName } from './coff-names.js';
+import type { StringTable, View } from '../bytes/view.js';
+import type { Words } from '../bytes/words.js';
+import { isPlausibleHeader, readLongNames, symbolName } from './coff-family.js';
+import { importDefinitions } from './coff-imports.js';
+import { isLtoSymbolTable, withLtoDefinitions } from './gcc-lto.js';
 import { type Definition, type ObjectFormat, OpaqueObject } from './object-format.js';
 
-const ARM64EC_MACHINES = [0xa641, 0xa64e];
-const MACHINES = new Set([
-  ...[0x14c, 0x8664, 0x200], // x86, x64, Itanium
-  ...[0x1c0, 0x1c2, 0x1c4, 0xaa64, ...ARM64EC_MACHINES], // ARM
-  ...[0x166, 0x184, 0x1a2, 0x1a6, 0x1f0, 0x1f2, 0x5032, 0x5064, 0x6264], // MIPS, Alpha, SH, PowerPC, RISC-V, LoongArch
+const MACHINES = new Map([
+  [0x14c, 'i386'],
+  [0x8664, 'x86_64'],
+  [0x200, 'ia64'],
+  [0x1c0, 'arm'],
+  [0x1c2, 'arm'],
+  [0x1c4, 'arm'],
+  [0xaa64, 'arm64'],
+  [0xa641, 'arm64ec'],
+  [0xa64e, 'arm64ec'],
+  [0x166, 'mips'],
+  [0x184, 'alpha'],
+  [0x1a2, 'sh'],
+  [0x1a6, 'sh'],
+  [0x1f0, 'ppc'],
+  [0x1f2, 'ppc'],
+  [0x5032, 'riscv32'],
+  [0x5064, 'riscv64'],
+  [0x6264, 'loongarch64'],
 ]);
 
 const REGULAR = { headerBytes: 20, sectionCount: 2, symbolsAt: 8, symbolCount: 12, symbolBytes: 18 } as const;
@@ -15,8 +32,7 @@ const OPTIONAL_HEADER_SIZE = 16;
 /** Bigobj files and short imports both start 00 00 ff ff, and differ from the version on. */
 const ANONYMOUS = { signature: 0x0000ffff, version: 4, machine: 6, classId: 12 } as const;
 const BIGOBJ_CLASS_ID = 'c7a1bad1eebaa94baf20faf66aa4dcb8';
-const IMPORT = { headerBytes: 20, namesBytes: 12, type: 18, typeData: 1 } as const;
-const SECTION = { bytes: 40, flags: 36, comdat: 0x1000 } as const;
+const SECTION = { bytes: 40, size: 16, dataAt: 20, flags: 36, comdat: 0x1000 } as const;
 const SYMBOL = { value: 8, section: 12 } as const;
 
 const CLASS_EXTERNAL = 2;
@@ -26,23 +42,30 @@ const WEAK_SEARCH_ALIAS = 3;
 export const coff: ObjectFormat = {
   name: 'COFF',
 
-  matches(head) {
+  matches(head, { size }) {
     if (head.readUInt32BE(0) === ANONYMOUS.signature) return MACHINES.has(head.readUInt16LE(ANONYMOUS.machine));
-    if (head.readUInt16LE(OPTIONAL_HEADER_SIZE) !== 0) return false;
     const machine = head.readUInt16LE(0);
-    // Objects that suit any machine start with zeros, as many other files do: look for a section name too.
-    return machine === 0 ? head.toString('latin1', 20, 21) === '.' : MACHINES.has(machine);
+    if (machine !== 0 && !MACHINES.has(machine)) return false;
+    const sectionCount = head.readUInt16LE(REGULAR.sectionCount);
+    const optionalBytes = head.readUInt16LE(OPTIONAL_HEADER_SIZE);
+    const symbolsAt = head.readUInt32LE(REGULAR.symbolsAt);
+    if (!isPlausibleHeader(size, { bytes: REGULAR.headerBytes, sectionCount, optionalBytes, symbolsAt })) return false;
+    const next = head.toString('latin1', REGULAR.headerBytes, REGULAR.headerBytes + 1);
+    // Objects that suit any machine start with zeros, as many other files do.
+    if (machine === 0) return optionalBytes === 0 && next === '.';
+    return optionalBytes > 0 || sectionCount === 0 || /[!-~]/.test(next);
   },
 
   traits(object) {
-    const header = object.words(0, 8, 'little', 'the COFF header');
-    const machine = header.u16(isAnonymous(object) ? ANONYMOUS.machine : 0);
-    return { byteOrder: 'little', isArm64ec: ARM64EC_MACHINES.includes(machine) };
+    const cpu = cpuOf(object);
+    return { byteOrder: 'little', machine: cpu && `COFF ${cpu}`, isArm64ec: cpu === 'arm64ec' };
   },
 
   definitions(object) {
     if (!isAnonymous(object)) return objectDefinitions(object, REGULAR);
-    if (object.words(ANONYMOUS.version, 2, 'little', 'the version').u16(0) === 0) return importDefinitions(object);
+    if (object.words(ANONYMOUS.version, 2, 'little', 'the version').u16(0) === 0) {
+      return importDefinitions(object, cpuOf(object) === 'arm64ec');
+    }
     if (object.bytes(ANONYMOUS.classId, 16, 'the class id').toString('hex') === BIGOBJ_CLASS_ID) {
       return objectDefinitions(object, BIGOBJ);
     }
@@ -54,11 +77,8 @@ function isAnonymous(object: View): boolean {
   return object.words(0, 4, 'big', 'the COFF header').u32(0) === ANONYMOUS.signature;
 }
 
-function importDefinitions(object: View): Definition[] {
-  const header = object.words(0, IMPORT.headerBytes, 'little', 'the import header');
-  const name = object.strings(IMPORT.headerBytes, header.u32(IMPORT.namesBytes), 'the import names').at(0);
-  const isData = (header.u16(IMPORT.type) & 3) === IMPORT.typeData;
-  return (isData ? [`__imp_${name}`] : [`__imp_${name}`, name]).map((each) => ({ name: each, strong: true }));
+function cpuOf(object: View): string | undefined {
+  return MACHINES.get(object.words(0, 8, 'little', 'the COFF header').u16(isAnonymous(object) ? ANONYMOUS.machine : 0));
 }
 
 function objectDefinitions(object: View, layout: typeof REGULAR | typeof BIGOBJ): Definition[] {
@@ -66,7 +86,9 @@ function objectDefinitions(object: View, layout: typeof REGULAR | typeof BIGOBJ)
   const start = header.u32(layout.symbolsAt);
   if (start === 0) return [];
   const sectionCount = layout === BIGOBJ ? header.u32(layout.sectionCount) : header.u16(layout.sectionCount);
-  const sections = object.words(layout.headerBytes, sectionCount * SECTION.bytes, 'little', 'the section table');
+  // The import descriptors of old Microsoft libraries have an optional header.
+  const sectionsAt = layout.headerBytes + (layout === BIGOBJ ? 0 : header.u16(OPTIONAL_HEADER_SIZE));
+  const sections = object.words(sectionsAt, sectionCount * SECTION.bytes, 'little', 'the section table');
   const isComdat = (section: number): boolean =>
     section <= sectionCount && (sections.u32((section - 1) * SECTION.bytes + SECTION.flags) & SECTION.comdat) !== 0;
   const tableBytes = header.u32(layout.symbolCount) * layout.symbolBytes;
@@ -87,5 +109,17 @@ function objectDefinitions(object: View, layout: typeof REGULAR | typeof BIGOBJ)
       definitions.push({ name: symbolName(symbols, at, longNames), strong: section !== 0 && !isComdat(section) });
     }
   }
-  return definitions;
+  return withLtoDefinitions(object, ltoTables(sections, longNames), definitions);
+}
+
+/** A section with a long name is called `/N`, by the name's offset among those of the symbols. */
+function ltoTables(sections: Words, longNames: StringTable): { offset: number; size: number }[] {
+  const tables = [];
+  for (let at = 0; at < sections.bytes.length; at += SECTION.bytes) {
+    const name = sections.bytes.toString('latin1', at, at + 8);
+    if (name[0] === '/' && isLtoSymbolTable(longNames.text, Number.parseInt(name.slice(1), 10))) {
+      tables.push({ offset: sections.u32(at + SECTION.dataAt), size: sections.u32(at + SECTION.size) });
+    }
+  }
+  return tables;
 }

@@ -1,6 +1,6 @@
 import type { View } from '../bytes/view.js';
 import type { ByteOrder } from '../bytes/words.js';
-import { isLtoSymbolTable, ltoDefinitions } from './gcc-lto.js';
+import { isLtoSymbolTable, withLtoDefinitions } from './gcc-lto.js';
 import type { Definition, ObjectFormat } from './object-format.js';
 
 const ELF32 = {
@@ -15,6 +15,22 @@ const ELF64 = {
   section: { bytes: 64, flags: 8, offset: 24, size: 32, link: 40 },
   symbol: { bytes: 24, info: 4, section: 6 },
 } as const;
+
+const MACHINE_AT = 18;
+const MACHINES = new Map([
+  [3, 'i386'],
+  [8, 'mips'],
+  [20, 'ppc'],
+  [21, 'ppc64'],
+  [22, 's390'],
+  [40, 'arm'],
+  [62, 'x86_64'],
+  [94, 'xtensa'],
+  [183, 'arm64'],
+  [243, 'riscv'],
+]);
+/** Keil's armar leaves these symbols of debugging groups out of the index. */
+const ARM_GROUP = /^__ARM_(grp|asm)/;
 
 const SHT_SYMTAB = 2;
 const SHF_GROUP = 0x200;
@@ -45,7 +61,9 @@ export const elf: ObjectFormat = {
 
   traits(object) {
     const { layout, order } = encodingOf(object);
-    return { byteOrder: order, is64: layout === ELF64 };
+    const number = object.words(MACHINE_AT, 2, order, 'the ELF header').u16(0);
+    const is64 = layout === ELF64;
+    return { byteOrder: order, is64, machine: elfMachine(MACHINES.get(number) ?? `machine ${number}`, is64, order) };
   },
 
   definitions(object) {
@@ -53,11 +71,14 @@ export const elf: ObjectFormat = {
     const { sections, namesSection } = readSections(object, encoding);
     const names = namesSection && object.strings(namesSection.offset, namesSection.size, 'the section names');
     const lto = sections.filter((section) => names && isLtoSymbolTable(names.text, section.name));
-    if (lto.length > 0) return ltoDefinitions(object, lto);
     const table = sections.find((section) => section.type === SHT_SYMTAB);
-    return table ? readSymbols(object, encoding, sections, table) : [];
+    return withLtoDefinitions(object, lto, table ? readSymbols(object, encoding, sections, table) : []);
   },
 };
+
+export function elfMachine(cpu: string, is64: boolean, order: ByteOrder): string {
+  return `ELF${is64 ? 64 : 32} ${cpu}${order === 'big' ? ' big-endian' : ''}`;
+}
 
 function encodingOf(object: View): Encoding {
   const [width, data] = object.bytes(4, 2, 'the ELF identification');
@@ -107,7 +128,9 @@ function readSymbols(object: View, { layout, order }: Encoding, sections: Sectio
     if (section === SHN_UNDEF) continue;
     if (binding !== STB_GLOBAL && binding !== STB_WEAK && binding !== STB_GNU_UNIQUE) continue;
     const mergeable = section === SHN_COMMON || ((sections[section]?.flags ?? 0) & SHF_GROUP) !== 0;
-    definitions.push({ name: names.at(symbols.u32(at)), strong: binding === STB_GLOBAL && !mergeable });
+    const name = names.at(symbols.u32(at));
+    const strong = binding === STB_GLOBAL && !mergeable;
+    definitions.push(ARM_GROUP.test(name) ? { name, strong: false, listing: 'optional' } : { name, strong });
   }
   return definitions;
 }

@@ -7,17 +7,19 @@ import { coff } from './coff.js';
 import { elf } from './elf.js';
 import { machO } from './mach-o.js';
 import { HEAD_BYTES, type ObjectFormat, type Traits } from './object-format.js';
+import { sdcc } from './sdcc.js';
 import { wasm } from './wasm.js';
 import { xcoff } from './xcoff.js';
 
 /** The first match wins, so formats with a two-byte magic come last. */
-const OBJECT_FORMATS: readonly ObjectFormat[] = [elf, machO, bitcode, wasm, xcoff, coff, aout];
+const OBJECT_FORMATS: readonly ObjectFormat[] = [elf, machO, bitcode, wasm, sdcc, xcoff, coff, aout];
 
 /** The object format that these bytes claim to be in. */
 export function objectFormatOf(data: Extent): ObjectFormat | undefined {
   const head = Buffer.alloc(HEAD_BYTES);
-  new View(data).head(HEAD_BYTES).copy(head);
-  return OBJECT_FORMATS.find((format) => format.matches(head));
+  const file = new View(data);
+  file.head(HEAD_BYTES).copy(head);
+  return OBJECT_FORMATS.find((format) => format.matches(head, file));
 }
 
 /** Undefined for anything but a readable object. Reading its symbols is what reports a damaged one. */

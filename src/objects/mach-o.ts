@@ -43,7 +43,10 @@ export const machO: ObjectFormat = {
       const sectionless = (type & N_TYPE) === N_UNDF;
       if (sectionless && symbols.word(at + SYMBOL.value, word) === 0) continue;
       const weak = (symbols.u16(at + SYMBOL.description) & N_WEAK_DEF) !== 0;
-      definitions.push({ name: names.at(symbols.u32(at)), strong: !sectionless && !weak });
+      const name = names.at(symbols.u32(at));
+      const strong = !sectionless && !weak;
+      // Apple's ranlib leaves out common symbols, and those of unwind tables.
+      definitions.push(sectionless || name.endsWith('.eh') ? { name, strong, listing: 'optional' } : { name, strong });
     }
     return definitions;
   },
@@ -54,7 +57,7 @@ function traits(object: View): Traits {
   if (!found) throw object.fault(0, 'unknown Mach-O magic');
   const header = object.words(0, HEADER.bytes32, found.byteOrder, 'the Mach-O header');
   const architecture = architectureOf({ type: header.u32(HEADER.cpuType), subtype: header.u32(HEADER.cpuSubtype) });
-  return { ...found, architecture };
+  return { ...found, architecture, machine: `Mach-O ${architecture}` };
 }
 
 function findSymtabCommand(object: View): Words | undefined {

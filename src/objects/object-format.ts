@@ -8,11 +8,15 @@ export interface Definition {
   name: ByteString;
   /** False for weak, common and COMDAT symbols, which several members may define without a clash. */
   strong: boolean;
+  /** Where archivers differ. We list an `optional` symbol, but some leave it out. A `marker` is the other way round. */
+  listing?: 'optional' | 'marker';
 }
 
 /** What archive writers need to know about an object, apart from its symbols. */
 export interface Traits {
   byteOrder: ByteOrder;
+  /** Objects can be linked together only if this is the same. Undefined for one that suits any, or if we can't tell. */
+  machine?: string | undefined;
   /** The slice of a universal library that it belongs in. Only objects for Apple's systems have one. */
   architecture?: ByteString | undefined;
   /** AIX archives index 64-bit objects apart. */
@@ -25,8 +29,8 @@ export interface Traits {
 
 export interface ObjectFormat {
   readonly name: string;
-  /** `head` is the first HEAD_BYTES of the file, padded with zeros. */
-  matches(head: Buffer): boolean;
+  /** `head` is the first HEAD_BYTES of the file, padded with zeros. A two-byte magic is no proof by itself. */
+  matches(head: Buffer, file: View): boolean;
   traits(object: View): Traits;
   /** Defined global symbols in the object's own order: weak, common, hidden and unique ones too. */
   definitions(object: View): Definition[];

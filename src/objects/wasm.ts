@@ -12,7 +12,7 @@ const FLAG = { weak: 0x1, local: 0x2, undefined: 0x10, explicitName: 0x40 } as c
 export const wasm: ObjectFormat = {
   name: 'WebAssembly',
   matches: (head) => head.readUInt32BE(0) === 0x0061736d,
-  traits: () => ({ byteOrder: 'little' }),
+  traits: () => ({ byteOrder: 'little', machine: 'WebAssembly' }),
 
   definitions(object) {
     object.require(0, PREAMBLE_BYTES, 'the WebAssembly preamble');

@@ -1,12 +1,20 @@
 import type { View } from '../bytes/view.js';
 import type { Words } from '../bytes/words.js';
-import { readLongNames, symbolName } from './coff-names.js';
+import { isPlausibleHeader, readLongNames, symbolName } from './coff-family.js';
 import type { Definition, ObjectFormat } from './object-format.js';
 
 const MAGIC_32 = 0x01df;
 /** The first is AIX 4.3's. */
 const MAGICS_64 = [0x01ef, 0x01f7];
-const HEADER = { bytes32: 20, bytes64: 24, symbolsAt: 8, count32: 12, count64: 20, auxiliaryBytes: 16 } as const;
+const HEADER = {
+  bytes32: 20,
+  bytes64: 24,
+  sectionCount: 2,
+  symbolsAt: 8,
+  count32: 12,
+  count64: 20,
+  auxiliaryBytes: 16,
+} as const;
 const AUXILIARY = { loaderSection: 40, textAlignment: 44, dataAlignment: 46, bytesNeeded: 48 } as const;
 const SYMBOL = { bytes: 18, name64: 8, section: 12, storageClass: 16, auxiliaryCount: 17, csectType: 10 } as const;
 
@@ -17,11 +25,28 @@ const LOG2_PAGE = 12;
 
 export const xcoff: ObjectFormat = {
   name: 'XCOFF',
-  matches: (head) => [MAGIC_32, ...MAGICS_64].includes(head.readUInt16BE(0)),
+
+  matches(head, { size }) {
+    const is64 = MAGICS_64.includes(head.readUInt16BE(0));
+    if (!is64 && head.readUInt16BE(0) !== MAGIC_32) return false;
+    // The high half of a 64-bit offset is zero in any real object.
+    if (is64 && head.readUInt32BE(HEADER.symbolsAt) !== 0) return false;
+    return isPlausibleHeader(size, {
+      bytes: is64 ? HEADER.bytes64 : HEADER.bytes32,
+      sectionCount: head.readUInt16BE(HEADER.sectionCount),
+      optionalBytes: head.readUInt16BE(HEADER.auxiliaryBytes),
+      symbolsAt: head.readUInt32BE(HEADER.symbolsAt + (is64 ? 4 : 0)),
+    });
+  },
 
   traits(object) {
     const { header, is64 } = readHeader(object);
-    return { byteOrder: 'big', is64, alignment: loaderAlignment(object, header, is64) };
+    return {
+      byteOrder: 'big',
+      is64,
+      machine: `XCOFF ${is64 ? 'ppc64' : 'ppc'}`,
+      alignment: loaderAlignment(object, header, is64),
+    };
   },
 
   definitions(object) {

@@ -93,6 +93,9 @@ function read(layout: Layout, view: View): Omit<Contents, 'writer'> {
   const pointer = (name: Pointer): number => {
     if (!layout.pointers.includes(name)) return 0;
     const field = decimal(MAGIC_BYTES + layout.pointers.indexOf(name) * layout.width, layout.width);
+    // An unused offset may be blank. Without the first one, the members that follow would be lost.
+    const mayBeUnused = name !== 'first' || view.size === fileHeader.length;
+    if (mayBeUnused && /^[\0 ]*$/.test(fileHeader.slice(field.at, field.at + field.width))) return 0;
     return requireNumber(view, 0, fileHeader, field, 'an offset in the file header');
   };
   const members = readMembers(layout, view, pointer('first'), pointer('last'));

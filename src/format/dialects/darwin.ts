@@ -1,55 +1,53 @@
 // Apple's BSD archives. ld64 wants headers and objects at multiples of 8, so every name follows its header
 // and takes up the slack.
 import { paddingFor } from '../../bytes/words.js';
-import { bitcode } from '../../objects/bitcode.js';
-import { objectFormatOf } from '../../objects/formats.js';
+import { bitcode, isWrapped } from '../../objects/bitcode.js';
+import { objectFormatOf, traitsOf } from '../../objects/formats.js';
 import { machO } from '../../objects/mach-o.js';
-import type { ObjectFormat } from '../../objects/object-format.js';
+import { prefixedHeader } from '../bsd-names.js';
 import type { Contents, Dialect, Writer } from '../dialect.js';
-import { headerOffsetOf, type Member } from '../member.js';
+import type { Member } from '../member.js';
 import { Plan } from '../plan.js';
 import { PLAIN_RANLIB, type RanlibStyle, readRanlib, withRanlib } from '../ranlib.js';
 import { HEADER_BYTES, isBsdIndex, type Records, refuseTableName } from '../records.js';
-import { prefixedHeader } from './bsd.js';
 
 const ALIGNMENT = 8;
+/** How far to look for an object where no index points at one. */
+const MAX_SNIFFED = 256;
 const DARWIN_RANLIB: RanlibStyle = { ...PLAIN_RANLIB, prefixBytes: 12, dated: false };
 
 export const darwin: Dialect = {
   read: ({ records }) => (records && isDarwin(records) ? readDarwin(records) : undefined),
-  create: () => ({ members: [], hasIndex: true, writer: newDarwinWriter() }),
+  create: () => ({ members: [], hasIndex: true, writer: darwinWriter() }),
 };
-
-export function newDarwinWriter(): Writer {
-  return writer(DARWIN_RANLIB);
-}
 
 export function readDarwin(records: Records): Contents & { writer: Writer } {
   const { style, ...index } = readRanlib(records, DARWIN_RANLIB);
-  return { members: records.members, ...index, writer: writer(style) };
+  return { members: records.members, ...index, writer: darwinWriter(style) };
 }
 
-/** No field says so: it shows in the names, the objects and the alignment. */
+/** No field says so: it shows in the objects, and else in the names. */
 function isDarwin({ members, tables, spellings }: Records): boolean {
-  const isPrefixedIndex = ({ name, header }: Member): boolean => isBsdIndex(name) && header.length > HEADER_BYTES;
-  if (spellings.prefix < members.length || !tables.every(isPrefixedIndex)) return false;
-  const format = firstObjectFormat(members);
-  if (format === machO) return true;
-  const [index] = tables;
-  if (!index || members.some((member) => headerOffsetOf(member) % ALIGNMENT !== 0)) return false;
-  return !isForeign(format) || index.name.endsWith('SORTED');
+  const [index, extra] = tables;
+  if (extra || (index && !isBsdIndex(index.name))) return false;
+  // Go packages hold Mach-O objects too, after their own first member.
+  if (!index && /^(__\.PKGDEF|debian-binary)$/.test(members[0]?.name ?? '')) return false;
+  if (holdsAppleObjects(members)) return true;
+  if (!index || index.header.length === HEADER_BYTES || spellings.prefix < members.length) return false;
+  return index.name.endsWith('SORTED') || !firstObject(members);
 }
 
-function firstObjectFormat(members: readonly Member[]): ObjectFormat | undefined {
-  const object = members.find(objectFormatOf);
-  return object && objectFormatOf(object);
+function firstObject(members: readonly Member[]): Member | undefined {
+  return members.find(({ symbols }) => symbols?.length) ?? members.slice(0, MAX_SNIFFED).find(objectFormatOf);
 }
 
-function isForeign(format: ObjectFormat | undefined): boolean {
-  return format !== undefined && format !== machO && format !== bitcode;
+export function holdsAppleObjects(members: readonly Member[]): boolean {
+  const object = firstObject(members);
+  if (!object) return false;
+  return objectFormatOf(object) === machO || isWrapped(object) || traitsOf(object)?.architecture !== undefined;
 }
 
-function writer(style: RanlibStyle): Writer {
+export function darwinWriter(style = DARWIN_RANLIB): Writer {
   return {
     refuseName: refuseTableName,
     keepsEmptyIndex: true,
@@ -57,7 +55,7 @@ function writer(style: RanlibStyle): Writer {
       const body = new Plan();
       for (const member of members) layOut(member, body);
       // With ELF objects, only the sorted index of Apple's tools tells this dialect from llvm-ar's BSD.
-      const sorted = style.sorted || isForeign(firstObjectFormat(members));
+      const sorted = style.sorted || (firstObject(members) !== undefined && !holdsAppleObjects(members));
       return withRanlib(
         body,
         { ...style, sorted, prefixBytes: style.prefixBytes || DARWIN_RANLIB.prefixBytes },

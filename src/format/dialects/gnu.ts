@@ -1,5 +1,5 @@
 // System V and GNU archives. Where the manual leaves a choice, the bytes are those of GNU `ar D`.
-import { quote } from '../../bytes/text.js';
+import { type ByteString, quote } from '../../bytes/text.js';
 import { paddingFor, type WordSize } from '../../bytes/words.js';
 import { objectFormatOf } from '../../objects/formats.js';
 import type { Contents, Dialect, WriteOptions, Writer } from '../dialect.js';
@@ -50,10 +50,11 @@ export function readSystemVIndex({
   view,
   members,
   tables: [table],
+  ending,
 }: Records): Pick<Contents, 'hasIndex' | 'indexFault'> {
   const word = table && wordSizeOf(table);
   if (!table || !word) return { hasIndex: false };
-  return { hasIndex: true, indexFault: attachSymbols(view, members, () => readSystemVTable(table, word)) };
+  return { hasIndex: true, indexFault: attachSymbols(view, members, () => readSystemVTable(table, word), ending.at) };
 }
 
 export function cannotRebuild(table: Member): { readOnly: string } {
@@ -69,8 +70,12 @@ function writer(style: NameStyle): Writer {
 }
 
 function write(members: readonly Member[], options: WriteOptions, style: NameStyle): Plan {
-  const { body, longNames } = layOutMembers(members, style);
-  const nameTable = encodeNameTable(longNames);
+  const { body, longNames } = layOutMembers(members, { ...style, hasNoTable: options.isPackage });
+  return withSystemVIndex(body, encodeNameTable(longNames), options);
+}
+
+/** Puts the magic, the index and the table of long names before `body`. */
+export function withSystemVIndex(body: Plan, nameTable: ByteString, options: WriteOptions): Plan {
   const plan = new Plan().text(MAGIC);
   if (options.index) {
     const { names, offsets } = collectSymbols(body.placements);

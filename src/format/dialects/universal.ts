@@ -1,4 +1,4 @@
-// Universal (fat) libraries: a big-endian table of slices, each a whole Darwin archive for one architecture.
+// Universal (fat) libraries: a big-endian table of slices, each a whole archive for one architecture.
 import type { ByteString } from '../../bytes/text.js';
 import type { View } from '../../bytes/view.js';
 import { paddingFor, type WordSize, Words } from '../../bytes/words.js';
@@ -6,8 +6,9 @@ import { architectureOf, type Cpu, cpuOf, is64Bit } from '../../objects/architec
 import type { Contents, Dialect, WriteOptions, Writer } from '../dialect.js';
 import { checkMemberCount, type Member } from '../member.js';
 import { Plan } from '../plan.js';
-import { isBsdIndex, MAGIC, refuseTableName, scanRecords } from '../records.js';
-import { newDarwinWriter, readDarwin } from './darwin.js';
+import { isBsdIndex, MAGIC, type Records, refuseTableName, scanRecords } from '../records.js';
+import { darwinWriter, readDarwin } from './darwin.js';
+import { cannotRebuild, gnu } from './gnu.js';
 
 const LAYOUTS = {
   4: { magic: 0xcafebabe, entryBytes: 20, offset: 8, size: 12, alignment: 16 },
@@ -56,41 +57,51 @@ function readSlices(view: View, count: number, word: WordSize): StoredSlice[] {
   return slices;
 }
 
+/** llvm-lipo takes GNU archives as slices too. */
+function readSlice(records: Records): Contents {
+  const [index, extra] = records.tables;
+  const isGnu = index !== undefined && !isBsdIndex(index.name);
+  const contents = (isGnu && gnu.read({ view: records.view, magic: MAGIC, records })) || readDarwin(records);
+  return { ...contents, ending: records.ending, ...(extra && { writer: cannotRebuild(extra) }) };
+}
+
 function readArchives(slices: readonly StoredSlice[], word: WordSize): Contents {
-  const members: Member[] = [];
-  const opened: OpenSlice[] = [];
-  let indexFault: string | undefined;
-  let isDarwin = true;
-  for (const slice of slices) {
-    const records = scanRecords(slice.view);
-    isDarwin &&= !records.longNames && records.tables.every((table) => isBsdIndex(table.name));
-    const contents = readDarwin(isDarwin ? records : { ...records, tables: [] });
-    checkMemberCount(members.length + contents.members.length, slice.view.offset);
-    for (const member of contents.members) {
-      member.architecture = slice.architecture;
-      members.push(member);
-    }
-    indexFault ??= contents.indexFault;
-    opened.push({ ...slice, writer: contents.writer });
-  }
-  const writer: Writer = {
-    write: (edited, options) => write(edited, options, opened, word),
-    refuseName: refuseTableName,
+  let count = 0;
+  const parts = slices.map((slice) => {
+    const contents = readSlice(scanRecords(slice.view));
+    count += contents.members.length;
+    checkMemberCount(count, slice.view.offset);
+    for (const member of contents.members) member.architecture = slice.architecture;
+    return { ...slice, ...contents };
+  });
+  const writable = parts.flatMap(({ writer, ...slice }) => ('write' in writer ? { ...slice, writer } : []));
+  return {
+    members: parts.flatMap(({ members }) => members),
+    hasIndex: parts.some(({ hasIndex }) => hasIndex),
+    indexFault: parts.find(({ indexFault }) => indexFault)?.indexFault,
+    ending: parts.find(({ ending }) => ending?.rest !== 'nothing')?.ending,
+    architectures: slices.map((slice) => slice.architecture),
+    writer: parts.find(({ writer }) => 'readOnly' in writer)?.writer ?? universalWriter(writable, word),
+  };
+}
+
+function universalWriter(stored: OpenSlice[], word: WordSize): Writer {
+  return {
+    write: (members, options) => write(members, options, stored, word),
+    refuseName: (name) => stored.map(({ writer }) => writer.refuseName?.(name)).find(Boolean) ?? refuseTableName(name),
     keepsEmptyIndex: true,
   };
-  return {
-    members,
-    hasIndex: members.some((member) => member.symbols),
-    indexFault,
-    architectures: slices.map((slice) => slice.architecture),
-    writer: isDarwin ? writer : { readOnly: 'one of its slices is not a Darwin archive' },
-  };
+}
+
+/** An empty universal library. It has no format name of its own, since it needs to be given architectures. */
+export function newUniversal(architectures: readonly ByteString[]): Contents {
+  return { members: [], hasIndex: true, architectures, writer: universalWriter([], 4) };
 }
 
 /** Aligned as by lipo. */
 function newSlice(architecture: ByteString): OpenSlice {
   const cpu = cpuOf(architecture) as Cpu;
-  return { architecture, cpu, log2Alignment: is64Bit(cpu) ? 3 : 2, writer: newDarwinWriter() };
+  return { architecture, cpu, log2Alignment: is64Bit(cpu) ? 3 : 2, writer: darwinWriter() };
 }
 
 function write(members: readonly Member[], options: WriteOptions, stored: OpenSlice[], narrowest: WordSize): Plan {

@@ -1,7 +1,27 @@
-// The symbol names of COFF, which XCOFF inherited.
+// What XCOFF inherited from COFF: the shape of the header, and the symbol names.
 import { type ByteString, untilNul } from '../bytes/text.js';
 import type { StringTable, View } from '../bytes/view.js';
 import type { ByteOrder, Words } from '../bytes/words.js';
+
+const MAX_OPTIONAL_BYTES = 256;
+const MIN_SECTION_BYTES = 40;
+
+interface Header {
+  bytes: number;
+  sectionCount: number;
+  optionalBytes: number;
+  symbolsAt: number;
+}
+
+/** Whether the fields after a two-byte magic fit together. The file's end is left out: an object may be cut short. */
+export function isPlausibleHeader(
+  fileBytes: number,
+  { bytes, sectionCount, optionalBytes, symbolsAt }: Header,
+): boolean {
+  if (fileBytes < bytes || optionalBytes > MAX_OPTIONAL_BYTES) return false;
+  const tablesEnd = bytes + optionalBytes + sectionCount * MIN_SECTION_BYTES;
+  return symbolsAt === 0 ? tablesEnd > bytes && tablesEnd <= fileBytes : symbolsAt >= tablesEnd;
+}
 
 /** The table follows the symbols and starts with its own size. An object with only short names may lack it. */
 export function readLongNames(object: View, at: number, order: ByteOrder): StringTable {
