@@ -50,6 +50,10 @@ export class Store {
     return this.retired.length > 0;
   }
 
+  get hasOriginal(): boolean {
+    return this.first !== undefined;
+  }
+
   /** The archive as it was when it was mounted, unless that had to go. */
   get original(): Archive | undefined {
     if (this.first) this.first.archive ??= Archive.read(this.first.file, { utf8Only: this.options.utf8Only });

@@ -68,12 +68,12 @@ export function countWriters(thread: number, inode: number, name: string): numbe
   }
 }
 
-/** Whether any of them has a shared mapping that can write the file. If they don't say in time, it may. */
-export async function anyMaps(pids: readonly number[], inode: number): Promise<boolean> {
+/** Those that have a shared mapping which can write the file. If they don't say in time, all may have. */
+export function findMappers(pids: readonly number[], inode: number): Promise<readonly number[]> {
   const mapping = new RegExp(`^\\S+ .w.s \\S+ 00:\\S+ ${inode} `, 'm');
   const maps = Promise.all(pids.map((pid) => readFile(`/proc/${pid}/maps`, 'latin1').catch(() => '')));
-  const timeout = sleep(MAPS_TIMEOUT_MS, true, { ref: false });
-  return Promise.race([maps.then((texts) => texts.some((text) => mapping.test(text))), timeout]);
+  const found = maps.then((texts) => pids.filter((_, i) => mapping.test(texts[i] ?? '')));
+  return Promise.race([found, sleep(MAPS_TIMEOUT_MS, pids, { ref: false })]);
 }
 
 /** For files with no size, `readFileSync` makes a stat and a large buffer each time. */

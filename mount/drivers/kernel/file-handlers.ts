@@ -55,6 +55,7 @@ export function fileHandlers({ filesystem, cache, nextRead, sendAhead }: Context
       if (isFromMapping && handle.node.isStale) filesystem.noteLostStores(handle.node);
       if (!isFromMapping) holders.used(handle, request.thread);
       files.write(handle, request.bytes(P.IO_IN.bytes, size), request.u64(P.IO_IN.offset));
+      if (isFromMapping && holders.stored(handle)) files.noteKill(handle);
       if (flags & P.KILL_SETUID.onWrite) dropSetuid(handle.node);
       reply.u32(size).u32(0);
     },

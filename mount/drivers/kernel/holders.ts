@@ -18,15 +18,33 @@ interface Users {
   /** Those of them that have not been seen to let go. */
   readonly holding: Set<number>;
   lastThread: number;
+  /** Those that were seen to have it mapped when its last descriptor was closed. */
+  mappers: readonly number[];
+  /** Pages of a mapping have come back since the last close. They do not say whose they are. */
+  sawStores: boolean;
 }
 
 export class Holders {
   private readonly users = new Map<Handle, Users>();
 
   opened(handle: Handle, thread: number): void {
-    const users = { newestAtOpen: processes.newest(), authors: new Set<number>(), holding: new Set<number>() };
-    this.users.set(handle, { ...users, lastThread: 0 });
+    const newestAtOpen = processes.newest();
+    this.users.set(handle, {
+      newestAtOpen,
+      authors: new Set(),
+      holding: new Set(),
+      lastThread: 0,
+      mappers: [],
+      sawStores: false,
+    });
     this.used(handle, thread);
+  }
+
+  /** Pages of a mapping have come back. Says whether that is because their process was killed. */
+  stored(handle: Handle): boolean {
+    const users = this.users.get(handle);
+    if (users) users.sawStores = true;
+    return users?.mappers.some((pid) => processes.describe(pid)?.wasKilled) ?? false;
   }
 
   used(handle: Handle, thread: number): void {
@@ -47,25 +65,31 @@ export class Holders {
     const users = this.users.get(handle);
     const closer = processes.describe(thread);
     if (!users || !closer) return { closing: 'unknown', wasKilled: false };
-    const wasKilled = closer.wasKilled && users.authors.has(closer.pid);
-    const closerHolds = closer.phase !== 'exiting' && this.holds(handle, closer.pid, thread);
-    if (closerHolds) return { closing: 'not-last', wasKilled };
+    const wasKilled = closer.wasKilled && (users.sawStores || users.authors.has(closer.pid));
+    users.sawStores = false;
+    return { closing: this.findOthers(handle, users, closer, thread), wasKilled };
+  }
+
+  private findOthers(handle: Handle, users: Users, closer: processes.Process, thread: number): Verdict['closing'] {
+    if (closer.phase !== 'exiting' && this.holds(handle, closer.pid, thread)) return 'not-last';
     users.holding.delete(closer.pid);
     users.lastThread = 0;
     // One that we may not look into, such as a setuid program, has its own close still to come.
-    if ([...users.holding].some((pid) => this.holds(handle, pid) ?? true)) return { closing: 'not-last', wasKilled };
+    if ([...users.holding].some((pid) => this.holds(handle, pid) ?? true)) return 'not-last';
 
     const heirs = (): number[] => processes.newerThan(users.newestAtOpen).filter((pid) => pid !== closer.pid);
     const others = heirs();
     // A descriptor may be passed on while we look. Its old holder then waits for us, so a second look finds it.
     const isHeld = (pid: number): boolean => this.holds(handle, pid) ?? false;
-    if (others.some(isHeld) || (others.length > 0 && heirs().some(isHeld))) return { closing: 'not-last', wasKilled };
-    if (!handle.isMappable) return { closing: 'last', wasKilled };
+    if (others.some(isHeld) || (others.length > 0 && heirs().some(isHeld))) return 'not-last';
+    if (!handle.isMappable) return 'last';
 
-    const mappers = new Set([...users.authors, ...others, closer.pid]);
-    if (closer.phase !== 'running') mappers.delete(closer.pid);
-    const isMapped = processes.anyMaps([...mappers], handle.node.id);
-    return { closing: isMapped.then((yes) => (yes ? 'not-last' : 'last')), wasKilled };
+    const suspects = new Set([...users.authors, ...others, closer.pid]);
+    if (closer.phase !== 'running') suspects.delete(closer.pid);
+    return processes.findMappers([...suspects], handle.node.id).then((mappers) => {
+      users.mappers = mappers;
+      return mappers.length > 0 ? 'not-last' : 'last';
+    });
   }
 
   /** /proc does not say which open a descriptor is from, so the process's other opens of the file are counted off. */

@@ -36,7 +36,7 @@ export class View extends Folder {
   }
 
   override names(): ByteString[] {
-    return ['index', 'original', 'symbols'];
+    return this.store.hasOriginal ? ['index', 'original', 'symbols'] : ['index', 'symbols'];
   }
 
   override child(name: ByteString): Inode | undefined {

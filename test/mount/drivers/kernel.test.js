@@ -23,15 +23,23 @@ const [O_RDONLY, O_RDWR] = [0, 2];
 const UNIQUE = 0xfedcba9876543210n;
 const u32s = (...values) => Buffer.from(Uint32Array.from(values).buffer);
 
-function connect(t, archive = readFixture('archives/gnu.a')) {
+function connect(t, archive = readFixture('archives/gnu.a'), kernel = undefined, options = {}) {
   const ws = new Workspace(t);
   ws.write('lib.a', archive);
   const logged = [];
-  const filesystem = new Filesystem(ws.path('lib.a'), { policy: 'write-through', log: (line) => logged.push(line) });
-  let sent;
-  const session = new Session(filesystem, {
-    send: ({ buffer, length }) => sent.push(Buffer.from(buffer.subarray(0, length))),
+  const filesystem = new Filesystem(ws.path('lib.a'), {
+    ...options,
+    policy: 'write-through',
+    log: (line) => logged.push(line),
   });
+  let sent;
+  const session = new Session(
+    filesystem,
+    {
+      send: ({ buffer, length }) => sent.push(Buffer.from(buffer.subarray(0, length))),
+    },
+    kernel,
+  );
   const ask = (opcode, nodeId = 1, body = Buffer.alloc(16), unique = UNIQUE) => {
     const request = new Request();
     u32s(40 + body.length, opcode, 0, 0, nodeId).copy(request.buffer);
@@ -161,4 +169,33 @@ test('a read that was prepared ahead is used for that read alone, and not after 
   ask(OP.write, b.id, Buffer.concat([io(b, 4, 1), Buffer.from('Z')]));
   t.like(ask(OP.flush, b.id, io(b, 0, 0)), [{ status: 0 }]);
   t.is(read(b, 4), 'ZBBB');
+});
+
+test('with pages of any size, the largest READ that we allow is answered whole', (t) => {
+  const archive = createArchive({ files: { big: 'x'.repeat(20 * 2 ** 20) } }).toBuffer();
+  for (const pageBytes of [4096, 16_384, 65_536]) {
+    const { ask } = connect(t, archive, { pageBytes, storesSafely: true });
+    const size = pageBytes * ask(OP.init, 0, u32s(7, 38, 131072, 0xffffffff))[0].body.readUInt16LE(28);
+    const id = ask(OP.lookup, 1, Buffer.from('big\0'))[0].body.readUInt32LE(0);
+    const read = (bytes) => ask(OP.read, id, u32s(0, 0, 0, 0, bytes, 0))[0];
+    t.is(read(size).body.length, size);
+    t.is(read(4 * size).status, -constants.errno.EIO, 'a larger one fails, and is not cut short');
+  }
+});
+
+test('nothing is sent ahead to a kernel that would leave junk after it', (t) => {
+  const { ask } = connect(t, undefined, { pageBytes: 4096, storesSafely: false });
+  const id = ask(OP.lookup, 1, Buffer.from('notes.txt\0'))[0].body.readUInt32LE(0);
+  t.like(ask(OP.open, id), { length: 1, 0: { status: 0, unique: UNIQUE } });
+});
+
+test('a read-only mount does without opens, if the kernel has epochs', (t) => {
+  const statuses = (minor, readOnly) => {
+    const { ask } = connect(t, undefined, undefined, { readOnly });
+    ask(OP.init, 0, u32s(7, minor, 131072, 0));
+    const id = ask(OP.lookup, 1, Buffer.from('notes.txt\0'))[0].body.readUInt32LE(0);
+    return [OP.open, OP.flush].map((opcode) => ask(opcode, id).at(-1).status);
+  };
+  t.deepEqual(statuses(44, true), [-constants.errno.ENOSYS, -constants.errno.ENOSYS]);
+  t.deepEqual([statuses(43, true), statuses(44, false)].flat(), [0, 0, 0, 0]);
 });

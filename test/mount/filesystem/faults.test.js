@@ -3,15 +3,13 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
-import { openArchive } from 'mount-ar';
 import { archive, record, seeded } from '../../support/bytes.js';
 import { testEachDriver, testWith } from '../../support/needs.js';
+import { contentsOf, onFullDisk, rescueFileIn } from '../../support/saving.js';
 import { errorCodeOf, eventually, hasExited, readFixture, Workspace } from '../../support/workspace.js';
 
 const ORIGINAL = ['kinds.o', 'notes.txt', 'the_answer_to_everything.o'];
 const KILL_ROUNDS = process.env.MOUNT_AR_SLOW ? 200 : 5;
-const rescueFileIn = (text) => / in (\/\S+\.rescue-\S+)/.exec(text)[1];
-const contentsOf = (path) => openArchive(path).vol.toJSON();
 
 /** An edit of the mount, and the files as they are once it is done. */
 function randomEdit(random, files, at) {
@@ -84,15 +82,6 @@ testEachDriver(
     t.false(ws.isMounted());
   },
 );
-
-/** gnu.a on a disk with no room left. Removing `disk/filler` makes some. */
-function onFullDisk(t, driver, ...flags) {
-  const ws = new Workspace(t, { driver }).library();
-  ws.sh(
-    'mkdir disk; mount -t tmpfs -o size=256k tmpfs disk; mv lib.a disk; ln -s disk/lib.a .; cat /dev/zero > disk/filler || true; echo new > new',
-  );
-  return [ws, ws.mount(flags).pid];
-}
 
 testEachDriver(
   'on a full disk each change fails, is undone, and is reported again by -u',

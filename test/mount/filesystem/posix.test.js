@@ -141,6 +141,29 @@ const SUITE = {
     t.true(Math.abs(fs.statSync(at('g')).mtimeMs - Date.now()) < 60_000);
   },
 
+  'atime can be set, and stays when mtime changes'(t, at) {
+    fs.writeFileSync(at('f'), 'x');
+    fs.utimesSync(at('f'), 1000, 2000);
+    fs.appendFileSync(at('f'), 'y');
+    t.is(fs.statSync(at('f')).atimeMs, 1_000_000);
+  },
+
+  'an unlink sets the ctime of a file that is still open'(t, at, ws) {
+    fs.writeFileSync(at('f'), 'x');
+    const fd = fs.openSync(at('f'), 'r');
+    const { ctimeMs } = fs.fstatSync(fd);
+    ws.sh('sleep 0.02; rm "$1"', at('f'));
+    t.true(fs.fstatSync(fd).ctimeMs > ctimeMs);
+    fs.closeSync(fd);
+  },
+
+  'a setgid folder passes on its group, and its bit to folders'(t, at, ws) {
+    const group = process.getuid() === 0 ? 100 : process.getgroups().at(-1);
+    const script =
+      'cd "$1"; umask 022; mkdir d; chgrp $2 d; chmod 2775 d; echo x > d/f; mkdir d/e; stat -c %g:%a d/f d/e';
+    t.deepEqual(ws.lines(script, at('.'), String(group)), [`${group}:644`, `${group}:2755`]);
+  },
+
   'each mistake gets its errno'(t, at) {
     fs.mkdirSync(at('full/inner'), { recursive: true });
     fs.writeFileSync(at('f'), '');

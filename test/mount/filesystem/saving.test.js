@@ -3,9 +3,9 @@ import fs from 'node:fs';
 import { openArchive } from 'mount-ar';
 import { archive, archiveOfNames, record } from '../../support/bytes.js';
 import { testEachDriver, testOnRequest } from '../../support/needs.js';
+import { stored } from '../../support/saving.js';
 import { errorCodeOf, eventually, readFixture, Workspace } from '../../support/workspace.js';
 
-const stored = (ws, name) => openArchive(ws.path('lib.a')).vol.toJSON()[`/${name}`];
 const inode = (ws) => ws.sh('stat -c "%i %z" lib.a');
 
 testEachDriver('a file keeps its last saved form until its own close or fsync', [], (t, driver) => {
