@@ -2,10 +2,11 @@
 import { cpus, release } from 'node:os';
 import { cpuTicks, has } from './harness.js';
 import { edit, large } from './large.js';
+import { lazy } from './lazy.js';
 import { add, bulk, read, start } from './libc.js';
 import { scale } from './scale.js';
 
-const BENCHMARKS = { read, add, bulk, start, large, edit, scale };
+const BENCHMARKS = { read, add, bulk, start, large, edit, scale, lazy };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));

@@ -4,7 +4,6 @@ import { closeSync, constants, openSync, readdirSync, readlinkSync, readSync } f
 import { readFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../../src/errors.js';
-import { SUBTYPE } from './mount-table.js';
 
 const MAPS_TIMEOUT_MS = 1000;
 /** In `stat`, counted from the field after the name. */
@@ -16,6 +15,13 @@ export interface Process {
   /** `starting` is the middle of an exec. */
   phase: 'starting' | 'running' | 'exiting';
   wasKilled: boolean;
+}
+
+export interface FileId {
+  /** `major:minor` */
+  device: string;
+  inode: number;
+  name: string;
 }
 
 const block = Buffer.allocUnsafe(16 * 1024);
@@ -47,8 +53,8 @@ export function newerThan(before: number): number[] {
   return (attempt(() => readdirSync('/proc')) ?? []).map(Number).filter(isNewer);
 }
 
-/** How many descriptors a thread has that can write this file of one of our mounts. Undefined if it won't say. */
-export function countWriters(thread: number, inode: number, name: string): number | undefined {
+/** How many descriptors a thread has that can write the file. Undefined if it won't say. */
+export function countWriters(thread: number, { device, inode, name }: FileId): number | undefined {
   const folder = `/proc/${thread}`;
   const writesIt = (fd: string): boolean => {
     const [, flags = '0', mountId, ino] =
@@ -58,8 +64,8 @@ export function countWriters(thread: number, inode: number, name: string): numbe
     const target = (): string | undefined => attempt(() => readlinkSync(`${folder}/fd/${fd}`, 'latin1'));
     if (ino === undefined ? !target()?.endsWith(`/${name}`) : Number(ino) !== inode) return false;
     // A mount that was detached, or lies outside the process's root, is not listed.
-    const type = new RegExp(`^${mountId} .* - (\\S+)`, 'm').exec(read(`${folder}/mountinfo`) ?? '')?.[1];
-    return type === undefined || type === `fuse.${SUBTYPE}`;
+    const itsDevice = new RegExp(`^${mountId} \\d+ (\\S+)`, 'm').exec(read(`${folder}/mountinfo`) ?? '')?.[1];
+    return itsDevice === undefined || itsDevice === device;
   };
   try {
     return readdirSync(`${folder}/fdinfo`).filter(writesIt).length;
@@ -69,8 +75,9 @@ export function countWriters(thread: number, inode: number, name: string): numbe
 }
 
 /** Those that have a shared mapping which can write the file. If they don't say in time, all may have. */
-export function findMappers(pids: readonly number[], inode: number): Promise<readonly number[]> {
-  const mapping = new RegExp(`^\\S+ .w.s \\S+ 00:\\S+ ${inode} `, 'm');
+export function findMappers(pids: readonly number[], { device, inode }: FileId): Promise<readonly number[]> {
+  const inHex = device.replace(/\d+/g, (number) => Number(number).toString(16).padStart(2, '0'));
+  const mapping = new RegExp(`^\\S+ .w.s \\S+ ${inHex} ${inode} `, 'm');
   const maps = Promise.all(pids.map((pid) => readFile(`/proc/${pid}/maps`, 'latin1').catch(() => '')));
   const found = maps.then((texts) => pids.filter((_, i) => mapping.test(texts[i] ?? '')));
   return Promise.race([found, sleep(MAPS_TIMEOUT_MS, pids, { ref: false })]);

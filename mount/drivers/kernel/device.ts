@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { closeSync, writeFileSync } from 'node:fs';
 import { bestEffort, reasonOf } from '../../../src/errors.js';
 import { trueIdentity } from '../../system/identity.js';
-import { mountAt, SUBTYPE } from '../../system/mount-table.js';
+import { SUBTYPE } from '../../system/mount-table.js';
 import { fusermount } from '../../system/programs.js';
 import { commonOptions, type MountSettings, sourceOption } from '../driver.js';
 import { explainRefusal, openDevice } from '../refusals.js';
@@ -22,9 +22,8 @@ export function mountDevice(settings: MountSettings): number {
 }
 
 /** The kernel's default is 128 KiB. Only root may change it, and only after INIT. */
-export function widenReadahead(mountpoint: string): void {
-  const device = trueIdentity().uid === 0 ? mountAt(mountpoint)?.device : undefined;
-  if (device) bestEffort(() => writeFileSync(`/sys/class/bdi/${device}/read_ahead_kb`, String(READAHEAD_KIB)));
+export function widenReadahead(device: string): void {
+  bestEffort(() => writeFileSync(`/sys/class/bdi/${device}/read_ahead_kb`, String(READAHEAD_KIB)));
 }
 
 function mountDirectly(settings: MountSettings): number {

@@ -4,7 +4,6 @@ import type { Handle } from '../../filesystem/contents/handles.js';
 import { Errno } from '../../filesystem/errno.js';
 import { type Inode, SETGID, SETUID } from '../../filesystem/inodes.js';
 import type { Context, Handlers } from './handler.js';
-import { Holders } from './holders.js';
 import * as P from './protocol.js';
 import type { Message, Request } from './wire.js';
 
@@ -13,9 +12,8 @@ export function withoutSetuid({ mode }: Inode): number {
   return mode & ~(mode & constants.S_IXGRP ? SETUID | SETGID : SETUID);
 }
 
-export function fileHandlers({ filesystem, cache, nextRead, sendAhead }: Context): Handlers {
+export function fileHandlers({ filesystem, cache, holders, nextRead, sendAhead }: Context): Handlers {
   const { files } = filesystem;
-  const holders = new Holders();
   const handleOf = (request: Request): Handle => files.handle(request.u64(P.IO_IN.handle));
   const opened = (handle: Handle, request: Request, reply: Message): void => {
     if (handle.writer) holders.opened(handle, request.thread);

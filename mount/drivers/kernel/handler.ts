@@ -1,4 +1,5 @@
 import type { Filesystem } from '../../filesystem/filesystem.js';
+import type { Holders } from './holders.js';
 import type { KernelCache } from './kernel-cache.js';
 import type { NextRead } from './next-read.js';
 import type { OP } from './protocol.js';
@@ -16,6 +17,7 @@ export type Handlers = Partial<Record<keyof typeof OP, Handler>>;
 export interface Context {
   filesystem: Filesystem;
   cache: KernelCache;
+  holders: Holders;
   nextRead: NextRead;
   sendAhead: SendAhead | undefined;
 }

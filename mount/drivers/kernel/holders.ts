@@ -27,6 +27,8 @@ interface Users {
 export class Holders {
   private readonly users = new Map<Handle, Users>();
 
+  constructor(private readonly device: string) {}
+
   opened(handle: Handle, thread: number): void {
     const newestAtOpen = processes.newest();
     this.users.set(handle, {
@@ -86,15 +88,19 @@ export class Holders {
 
     const suspects = new Set([...users.authors, ...others, closer.pid]);
     if (closer.phase !== 'running') suspects.delete(closer.pid);
-    return processes.findMappers([...suspects], handle.node.id).then((mappers) => {
+    return processes.findMappers([...suspects], this.idOf(handle)).then((mappers) => {
       users.mappers = mappers;
       return mappers.length > 0 ? 'not-last' : 'last';
     });
   }
 
+  private idOf({ node }: Handle): processes.FileId {
+    return { device: this.device, inode: node.id, name: node.name };
+  }
+
   /** /proc does not say which open a descriptor is from, so the process's other opens of the file are counted off. */
   private holds(handle: Handle, pid: number, thread = pid): boolean | undefined {
-    const count = processes.countWriters(thread, handle.node.id, handle.node.name);
+    const count = processes.countWriters(thread, this.idOf(handle));
     if (!count) return count === undefined ? undefined : false;
     const others = [...this.users].filter(
       ([other, { holding }]) => other !== handle && other.node === handle.node && holding.has(pid),

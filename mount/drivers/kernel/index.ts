@@ -2,6 +2,7 @@
 import { write } from 'node:fs';
 import { availableParallelism, constants, endianness, release } from 'node:os';
 import { ArchiveError } from '../../../src/errors.js';
+import { mountAt } from '../../system/mount-table.js';
 import type { Connection, Driver } from '../driver.js';
 import { mountDevice, widenReadahead } from './device.js';
 import type { Transport } from './kernel-cache.js';
@@ -26,7 +27,9 @@ export const driver: Driver = {
 
   async mount(filesystem, settings) {
     const fd = mountDevice(settings);
+    const device = mountAt(settings.mountpoint)?.device ?? '';
     const session = new Session(filesystem, transportFor(fd), {
+      device,
       pageBytes: libc.pageBytes(),
       storesSafely: isLinuxFrom(6, 11),
     });
@@ -44,7 +47,7 @@ export const driver: Driver = {
         });
       });
     });
-    widenReadahead(settings.mountpoint);
+    widenReadahead(device);
     return connection;
   },
 };

@@ -4,6 +4,7 @@ import { errnoFor } from '../../filesystem/errno.js';
 import type { Filesystem } from '../../filesystem/filesystem.js';
 import type { Handler } from './handler.js';
 import { createHandlers } from './handlers.js';
+import { Holders } from './holders.js';
 import { KernelCache, type Transport } from './kernel-cache.js';
 import { NextRead } from './next-read.js';
 import { FEATURE, IN_HEADER, INIT_IN, MAX_IO_BYTES, OP, RELEASE_IN, VERSION } from './protocol.js';
@@ -17,6 +18,8 @@ const WAITING_REQUEST_BYTES = 256;
 
 /** What the protocol does not tell of the kernel. */
 export interface Kernel {
+  /** The mount's, as `major:minor`. */
+  device: string;
   pageBytes: number;
   /** Before Linux 6.11 it leaves the rest of a stored file's last page uninitialised, and a mapping shows that. */
   storesSafely: boolean;
@@ -37,13 +40,14 @@ export class Session {
   constructor(
     private readonly filesystem: Filesystem,
     private readonly transport: Transport,
-    private readonly kernel: Kernel = { pageBytes: 4096, storesSafely: true },
+    private readonly kernel: Kernel = { device: '', pageBytes: 4096, storesSafely: true },
   ) {
     const cache = new KernelCache(filesystem.tree.root, transport);
     this.cache = cache;
     this.sendAhead = kernel.storesSafely ? new SendAhead(cache, transport) : undefined;
     filesystem.tree.listener = cache;
-    const handlers = createHandlers({ filesystem, cache, nextRead: this.nextRead, sendAhead: this.sendAhead });
+    const holders = new Holders(kernel.device);
+    const handlers = createHandlers({ filesystem, cache, holders, nextRead: this.nextRead, sendAhead: this.sendAhead });
     for (const [name, handler] of Object.entries(handlers)) this.handlers[OP[name as keyof typeof OP]] = handler;
     this.handlers[OP.init] = (request, reply) => this.negotiate(request, reply);
     this.handlers[OP.destroy] = () => {};

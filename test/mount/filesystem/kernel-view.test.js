@@ -11,12 +11,13 @@ const O_PATH = 0o10000000;
 
 testEachKernel('an append after an undone save lands at the true end', ['root'], (t, ws) => {
   ws.library().sh('mkdir disk; mount -t tmpfs -o size=256k tmpfs disk; mv lib.a disk; ln -s disk/lib.a .');
-  ws.mount();
   for (const undone of ['', 'a text that is longer than the member']) {
+    ws.mount();
     const before = stored(ws, 'notes.txt');
     ws.sh('cat /dev/zero > disk/filler || true; ! /bin/echo "$1" > mnt/notes.txt; rm disk/filler', undone);
     ws.sh('echo more >> mnt/notes.txt');
     t.is(stored(ws, 'notes.txt'), `${before}more\n`);
+    t.is(ws.cli('-u', 'mnt').status, 6);
   }
 });
 
