@@ -11,6 +11,8 @@ delete process.env.NODE_EXTRA_CA_CERTS;
 export const scratch = fs.mkdtempSync(join(tmpdir(), 'mount-ar-bench-'));
 export const mnt = join(scratch, 'mnt');
 export const CLI = fileURLToPath(new URL('../dist/bin/mount-ar.cjs', import.meta.url));
+/** The command of another build, to measure beside this one, as the shell reads it. */
+export const BASELINE = process.env.MOUNT_AR_BASELINE && '"$MOUNT_AR_BASELINE"';
 const env = { ...process.env, LC_ALL: 'C', NODE: process.execPath, CLI, XDG_STATE_HOME: scratch };
 fs.mkdirSync(mnt);
 
@@ -45,7 +47,7 @@ export function expectSame(actual, expected, what) {
   if (actual !== expected) throw new Error(`${what}: expected ${expected}, got ${actual}`);
 }
 
-export const mountAr = (args) => `"$NODE" "$CLI" ${args}`;
+export const mountAr = (args, cli = '"$CLI"') => `"$NODE" ${cli} ${args}`;
 
 /** Runs `work` with something mounted at `mnt`. */
 export function mounted({ mount, unmount = 'fusermount3 -u mnt' }, work) {
@@ -55,9 +57,9 @@ export function mounted({ mount, unmount = 'fusermount3 -u mnt' }, work) {
   return result;
 }
 
-export const ours = (archive, flags = '') => ({
-  mount: mountAr(`${flags} ${archive} mnt`),
-  unmount: mountAr('-u mnt'),
+export const ours = (archive, flags = '', cli = undefined) => ({
+  mount: mountAr(`${flags} ${archive} mnt`, cli),
+  unmount: mountAr('-u mnt', cli),
 });
 export const bindfs = (folder) => ({ mount: `bindfs ${folder} mnt` });
 
@@ -98,10 +100,10 @@ export const atLeast = (work, value, bound, unit) => ({
   goal: `at least ${bound}`,
   met: value >= bound,
 });
+/** With no `bound`, it is a figure to know and not a target. */
 export const atMost = (work, value, bound, unit) => ({
   work,
   value,
   unit,
-  goal: `at most ${bound}`,
-  met: value <= bound,
+  ...(bound !== undefined && { goal: `at most ${bound}`, met: value <= bound }),
 });

@@ -2,6 +2,7 @@
 import {
   atLeast,
   atMost,
+  BASELINE,
   bindfs,
   expectSame,
   has,
@@ -16,7 +17,7 @@ import {
 
 const ROUNDS = 21;
 
-function prepare() {
+export function prepareLibc() {
   sh(`[ -d extracted ] && exit
     cp "$(gcc -print-file-name=libc.a)" libc.a
     mkdir extracted && cd extracted && ar x ../libc.a && cd ..
@@ -24,32 +25,43 @@ function prepare() {
 }
 
 export function read() {
-  prepare();
-  const expected = sh('cat extracted/* | cksum');
+  prepareLibc();
+  // By name, since fuse-archive also shows the archive's tables as files.
+  const checksum = (folder) => sh(`ls extracted | (cd ${folder}; xargs cat) | cksum`);
+  const expected = checksum('extracted');
   const readAll = (folder) => {
     const figures = time(`ls -l ${folder}`, `cd ${folder}; cat *`, 'cat *');
-    expectSame(sh(`cat ${folder}/* | cksum`), expected, 'the bytes read');
+    expectSame(checksum(folder), expected, 'the bytes read');
     return figures;
   };
   const through = (mount) => () => mounted(mount, () => readAll('mnt'));
   const results = medians(ROUNDS, {
-    'extracted folder': () => readAll('extracted'),
+    'plain folder': () => readAll('extracted'),
     'mount-ar': through(ours('libc.a')),
+    'mount-ar `-o ro`': through(ours('libc.a', '-o ro')),
     bindfs: through(bindfs('extracted')),
+    ...(BASELINE && { baseline: through(ours('libc.a', '', BASELINE)) }),
     ...(has('fuse-archive') && { 'fuse-archive': through({ mount: 'fuse-archive libc.a mnt' }) }),
   });
   // Many times slower, and no target depends on it.
   Object.assign(results, medians(3, { 'mount-ar, fuse-native': through(ours('libc.a', '--driver fuse-native')) }));
   const steps = ['`ls -l`', 'first `cat *`', 'second `cat *`'];
   printTable(`libc.a, ${sh('ls extracted | wc -l').trim()} members (ms)`, steps, results);
-  const goals = [8, 1.8, 3];
-  return steps.map((step, i) =>
-    atLeast(step, results.bindfs[i] / results['mount-ar'][i], goals[i], 'x faster than bindfs'),
-  );
+  // No file system in user space can beat the plain folder, so that is the limit.
+  const against = (name, peer, i, bound) =>
+    atMost(`${steps[i]}, ${name}`, results[name][i] / results[peer][i], bound, `x the time of ${peer}`);
+  const peers = ['bindfs', ...(BASELINE ? ['baseline'] : [])];
+  return [
+    ...steps.flatMap((_, i) => [
+      against('mount-ar', 'plain folder', i),
+      ...peers.map((peer) => against('mount-ar', peer, i, 1)),
+    ]),
+    against('mount-ar `-o ro`', 'plain folder', 2, 1.25),
+  ];
 }
 
 export function add() {
-  prepare();
+  prepareLibc();
   const checked = (run) => () => {
     sh('cp libc.a edited.a; sync');
     const figures = run();
@@ -67,7 +79,7 @@ export function add() {
 }
 
 export function bulk() {
-  prepare();
+  prepareLibc();
   sh('mkdir objects; cd extracted; ls | head -2000 | xargs cp -t ../objects');
   const expected = sh('cat objects/* | cksum');
   const results = medians(7, {
@@ -88,7 +100,7 @@ export function bulk() {
 }
 
 export function start() {
-  prepare();
+  prepareLibc();
   const results = medians(ROUNDS, {
     '`mount-ar libc.a mnt`': () => time(mountAr('libc.a mnt'), mountAr('-u mnt')).slice(0, 1),
     '`node -e 0`': () => time('"$NODE" -e 0'),

@@ -4,9 +4,10 @@ import { cpuTicks, has } from './harness.js';
 import { edit, large } from './large.js';
 import { lazy } from './lazy.js';
 import { add, bulk, read, start } from './libc.js';
+import { rewrite, strip } from './rewrite.js';
 import { scale } from './scale.js';
 
-const BENCHMARKS = { read, add, bulk, start, large, edit, scale, lazy };
+const BENCHMARKS = { read, add, bulk, rewrite, strip, start, large, edit, scale, lazy };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));
@@ -28,5 +29,7 @@ const [busy, stolen] = [after.busy - before.busy, after.stolen - before.stolen];
 console.log(`\nCPU time taken by the hypervisor: ${Math.round((100 * stolen) / (busy + stolen))}%`);
 console.log('\n| Work | Result | Target | Met |\n|---|---|---|---|');
 for (const { work, value, unit, goal, met } of targets) {
-  console.log(`| ${work} | ${value.toFixed(value < 20 ? 2 : 0)}${unit} | ${goal} | ${met ? 'yes' : 'no'} |`);
+  console.log(
+    `| ${work} | ${value.toFixed(value < 20 ? 2 : 0)}${unit} | ${goal ?? ''} | ${goal ? (met ? 'yes' : 'no') : ''} |`,
+  );
 }
