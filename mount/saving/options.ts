@@ -11,6 +11,9 @@ export type SavePolicy = 'write-through' | 'async' | 'manual';
 export interface SavingOptions {
   /** `Saver.setPolicy` changes it. */
   policy: SavePolicy;
+  readOnly?: boolean | undefined;
+  /** Other users get in, so nothing may be read for them with our rights. */
+  allowOther?: boolean | undefined;
   deterministic: boolean;
   /** The face can only carry names that are UTF-8. */
   utf8Only: boolean;

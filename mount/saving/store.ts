@@ -4,6 +4,7 @@ import type { ByteSource } from '../../src/bytes/source.js';
 import type { ByteString } from '../../src/bytes/text.js';
 import { ArchiveFile, changedByOthers } from '../../src/disk/archive-file.js';
 import { type Progress, saveAtomically, statIfExists } from '../../src/disk/atomic-save.js';
+import { filesBeside } from '../../src/disk/thin-members.js';
 import { codeOf } from '../../src/errors.js';
 import type { Member } from '../../src/format/member.js';
 import { ClashLog } from './clash-log.js';
@@ -56,7 +57,7 @@ export class Store {
 
   /** The archive as it was when it was mounted, unless that had to go. */
   get original(): Archive | undefined {
-    if (this.first) this.first.archive ??= Archive.read(this.first.file, { utf8Only: this.options.utf8Only });
+    if (this.first) this.first.archive ??= Archive.read(this.first.file, this.readOptions);
     return this.first?.archive;
   }
 
@@ -64,7 +65,8 @@ export class Store {
   read(format: string | undefined): Version {
     const own = this.options;
     const options: ArchiveOptions = {
-      utf8Only: own.utf8Only,
+      ...this.readOptions,
+      neverSaves: own.readOnly,
       deterministic: own.deterministic,
       warn: own.log,
       get writeThrough() {
@@ -136,6 +138,11 @@ export class Store {
     // The last close of a replaced archive frees its blocks, which is slow, so the caller gets its answer first.
     if (this.unused.length > 0) setTimeout(() => this.closeUnused(), CLOSE_DELAY_MS).unref();
     this.retired = this.retired.filter((file) => inUse.has(file));
+  }
+
+  private get readOptions(): ArchiveOptions {
+    const { utf8Only, allowOther } = this.options;
+    return { utf8Only, openFile: allowOther ? undefined : filesBeside(this.path) };
   }
 
   private replaceFile(file: ArchiveFile): void {

@@ -60,8 +60,9 @@ export class Tree {
     for (const node of before.reverse()) if (!kept.has(node)) this.withdraw(node);
 
     archive.entries.forEach(({ place, member }, i) => {
-      const isThin = archive.format === 'thin';
-      const node = isThin ? new Symlink(member, thinTarget(member, archivePath)) : new FileNode(place, member, member);
+      const node = archive.isLink(member)
+        ? new Symlink(member, thinTarget(member, archivePath))
+        : new FileNode(place, member, member);
       this.attach(folders[i] as Folder, nameOf(place.path), node);
     });
     if (before.length === 0) return;
