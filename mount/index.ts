@@ -1,9 +1,10 @@
-import { pathOf } from '../src/disk/archive-file.js';
+import { pathOf } from '../src/disk/real-fs.js';
 import type { Format } from '../src/format/dialects/table.js';
+import { ASYNC_DISPOSE, DISPOSE, emitWarning } from '../src/host.js';
 import { checkOptions, isBoolean } from '../src/options.js';
-import { DRIVER_NAMES, type DriverName } from './drivers/driver.js';
-import { isId } from './server/config.js';
+import { DRIVER_CHOICES, type DriverChoice, isId } from './server/config.js';
 import { launch } from './server/launch.js';
+import { unmountNow } from './server/unmount-now.js';
 
 export interface MountOptions {
   readOnly?: boolean;
@@ -13,7 +14,10 @@ export interface MountOptions {
   deterministic?: boolean;
   /** Make the archive if it is missing. `true` makes a `gnu` one. */
   create?: boolean | Format;
-  driver?: 'auto' | DriverName;
+  /** Show the files inside a Debian package, in a plain folder. */
+  package?: boolean;
+  /** Without FUSE, `auto` falls back to `folder` only for a `readOnly` or `async` mount. */
+  driver?: DriverChoice;
   /** Let other users in. Turns on `defaultPermissions`. */
   allowOther?: boolean;
   /** Have the kernel enforce the members' owners and modes. */
@@ -21,18 +25,24 @@ export interface MountOptions {
   /** Show every file with this owner. The headers keep theirs. */
   uid?: number;
   gid?: number;
+  /** Told of warnings at the mount and the unmount. The default is `process.emitWarning`. */
+  onWarning?: (message: string) => void;
 }
 
 export interface Mounted {
   /** The real, absolute path. */
   readonly mountpoint: string;
-  readonly driver: DriverName;
+  readonly driver: Exclude<DriverChoice, 'auto'>;
   /** Also true when the archive can't be written. */
   readonly readOnly: boolean;
   /** Why the mount is read-only although that was not asked for. */
   readonly readOnlyReason: string | undefined;
   /** Saves, unmounts and waits for the server. Rejects if the mount is busy or an edit was lost. */
   unmount(): Promise<void>;
+  /** `unmount`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void>;
+  /** `unmount`, for `using`. It blocks until the server is done. */
+  [Symbol.dispose](): void;
 }
 
 /**
@@ -49,27 +59,32 @@ export async function mount(
     async: isBoolean,
     deterministic: isBoolean,
     create: (value) => isBoolean(value) || typeof value === 'string',
-    driver: (value) => ['auto', ...DRIVER_NAMES].some((name) => name === value),
+    package: isBoolean,
+    driver: (value) => DRIVER_CHOICES.some((name) => name === value),
     allowOther: isBoolean,
     defaultPermissions: isBoolean,
     uid: isId,
     gid: isId,
+    onWarning: (value) => typeof value === 'function',
   });
-  const { info, end } = await launch({
-    config: {
-      ...options,
-      archive: pathOf(archive),
-      mountpoint: pathOf(mountpoint),
-      policy: options.async ? 'async' : 'write-through',
-    },
-    tiedToParent: true,
-    logsToFile: true,
-  });
+  const { onWarning: warn = emitWarning, ...settings } = options;
+  const config = {
+    ...settings,
+    archive: pathOf(archive),
+    mountpoint: pathOf(mountpoint),
+    policy: options.async ? ('async' as const) : ('write-through' as const),
+    insistsOnSync: options.async === false && !options.readOnly,
+    isUnattended: true,
+  };
+  const { info, end } = await launch(config, { tiedToParent: true, logsToFile: true }, { warn });
+  const unmount = (): Promise<void> => end('unmount', { warn });
   return {
     mountpoint: info.mountpoint,
     driver: info.driver,
     readOnly: info.readOnly,
     readOnlyReason: info.readOnlyReason,
-    unmount: () => end('unmount'),
+    unmount,
+    [ASYNC_DISPOSE]: unmount,
+    [DISPOSE]: () => unmountNow(info, { warn }),
   };
 }

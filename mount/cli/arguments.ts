@@ -5,12 +5,13 @@ import { readVersion } from '../installation.js';
 import type { ServerConfig } from '../server/config.js';
 import { usageError } from './exit.js';
 import { type Parsed, parseFlags } from './flags.js';
-import { parseDriver, parseMountOptions } from './mount-options.js';
+import { parseDriver, parseMountOptions, parseRemount } from './mount-options.js';
 
 export type Invocation =
   | { action: 'mount'; config: ServerConfig; foreground: boolean }
   | { action: 'run'; config: Omit<ServerConfig, 'mountpoint'>; command: string[] }
   | { action: 'unmount'; mountpoint: string }
+  | { action: 'remount'; mountpoint: string; policy: 'async' | 'write-through' }
   | { action: 'info'; archive: string; json: boolean }
   | { action: 'check'; archives: string[] }
   | { action: 'reindex'; archive: string; verbose: boolean }
@@ -52,6 +53,7 @@ Usage:
 Options:
   -f, --foreground      serve from this process, and log to standard error
   --create[=FORMAT]     make the archive if it is missing (default: gnu)
+  --package             show a .deb as DEBIAN/ and its files
   --driver NAME         auto (default), kernel, fuse-native, or folder (no FUSE)
   -o OPTION[,...]       ro                    refuse all changes
                         async, writeback      save when idle, not after each change
@@ -104,7 +106,10 @@ function actionInvocation(action: (typeof ACTIONS)[number], flags: Flags, operan
 }
 
 function mountInvocation(flags: Flags, [archive, mountpoint, extra]: string[]): Invocation {
+  const policy = parseRemount(flags.options ?? []);
+  if (policy && (!archive || mountpoint !== undefined)) throw usageError('-o remount takes MOUNTPOINT');
   if (!archive) throw usageError('name an archive');
+  if (policy) return { action: 'remount', mountpoint: archive, policy };
   if (mountpoint === '') throw usageError('the mount point is an empty string');
   if (extra !== undefined) throw usageError(`unexpected argument '${extra}'; a command goes after '--'`);
   const { name, ext } = parse(archive);

@@ -18,6 +18,8 @@ runMain(async () => {
       return (await mounting()).runInMount(call.config, call.command);
     case 'unmount':
       return (await mounting()).unmountAndWait(call.mountpoint);
+    case 'remount':
+      return (await mounting()).remount(call.mountpoint, call.policy);
     case 'info':
       return (await inspecting()).showInfo(call.archive, call.json);
     case 'check':

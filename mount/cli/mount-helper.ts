@@ -2,8 +2,8 @@
 // /sbin/mount.ar, which mount(8) runs for `mount -t ar` and for fstab lines. Its flags are mount's, not ours.
 import { EXIT, runMain, usageError } from './exit.js';
 import { parseFlags } from './flags.js';
-import { parseMountOptions } from './mount-options.js';
-import { mountInBackground } from './mounting.js';
+import { parseMountOptions, parseRemount } from './mount-options.js';
+import { mountInBackground, remount } from './mounting.js';
 
 const FLAGS = {
   options: { short: 'o', type: 'string', multiple: true },
@@ -18,6 +18,10 @@ runMain(async () => {
   const { values, positionals } = parseFlags(process.argv.slice(2), FLAGS);
   const [archive, mountpoint, extra] = positionals;
   if (!archive || !mountpoint || extra) throw usageError('usage: mount.ar ARCHIVE MOUNTPOINT [-sfnv] [-o OPTIONS]');
+  const policy = parseRemount(values.options ?? [], true);
+  if (policy) return values.fake ? EXIT.ok : remount(mountpoint, policy);
   const options = parseMountOptions(values.options ?? [], values.sloppy);
-  return values.fake ? EXIT.ok : mountInBackground({ ...options, archive, mountpoint, verbose: values.verbose });
+  return values.fake
+    ? EXIT.ok
+    : mountInBackground({ ...options, archive, mountpoint, verbose: values.verbose, isUnattended: true });
 });

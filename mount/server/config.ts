@@ -1,7 +1,8 @@
-import type { ErrorCode } from '../../src/errors.js';
-import { ArchiveError } from '../../src/errors.js';
-import type { DriverName } from '../drivers/driver.js';
-import type { SavePolicy } from '../filesystem/options.js';
+import { DRIVER_NAMES, type DriverName } from '../drivers/driver.js';
+import type { SavePolicy } from '../saving/options.js';
+
+export const DRIVER_CHOICES = ['auto', ...DRIVER_NAMES, 'folder'] as const;
+export type DriverChoice = (typeof DRIVER_CHOICES)[number];
 
 export const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
@@ -14,8 +15,14 @@ export interface ServerConfig {
   mountpointMustBeEmpty?: boolean | undefined;
   /** Make the archive if it is missing: in this format, or `true` for any. */
   create?: string | boolean | undefined;
-  driver?: DriverName | 'auto' | undefined;
+  /** Show the files inside a Debian package. */
+  package?: boolean | undefined;
+  driver?: DriverChoice | undefined;
   policy: SavePolicy;
+  /** Write-through was asked for, and is not just the default. */
+  insistsOnSync?: boolean | undefined;
+  /** Nobody would read a notice that changes are saved later than by default. */
+  isUnattended?: boolean | undefined;
   readOnly?: boolean | undefined;
   deterministic?: boolean | undefined;
   allowOther?: boolean | undefined;
@@ -33,27 +40,19 @@ export function isId(value: unknown): boolean {
 
 export interface MountInfo {
   mountpoint: string;
-  driver: DriverName;
+  driver: DriverName | 'folder';
   readOnly: boolean;
   /** Why the mount is read-only although that was not asked for. */
   readOnlyReason: string | undefined;
-  device: string;
+  /** A FUSE mount's device number, or the control socket of a plain folder. */
+  address: string;
   pid: number;
 }
 
-/** An ArchiveError on its way to another process. */
-export interface SentError {
-  code: ErrorCode;
-  reason: string;
-  path: string | undefined;
-  offset: number | undefined;
-}
-
-export function packError(error: unknown): SentError {
-  const known = error instanceof ArchiveError ? error : new ArchiveError('EIO', `internal error: ${String(error)}`);
-  return { code: known.code, reason: known.reason, path: known.path, offset: known.offset };
-}
-
-export function unpackError({ code, reason, path, offset }: SentError): ArchiveError {
-  return new ArchiveError(code, reason, { path, offset });
+export interface Server {
+  info: MountInfo;
+  /** Settles when the mount is gone and cleaned up. Rejects if an edit did not reach the archive. */
+  finished: Promise<void>;
+  /** Leaves even if the mount is busy. A command's edits are rescued, unless they are to be discarded. */
+  stop(verdict?: 'discard'): void;
 }

@@ -1,18 +1,29 @@
 // The socket through which `-u` reaches a server: one request line in, lines of JSON back.
-import { readdirSync, unlinkSync } from 'node:fs';
-import { connect, createServer, type Socket } from 'node:net';
+import { readdirSync } from 'node:fs';
+import { createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import type { Progress } from '../../src/disk/atomic-save.js';
 import { ArchiveError, bestEffort } from '../../src/errors.js';
 import { isPrivateFolder, runtimeFoldersOf } from '../system/folders.js';
 import type { MountEntry } from '../system/mount-table.js';
-import { packError, type SentError, unpackError } from './config.js';
+import type { ServerLog } from './log.js';
+import { type Asker, type Outcome, onMessages, packError, throttled, unpackError } from './messages.js';
+import { connectTo, listenAt, ownSocketPath, removeSocket } from './sockets.js';
 
-/** `save` leaves it mounted, and so does `unmount` if it is busy. A command's ends either way, by the last two. */
-const REQUESTS = ['save', 'unmount', 'commit', 'discard'] as const;
+/**
+ * `save` leaves it mounted, and so does `unmount` if it is busy. A command's mount ends either way, by `commit` or
+ * `discard`. The last two set the policy for saving.
+ */
+const REQUESTS = ['save', 'unmount', 'commit', 'discard', 'async', 'write-through'] as const;
 export type ControlRequest = (typeof REQUESTS)[number];
 
-type Reply = { progress: [done: number, total: number] } | { error: SentError } | { done: true };
+type Reply = { progress: [done: number, total: number] } | Outcome;
+
+export interface Obeyer {
+  /** Set once the server is certain to exit. */
+  readonly isLeaving: boolean;
+  obey(request: ControlRequest, progress: Progress): Promise<void>;
+}
 
 export interface ControlListener {
   /** Stops listening, and resolves once the requests under way are answered. */
@@ -24,17 +35,27 @@ function socketPrefix({ device }: MountEntry): string {
   return `${device.replace(':', '.')}-`;
 }
 
-function socketsIn(folder: string, entry: MountEntry): string[] {
-  const names = readdirSync(folder).filter((name) => name.startsWith(socketPrefix(entry)));
-  return names.map((name) => join(folder, name));
+/** The sockets of a FUSE mount's server, and of dead ones that had its device number. */
+export function socketsOf(entry: MountEntry): { path: string; pid: number }[] {
+  const prefix = socketPrefix(entry);
+  const sockets: { path: string; pid: number }[] = [];
+  for (const folder of runtimeFoldersOf(entry.owner)) {
+    bestEffort(() => {
+      const names = isPrivateFolder(folder, entry.owner) ? readdirSync(folder) : [];
+      for (const name of names.filter((each) => each.startsWith(prefix))) {
+        sockets.push({ path: join(folder, name), pid: Number(name.slice(prefix.length)) });
+      }
+    });
+  }
+  return sockets;
 }
 
-export function listenForControl(
-  folder: string,
-  entry: MountEntry,
-  obeyer: { readonly isLeaving: boolean; obey(request: ControlRequest, progress: Progress): Promise<void> },
-): Promise<ControlListener> {
-  for (const path of socketsIn(folder, entry)) bestEffort(() => unlinkSync(path));
+export function claimSocketPath(entry: MountEntry): string {
+  for (const { path } of socketsOf(entry)) removeSocket(path);
+  return ownSocketPath(socketPrefix(entry) + process.pid);
+}
+
+export async function listenForControl(path: string, obeyer: Obeyer, log: ServerLog): Promise<ControlListener> {
   const answers = new Set<Promise<void>>();
   const server = createServer((socket) => {
     const send = (reply: Reply): Promise<void> =>
@@ -44,61 +65,45 @@ export function listenForControl(
       const request = REQUESTS.find((name) => `${name}\n` === line.toString());
       if (!request) return void socket.destroy();
       const progress = throttled((done, total) => void send({ progress: [done, total] }));
+      const takeWarnings = log.divert();
       const answer = obeyer.obey(request, progress).then(
-        () => send({ done: true }),
-        (error) => send({ error: packError(error) }),
+        () => send({ warnings: takeWarnings() }),
+        (error) => send({ warnings: takeWarnings(error), error: packError(error) }),
       );
       answers.add(answer);
       // The client waits for the socket to close. A server that leaves lets its exit do that.
       void answer.then(() => obeyer.isLeaving || socket.end());
     });
   });
-  const close = async (): Promise<void> => {
-    server.close();
-    await Promise.all(answers);
-  };
-  return new Promise((resolve, reject) => {
-    server.once('error', reject).listen(join(folder, `${socketPrefix(entry)}${process.pid}`), () => resolve({ close }));
-  });
-}
-
-function throttled(progress: Progress): Progress {
-  let last = performance.now();
-  return (done, total) => {
-    if (performance.now() - last < 100) return;
-    last = performance.now();
-    progress(done, total);
+  await listenAt(server, path);
+  return {
+    async close() {
+      server.close();
+      await Promise.all(answers);
+    },
   };
 }
 
 /** Undefined when the mount's server is dead, or not ours to reach. */
-export async function connectToServer(entry: MountEntry): Promise<Socket | undefined> {
-  for (const folder of runtimeFoldersOf(entry.owner)) {
-    let paths: string[] = [];
-    bestEffort(() => {
-      if (isPrivateFolder(folder, entry.owner)) paths = socketsIn(folder, entry);
-    });
-    for (const path of paths) {
-      const socket = await new Promise<Socket | undefined>((resolve) => {
-        const attempt: Socket = connect(path, () => resolve(attempt)).on('error', () => resolve(undefined));
-      });
-      if (socket) return socket;
-    }
+export async function connectToServer(paths: readonly { path: string }[]): Promise<Socket | undefined> {
+  for (const { path } of paths) {
+    const socket = await connectTo(path).catch(() => undefined);
+    if (socket) return socket;
   }
   return undefined;
 }
 
 /** Resolves once the request is done with everything saved, and the server has exited if it is going to. */
-export async function ask(socket: Socket, request: ControlRequest, progress?: Progress): Promise<void> {
-  // Only here, since loading it would slow every mount.
-  const { createInterface } = await import('node:readline');
-  socket.write(`${request}\n`);
-  let failure: ArchiveError | undefined = new ArchiveError('ERR_NOT_SAVED', 'the server ended before it answered');
-  for await (const line of createInterface({ input: socket })) {
-    const reply: Reply = JSON.parse(line);
-    if ('progress' in reply) progress?.(...reply.progress);
-    else failure = 'error' in reply ? unpackError(reply.error) : undefined;
-  }
-  socket.destroy();
-  if (failure) throw failure;
+export async function ask(socket: Socket, request: ControlRequest, { progress, warn }: Asker = {}): Promise<void> {
+  const outcome = await new Promise<Outcome | undefined>((resolve) => {
+    let last: Outcome | undefined;
+    onMessages<Reply>(socket, (reply) => {
+      if ('progress' in reply) progress?.(...reply.progress);
+      else last = reply;
+    });
+    socket.once('close', () => resolve(last)).write(`${request}\n`);
+  });
+  if (!outcome) throw new ArchiveError('ERR_NOT_SAVED', 'the server ended before it answered');
+  for (const warning of outcome.warnings) warn?.(warning);
+  if (outcome.error) throw unpackError(outcome.error);
 }

@@ -1,25 +1,45 @@
-// The entry point of a background server. launch.ts starts it.
-
-import { packError } from './config.js';
+// The entry point of a background server. launch.ts starts it, and reads its standard output.
+import { writeSync } from 'node:fs';
+import { bestEffort } from '../../src/errors.js';
 import type { Launch, Report } from './launch.js';
-import { createLog } from './log.js';
+import { ServerLog } from './log.js';
+import { packError, throttled } from './messages.js';
 import { serve, stopOnTrouble } from './serve.js';
+import { Terminal } from './terminal.js';
 
-const { config, tiedToParent, logsToFile }: Launch = JSON.parse(process.argv[2] ?? '');
-const report = (message: Report): Promise<void> =>
-  new Promise((sent) => process.send?.(message, undefined, {}, () => sent()));
+const { config, tiedToParent, logFile, terminal }: Launch = JSON.parse(process.argv[2] ?? '');
+const log = new ServerLog(config.archive, {
+  isFile: logFile !== undefined,
+  terminal: terminal && new Terminal(terminal, logFile ?? ''),
+});
+let takeWarnings = log.divert();
+
+/** Throws if the parent has gone, which ends a start that nobody waits for. */
+function report(message: Report): void {
+  writeSync(1, `${JSON.stringify(message)}\n`);
+}
 
 async function run(): Promise<void> {
-  const server = await serve(config, createLog(config.archive, logsToFile));
-  stopOnTrouble(server);
-  await report({ ready: server.info });
-  if (tiedToParent && process.connected) process.once('disconnect', () => server.stop('discard'));
-  else if (tiedToParent) server.stop('discard');
+  const progress = throttled((done, total) => report({ progress: [done, total] }));
+  const server = await serve(config, log, progress);
+  stopOnTrouble(server, log);
+  const warnings = takeWarnings();
+  takeWarnings = () => [];
+  try {
+    report({ warnings, ready: server.info });
+  } catch {
+    server.stop('discard');
+  }
+  const leave = (): void => server.stop('discard');
+  if (tiedToParent) process.stdin.on('error', leave).on('end', leave).resume();
   await server.finished;
 }
 
 // fuse-native would keep the process alive.
 run().then(
   () => process.exit(0),
-  (error) => report({ error: packError(error) }).then(() => process.exit(1)),
+  (error) => {
+    bestEffort(() => report({ warnings: takeWarnings(error), error: packError(error) }));
+    process.exit(1);
+  },
 );

@@ -1,74 +1,105 @@
-import { type ChildProcess, fork } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { closeSync } from 'node:fs';
-import type { Progress } from '../../src/disk/atomic-save.js';
-import { ArchiveError } from '../../src/errors.js';
-import { daemonPath } from '../installation.js';
+import type { Socket } from 'node:net';
+import { ArchiveError, reasonOf, withPath } from '../../src/errors.js';
+import { nodePath, programPath, serverEnvironment } from '../installation.js';
 import { mountsOf } from '../system/mount-table.js';
-import { type MountInfo, type SentError, type ServerConfig, unpackError } from './config.js';
-import type { ControlRequest } from './control.js';
+import type { MountInfo, ServerConfig } from './config.js';
+import { ask, type ControlRequest, connectToServer } from './control.js';
 import { openLogFile } from './log.js';
+import { type Asker, type Outcome, onMessages, unpackError } from './messages.js';
 import { unmount } from './mountpoint.js';
+import { findTerminal, type TerminalId } from './terminal.js';
+import { unmountNow } from './unmount-now.js';
 
 export interface Launch {
   config: ServerConfig;
   /** The server leaves when this process does. */
   tiedToParent: boolean;
-  /** Otherwise it logs to our standard error. */
-  logsToFile: boolean;
+  /** Without one it logs to our standard error. */
+  logFile: string | undefined;
+  terminal: TerminalId | undefined;
 }
 
-export type Report = { ready: MountInfo } | { error: SentError };
+export type Report = { progress: [done: number, total: number] } | (Outcome & { ready?: MountInfo });
 
 export interface Launched {
   info: MountInfo;
   logFile: string | undefined;
   /** Ends the mount if it is still there, and waits for the server. Rejects if that lost an edit or was killed. */
-  end(request: ControlRequest, progress?: Progress): Promise<void>;
+  end(request: ControlRequest, asker?: Asker): Promise<void>;
 }
 
-/** Starts a server in a process of its own, and resolves once the mount is usable. */
-export function launch(request: Launch): Promise<Launched> {
-  const logFile = request.logsToFile ? openLogFile() : undefined;
-  const child = fork(daemonPath(), [JSON.stringify(request)], {
+/**
+ * Starts a server in a process of its own, and resolves once the mount is usable. They talk over plain pipes: the
+ * channel of `fork` needs the same runtime at both ends.
+ */
+export function launch(
+  config: ServerConfig,
+  { tiedToParent, logsToFile }: { tiedToParent: boolean; logsToFile: boolean },
+  { progress, warn }: Asker = {},
+): Promise<Launched> {
+  const [node, daemon] = [nodePath(), programPath('daemon')];
+  const log = logsToFile ? openLogFile() : undefined;
+  const request: Launch = { config, tiedToParent, logFile: log?.path, terminal: log && findTerminal() };
+  const child = spawn(node, [daemon, JSON.stringify(request)], {
     detached: true,
-    execArgv: [],
-    stdio: ['ignore', 'ignore', logFile?.fd ?? 'inherit', 'ipc'],
+    windowsHide: true,
+    env: serverEnvironment(),
+    stdio: [tiedToParent ? 'pipe' : 'ignore', 'pipe', log?.fd ?? 'inherit'],
   });
-  if (logFile) closeSync(logFile.fd);
-  const outcome = outcomeOf(child, request.config, logFile?.path);
-  const end = async ({ device }: MountInfo, how: ControlRequest, progress?: Progress): Promise<void> => {
-    // Once our server is gone, its device number may belong to another mount.
-    const mounts = child.exitCode === null ? mountsOf(device) : [];
-    // Bind mounts go one by one. A commit or a discard takes them all at once.
-    const asked = how === 'unmount' ? mounts : mounts.slice(0, 1);
-    for (const { mountpoint } of asked) await unmount(mountpoint, how, progress);
-    child.ref();
-    child.channel?.ref();
-    const failure = await outcome;
-    if (failure) throw failure;
-  };
-  return new Promise((ready, failed) => {
-    void outcome.then(failed);
-    child.on('message', (report: Report) => {
-      if (!('ready' in report)) return;
-      if (request.tiedToParent) child.channel?.unref();
-      else child.disconnect();
-      child.unref();
-      ready({ info: report.ready, logFile: logFile?.path, end: (how, progress) => end(report.ready, how, progress) });
+  if (log) closeSync(log.fd);
+  return new Promise((resolve, reject) => {
+    let reported: Error | undefined;
+    const outcome = failureOf(child, request).then((failure) => reported ?? failure);
+    void outcome.then(reject);
+    const end = async (info: MountInfo, how: ControlRequest, asker?: Asker): Promise<void> => {
+      // Once our server is gone, its device number may belong to another mount.
+      if (child.exitCode === null && child.signalCode === null) await askToEnd(info, how, asker);
+      keepAlive(child, 'ref');
+      const failure = await outcome;
+      if (!failure) return;
+      if (reported || info.driver !== 'folder') throw failure;
+      // The server was killed, and left the edits in the folder. A command's has no state file to go on from.
+      if (config.policy !== 'manual') return unmountNow(info, asker ?? {});
+      const reason = `${reasonOf(failure)}, so the edits may be only in ${info.mountpoint}`;
+      throw new ArchiveError('ERR_NOT_SAVED', reason, { path: config.archive });
+    };
+    onMessages<Report>(child.stdout as Socket, (report) => {
+      if ('progress' in report) return progress?.(...report.progress);
+      const { warnings, error, ready } = report;
+      for (const warning of warnings) warn?.(warning);
+      if (error) reported = unpackError(error);
+      if (!ready) return;
+      keepAlive(child, 'unref');
+      resolve({ info: ready, logFile: log?.path, end: (how, asker) => end(ready, how, asker) });
     });
   });
 }
 
-function outcomeOf(child: ChildProcess, config: ServerConfig, logFile: string | undefined): Promise<Error | undefined> {
+async function askToEnd({ address, driver }: MountInfo, how: ControlRequest, asker: Asker | undefined): Promise<void> {
+  if (driver === 'folder') {
+    const socket = await connectToServer([{ path: address }]);
+    return socket && ask(socket, how, asker);
+  }
+  // Bind mounts go one by one. A commit or a discard takes them all at once.
+  const mounts = mountsOf(address).slice(0, how === 'unmount' ? undefined : 1);
+  for (const { mountpoint } of mounts) await unmount(mountpoint, how, asker);
+}
+
+/** Not every runtime's pipes have these methods. */
+function keepAlive(child: ChildProcess, how: 'ref' | 'unref'): void {
+  child[how]();
+  (child.stdout as Partial<Socket>)[how]?.();
+  (child.stdin as Partial<Socket> | null)?.unref?.();
+}
+
+function failureOf(child: ChildProcess, { config, logFile }: Launch): Promise<unknown> {
   return new Promise((settle) => {
-    let reported: Error | undefined;
-    child.on('message', (report: Report) => {
-      if ('error' in report) reported = unpackError(report.error);
-    });
-    child.once('error', settle);
+    child.once('error', (error) => settle(withPath(error, child.spawnfile)));
     child.once('close', (status, signal) => {
       const reason = `its server ended with ${signal ?? `status ${status}`}${logFile ? `; see ${logFile}` : ''}`;
-      settle(reported ?? (status === 0 ? undefined : new ArchiveError('ERR_MOUNT', reason, { path: config.archive })));
+      settle(status === 0 ? undefined : new ArchiveError('ERR_MOUNT', reason, { path: config.archive }));
     });
   });
 }

@@ -1,38 +1,151 @@
-import { statSync } from 'node:fs';
+// One writable mount for each archive. A lock on the file would not outlive a save, a lock file would outlive a kill,
+// and neither a pid nor an abstract socket means anything in another container. So a server stakes a claim that dies
+// with it, then looks for others' claims, and backs off if there are any. A claim is the first of these that works:
+//   - a lock on one byte of the archive's folder, for FUSE mounts, which have native code to take it with;
+//   - a socket beside the archive;
+//   - a socket in the user's runtime folder, or on Windows a named pipe.
+import { readdirSync, statSync } from 'node:fs';
 import { createServer, type Server } from 'node:net';
-import { basename, dirname } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { digest } from '../../src/bytes/text.js';
-import { ArchiveError, codeOf } from '../../src/errors.js';
-import { listMounts } from '../system/mount-table.js';
+import { ArchiveError, bestEffort, codeOf } from '../../src/errors.js';
+import { runtimeFolder } from '../system/folders.js';
+import { listMounts, readProc } from '../system/mount-table.js';
+import type { ByteLocks } from './byte-lock.js';
+import { connectTo, listenAt, ownSocketPath, removeSocket, USES_PIPES, uniqueName } from './sockets.js';
 
-/** A server that was just unmounted holds on until its last save is done. */
-const WAIT = { totalMs: 10_000, stepMs: 20 } as const;
+/** A server that was just unmounted takes a moment to notice, and then holds on until its last save is done. */
+const WAIT_MS = { step: 20, answer: 500, toNotice: 1500, toLeave: 10_000 } as const;
 
-/**
- * Makes this the one writable mount of an archive, and returns how to let go. A lock on the file would not outlive
- * a save, and a lock file would outlive a kill. An abstract socket is visible to all users and dies with its process.
- */
-export async function lockArchive(target: string, label: string): Promise<() => void> {
-  const { dev, ino } = statSync(dirname(target));
-  const address = `\0mount-ar/${digest(`${dev}/${ino}/${basename(target)}`)}`;
-  for (const deadline = Date.now() + WAIT.totalMs; ; await sleep(WAIT.stepMs)) {
-    const server = await listenIfFree(address);
-    if (server) return () => void server.close();
-    const holder = listMounts().find((entry) => entry.source === target && !entry.readOnly);
-    if (holder || Date.now() > deadline) {
-      const where = holder ? ` at ${holder.mountpoint}` : '';
-      throw new ArchiveError('EBUSY', `it is already mounted for writing${where}; a second mount needs -o ro`, {
-        path: label,
-      });
+interface Rival {
+  isLeaving: boolean;
+  /** Where it is mounted, if it says. */
+  folder?: string | undefined;
+}
+
+export class ArchiveLock {
+  private readonly names: { beside: string; own: string };
+  /** The byte that says "mounted". The one after the next says "leaving": neighbours would merge. */
+  private readonly offset: number;
+  private bytes: ByteLocks | undefined;
+  private socket: { server: Server; path: string } | undefined;
+  /** What we tell others. While we only contend, they should try again. */
+  private answer: Rival = { isLeaving: true };
+
+  /** `folder` is for a mount that the system's table does not list. Only the others may load native code. */
+  static async take(target: string, folder?: string): Promise<ArchiveLock> {
+    const native = folder ? undefined : await import('./byte-lock.js').catch(() => undefined);
+    const lock = new ArchiveLock(target);
+    for (const started = Date.now(); ; await sleep(WAIT_MS.step * (1 + Math.random()))) {
+      const rival = (await lock.claim(native?.ByteLocks)) ? await lock.findRival() : await ask(lock.pipe);
+      if (!rival && (lock.bytes || lock.socket)) {
+        lock.answer = { isLeaving: false, folder };
+        return lock;
+      }
+      lock.release();
+      const where =
+        rival?.folder ?? listMounts().find((entry) => entry.source === target && !entry.readOnly)?.mountpoint;
+      if (where || Date.now() - started > (rival?.isLeaving ? WAIT_MS.toLeave : WAIT_MS.toNotice)) {
+        const reason = `it is already mounted for writing${where ? ` at ${where}` : ''}; a second mount needs -o ro`;
+        throw new ArchiveError('EBUSY', reason);
+      }
     }
+  }
+
+  private constructor(private readonly target: string) {
+    const { dev, ino } = statSync(dirname(target), { bigint: true });
+    const foldsCase = process.platform === 'win32' || process.platform === 'darwin';
+    const name = foldsCase ? basename(target).normalize().toLowerCase() : basename(target);
+    const key = digest(`${dev}/${ino}/${name}`);
+    // Beside the archive it has no device number in it, which a dead socket could outlive.
+    this.names = { beside: `.ar-lock-${digest(name)}-`, own: `lock-${key}-` };
+    this.offset = 4 * Number.parseInt(key.slice(-12), 16) + 1;
+  }
+
+  /** Makes the next mount wait for us. */
+  markLeaving(): void {
+    this.answer = { isLeaving: true };
+    this.bytes?.take(this.offset + 2);
+  }
+
+  release(): void {
+    this.bytes?.close();
+    if (this.socket) removeSocket(this.socket.path);
+    this.socket?.server.close();
+    this.bytes = this.socket = undefined;
+  }
+
+  private get pipe(): string {
+    return ownSocketPath(this.names.own);
+  }
+
+  /** False if another server has the pipe, which only one can. */
+  private async claim(Locks: typeof ByteLocks | undefined): Promise<boolean> {
+    bestEffort(() => {
+      this.bytes = Locks && new Locks(dirname(this.target));
+    });
+    if (this.bytes?.take(this.offset)) return true;
+    this.release();
+    if (USES_PIPES)
+      return this.listen(this.pipe).then(
+        () => true,
+        (error) => (codeOf(error) === 'EADDRINUSE' ? false : Promise.reject(error)),
+      );
+    const { beside, own } = this.names;
+    await this.listen(join(dirname(this.target), uniqueName(beside))).catch(() =>
+      this.listen(ownSocketPath(uniqueName(own))),
+    );
+    return true;
+  }
+
+  private async listen(path: string): Promise<void> {
+    const server = createServer((socket) => socket.on('error', () => {}).end(JSON.stringify(this.answer))).unref();
+    await listenAt(server, path, !USES_PIPES);
+    this.socket = { server, path };
+  }
+
+  private async findRival(): Promise<Rival | undefined> {
+    if (USES_PIPES) return undefined;
+    const isHeld = this.bytes ? (offset: number) => this.bytes?.isHeldByOthers(offset) === true : listedByteLocks();
+    if (isHeld(this.offset)) return { isLeaving: isHeld(this.offset + 2) };
+    const paths = [
+      ...pathsStarting(dirname(this.target), this.names.beside),
+      ...pathsStarting(runtimeFolder(), this.names.own),
+    ];
+    for (const path of paths.filter((each) => each !== this.socket?.path)) {
+      const rival = await ask(path);
+      if (rival) return rival;
+      removeSocket(path);
+    }
+    return undefined;
   }
 }
 
-function listenIfFree(address: string): Promise<Server | undefined> {
-  return new Promise((resolve, reject) => {
-    const server = createServer((socket) => socket.destroy()).unref();
-    server.once('error', (error) => (codeOf(error) === 'EADDRINUSE' ? resolve(undefined) : reject(error)));
-    server.listen(address, () => resolve(server));
+function pathsStarting(folder: string, prefix: string): string[] {
+  let names: string[] = [];
+  bestEffort(() => {
+    names = readdirSync(folder);
   });
+  return names.filter((name) => name.startsWith(prefix)).map((name) => join(folder, name));
+}
+
+/** Undefined if its server is dead. One that is too busy to answer may be in its last save. */
+async function ask(path: string): Promise<Rival | undefined> {
+  const socket = await connectTo(path).catch(() => 'unknown' as const);
+  if (socket === undefined) return undefined;
+  if (socket === 'unknown') return { isLeaving: false };
+  try {
+    const chunks = await socket.setTimeout(WAIT_MS.answer, () => socket.destroy()).toArray();
+    const { isLeaving, folder } = JSON.parse(Buffer.concat(chunks).toString());
+    return { isLeaving: isLeaving === true, folder: typeof folder === 'string' ? folder : undefined };
+  } catch {
+    return { isLeaving: true };
+  }
+}
+
+/** Without native code, Linux's list shows the byte locks of FUSE mounts, which exist nowhere else. */
+function listedByteLocks(): (offset: number) => boolean {
+  const list = readProc('locks');
+  return (offset) => list.includes(` ${offset} ${offset}\n`);
 }

@@ -1,10 +1,13 @@
 import { openSync, renameSync, statSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { printable } from '../../src/bytes/text.js';
-import { bestEffort } from '../../src/errors.js';
-import type { Log } from '../filesystem/options.js';
+import { bestEffort, reasonOf } from '../../src/errors.js';
+import type { Log } from '../saving/options.js';
 import { stateFolder } from '../system/folders.js';
+import type { Terminal } from './terminal.js';
 
+const MAX_REMEMBERED = 10_000;
+const MAX_PASSED_ON = 30;
 const ROTATE_BYTES = 2 ** 20;
 const STDERR = 2;
 
@@ -17,10 +20,63 @@ export function openLogFile(): { path: string; fd: number } {
   return { path, fd: openSync(path, 'a', 0o600) };
 }
 
-/** Logs to standard error, which is the log file for a background server. A full disk must not stop the mount. */
-export function createLog(archive: string, withTime: boolean): Log {
-  return (message) => {
-    const prefix = withTime ? `${new Date().toISOString()} mount-ar[${process.pid}]` : 'mount-ar:';
-    bestEffort(() => writeSync(STDERR, `${prefix} ${printable(`${archive}: ${message}`)}\n`));
+interface Destinations {
+  /** Standard error is the log file, whose lines need a time and a process. */
+  isFile?: boolean;
+  terminal?: Terminal | undefined;
+  /** In place of standard error. */
+  forward?: Log;
+}
+
+/** A server's voice. All goes to standard error, and a warning also goes to where the user is looking. */
+export class ServerLog {
+  private readonly said = new Set<string>();
+  private readonly diversions = new Set<Set<string>>();
+
+  constructor(
+    private readonly archive: string,
+    private readonly destinations: Destinations = {},
+  ) {}
+
+  /** For the log alone. A full disk must not stop the mount. */
+  note(message: string): void {
+    const { isFile, forward } = this.destinations;
+    const prefix = isFile ? `${new Date().toISOString()} mount-ar[${process.pid}]` : 'mount-ar:';
+    if (forward) forward(message);
+    else bestEffort(() => writeSync(STDERR, `${prefix} ${this.line(message)}\n`));
+  }
+
+  readonly warn: Log = (message) => {
+    if (this.said.size < MAX_REMEMBERED) this.said.add(message);
+    this.note(message);
+    for (const diversion of this.diversions) diversion.add(message);
+    if (this.diversions.size === 0) this.destinations.terminal?.show(`mount-ar: ${this.line(message)}`);
   };
+
+  /** For what still matters at the end: `-u` hears it again, but the log and the terminal do not. */
+  remind(message: string): void {
+    if (!this.said.has(message)) this.warn(message);
+    for (const diversion of this.diversions) diversion.add(message);
+  }
+
+  /**
+   * Keeps warnings from the terminal while a command waits for us. The result ends that, and gives them to pass on,
+   * apart from those that the command's `failure` has in it.
+   */
+  divert(): (failure?: unknown) => string[] {
+    const messages = new Set<string>();
+    this.diversions.add(messages);
+    return (failure = '') => {
+      this.diversions.delete(messages);
+      const fresh = [...messages].filter((message) => !reasonOf(failure).includes(message));
+      const more = fresh.length - MAX_PASSED_ON;
+      return [...(more > 0 ? [`${more} earlier messages are in the log`] : []), ...fresh.slice(-MAX_PASSED_ON)].map(
+        (each) => this.line(each),
+      );
+    };
+  }
+
+  private line(message: string): string {
+    return printable(`${this.archive}: ${message}`);
+  }
 }

@@ -1,25 +1,38 @@
-import { readdirSync, rmdirSync, statfsSync, statSync } from 'node:fs';
-import type { Progress } from '../../src/disk/atomic-save.js';
+import { statfsSync } from 'node:fs';
 import { realPath } from '../../src/disk/real-path.js';
-import { ArchiveError, bestEffort, codeOf, naming, reasonOf } from '../../src/errors.js';
-import { makeFolders } from '../system/folders.js';
+import { ArchiveError, codeOf, naming } from '../../src/errors.js';
 import { listMounts, type MountEntry, mountAt, mountsOf } from '../system/mount-table.js';
-import { createDetacher } from '../system/unmount.js';
-import { ask, type ControlRequest, connectToServer } from './control.js';
+import { abortConnection, createDetacher, isStuckDying } from '../system/unmount.js';
+import { ask, type ControlRequest, connectToServer, socketsOf } from './control.js';
+import { isRecordedByOthers, readRecord } from './folder-record.js';
+import type { Asker } from './messages.js';
 
 /** The real path of a mount point, which may be missing, or be a mount that can't answer a stat. */
 export function realMountpoint(path: string): string {
   return naming(path, () => realPath(path, new Set(listMounts().map(({ mountpoint }) => mountpoint))));
 }
 
-/** Clears the mount that a killed server left at `path`. A live one there is an error. */
-export async function clearDeadMount(path: string): Promise<void> {
+/**
+ * Clears the mount that a killed server left at `path`, and frees the archive from one that hangs elsewhere.
+ * A live mount at `path` is an error.
+ */
+export async function clearDeadMounts(path: string, archive: () => string): Promise<void> {
   const entry = mountAt(path);
-  if (!entry) return;
-  const socket = await connectToServer(entry);
-  socket?.destroy();
-  if (socket || !isDead(entry)) throw new ArchiveError('EBUSY', `${entry.source} is already mounted here`, { path });
-  await createDetacher()(entry, true);
+  if (entry && !(await clearIfHung(entry))) {
+    const socket = await connectToServer(socketsOf(entry));
+    socket?.destroy();
+    if (socket || !isDead(entry)) throw new ArchiveError('EBUSY', `${entry.source} is already mounted here`, { path });
+    await createDetacher()(entry, 'lazily');
+  }
+  for (const other of listMounts().filter(({ source }) => source === archive())) await clearIfHung(other);
+}
+
+/** A killed server can't finish dying while one of its threads waits for a request that only it could answer. */
+async function clearIfHung(entry: MountEntry): Promise<boolean> {
+  if (!socketsOf(entry).some(({ pid }) => isStuckDying(pid))) return false;
+  abortConnection(entry);
+  await createDetacher()(entry, 'by force');
+  return true;
 }
 
 /** Unlike a stat, statfs is never answered from the kernel's cache. */
@@ -32,46 +45,49 @@ function isDead({ mountpoint }: MountEntry): boolean {
   }
 }
 
-/** Makes the folder if it is missing. Returns how to remove again what it made, and nothing else. */
-export function prepareMountpoint(path: string, mustBeEmpty: boolean): () => void {
-  const failure = (reason: string): ArchiveError => new ArchiveError('ERR_MOUNT', reason, { path });
-  const made: string[] = [];
-  const removeMade = (): void => {
-    for (const folder of made.toReversed()) rmdirSync(folder);
-  };
-  try {
-    makeFolders(path, 0o777, made);
-  } catch (error) {
-    bestEffort(removeMade);
-    throw failure(`can't make the mount point: ${reasonOf(error)}`);
-  }
-  if (!statSync(path).isDirectory()) throw failure('the mount point is not a folder');
-  if (mustBeEmpty && readdirSync(path).length > 0) {
-    throw failure('a mount would hide the files in this folder; name a mount point');
-  }
-  return removeMade;
-}
-
-/** Asks the server at `path` to save and go, and waits for it. */
-export async function unmount(path: string, request: ControlRequest = 'unmount', progress?: Progress): Promise<void> {
-  const real = realMountpoint(path);
-  const entry = mountAt(real);
-  if (!entry) {
-    const meant = listMounts().find(({ source }) => source === real)?.mountpoint;
-    const reason = meant ? `this is the archive; its mount point is ${meant}` : 'no archive is mounted here';
-    throw new ArchiveError('ERR_MOUNT', reason, { path });
-  }
-  const socket = await connectToServer(entry);
+/** Asks the server of the FUSE mount at `path` to save and go, and waits for it. */
+export async function unmount(path: string, request: ControlRequest, asker?: Asker): Promise<void> {
+  const entry = requireMount(path);
+  const wasHung = await clearIfHung(entry);
+  const socket = wasHung ? undefined : await connectToServer(socketsOf(entry));
   if (socket && request === 'unmount' && mountsOf(entry.device).length > 1) {
     // It is bound elsewhere too, so the server stays.
-    await ask(socket, 'save', progress);
-    return createDetacher()(entry, false);
+    await ask(socket, 'save', asker);
+    return createDetacher()(entry, 'gently');
   }
-  if (socket) return ask(socket, request, progress);
-  const wasDead = isDead(entry);
-  await createDetacher()(entry, wasDead);
+  if (socket) return ask(socket, request, asker);
+  const wasDead = wasHung || isDead(entry);
+  if (!wasHung) await createDetacher()(entry, wasDead ? 'lazily' : 'gently');
   const state = wasDead ? 'had died' : "can't be reached";
   throw new ArchiveError('ERR_NOT_SAVED', `unmounted, but its server ${state}, so edits still pending may be lost`, {
     path,
   });
+}
+
+/** Whether `path` is a plain folder of ours, with a server or without. */
+export function isPlainFolder(path: string): boolean {
+  const real = realMountpoint(path);
+  return !mountAt(real) && readRecord(real) !== undefined;
+}
+
+/** Passes a request to either kind of server. False if there is a mount at `path`, but its server is gone. */
+export async function askServerAt(path: string, request: ControlRequest, asker?: Asker): Promise<boolean> {
+  const real = realMountpoint(path);
+  const record = mountAt(real) ? undefined : readRecord(real);
+  const sockets = record
+    ? [record.control ?? []].flat().map((each) => ({ path: each }))
+    : socketsOf(requireMount(path));
+  const socket = await connectToServer(sockets);
+  if (socket) await ask(socket, request, asker);
+  return socket !== undefined;
+}
+
+function requireMount(path: string): MountEntry {
+  const real = realMountpoint(path);
+  const entry = mountAt(real);
+  if (entry) return entry;
+  const meant = listMounts().find(({ source }) => source === real)?.mountpoint;
+  let reason = meant ? `this is the archive; its mount point is ${meant}` : 'no archive is mounted here';
+  if (isRecordedByOthers(real)) reason = 'another user unpacked an archive here, and only they can unmount it';
+  throw new ArchiveError('ERR_MOUNT', reason, { path });
 }

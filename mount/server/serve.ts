@@ -1,128 +1,85 @@
-// Starts a mount: the checks, the lock, the filesystem, the driver and the control socket.
-
-import { existsSync } from 'node:fs';
+// Starts a mount, by the driver that was asked for or that works here.
 import { tmpdir } from 'node:os';
-import { removeStrayFiles } from '../../src/disk/atomic-save.js';
+import type { Progress } from '../../src/disk/atomic-save.js';
 import { realPath } from '../../src/disk/real-path.js';
-import { ArchiveError, bestEffort, withPath } from '../../src/errors.js';
-import { chooseDriver } from '../drivers/choose.js';
-import { Filesystem } from '../filesystem/filesystem.js';
-import type { FilesystemOptions, Log } from '../filesystem/options.js';
-import { isInside, runtimeFolder, stateFolder } from '../system/folders.js';
-import { mountAt } from '../system/mount-table.js';
-import { createDetacher } from '../system/unmount.js';
-import { type MountInfo, type ServerConfig, STOP_SIGNALS } from './config.js';
-import { listenForControl } from './control.js';
-import { Ending, type Undo } from './ending.js';
-import { lockArchive } from './lock.js';
-import { clearDeadMount, prepareMountpoint, realMountpoint } from './mountpoint.js';
-import { createEmpty, whyUnwritable } from './prepare.js';
-import { tuneEngine } from './tuning.js';
+import { ArchiveError, withPath } from '../../src/errors.js';
+import { isFuseUnavailable } from '../drivers/driver.js';
+import { isInside, stateFolder } from '../system/folders.js';
+import { type Server, type ServerConfig, STOP_SIGNALS } from './config.js';
+import { recoverFolder } from './folder-recovery.js';
+import { serveFolder } from './folder-start.js';
+import { serveFuse } from './fuse-start.js';
+import type { ServerLog } from './log.js';
+import { clearDeadMounts, realMountpoint } from './mountpoint.js';
+import { Start } from './prepare.js';
 
-export interface Server {
-  info: MountInfo;
-  /** Settles when the mount is gone and cleaned up. Rejects if an edit did not reach the archive. */
-  finished: Promise<void>;
-  /** Leaves even if the mount is busy. A command's edits are rescued, unless they are to be discarded. */
-  stop(verdict?: 'discard'): void;
-  log: Log;
-}
+export { recoverFolder };
 
-export async function serve(config: ServerConfig, log: Log): Promise<Server> {
-  const undo: Undo = {};
+export async function serve(config: ServerConfig, log: ServerLog, progress?: Progress): Promise<Server> {
   try {
-    return await start(config, log, undo);
+    const usesFolder = config.driver === 'folder' || config.package;
+    if (usesFolder) requireFolderSuits(config);
+    const mountpoint = realMountpoint(config.mountpoint);
+    await clearDeadMounts(mountpoint, () => realPath(config.archive));
+    await recoverFolder(mountpoint, { warn: log.warn, progress }, 'mount');
+    const rescueFolders = [stateFolder(), tmpdir()].filter((folder) => !isInside(folder, mountpoint));
+    const target = realPath(config.archive);
+    const start = (): Start => new Start(config, { target, mountpoint, rescueFolders }, log);
+    if (usesFolder) return await start().run((it) => serveFolder(it, progress));
+    return await start()
+      .run(serveFuse)
+      .catch(async (error) => {
+        if (!isFuseUnavailable(error) || (config.driver ?? 'auto') !== 'auto') throw error;
+        const obstacle = whyNoFallback(config);
+        if (obstacle) throw new ArchiveError('ERR_MOUNT', `${error.reason}; ${obstacle}`);
+        const server = await start().run((it) => serveFolder(it, progress));
+        log.warn(`${error.reason}; using a plain folder, ${describeSaving(config, server.info.readOnly)}`);
+        return server;
+      });
   } catch (error) {
-    for (const step of Object.values(undo)) bestEffort(step);
     throw withPath(error, config.archive);
   }
 }
 
-async function start(config: ServerConfig, log: Log, undo: Undo): Promise<Server> {
-  const driver = await chooseDriver(config.driver ?? 'auto');
-  const mountpoint = realMountpoint(config.mountpoint);
-  await clearDeadMount(mountpoint);
-  const target = realPath(config.archive);
-  const controlFolder = runtimeFolder();
-  // A server that touches its own mount waits for itself for ever.
-  const hidden = [target, controlFolder, '/proc'].find((path) => isInside(path, mountpoint));
-  if (hidden) throw new ArchiveError('ERR_MOUNT', `a mount here would hide ${hidden}`, { path: config.mountpoint });
-
-  const options: FilesystemOptions = {
-    ...config,
-    readOnly: config.readOnly ?? false,
-    deterministic: config.deterministic ?? false,
-    utf8Only: driver.utf8Only,
-    copyRange: driver.copyRange,
-    format: typeof config.create === 'string' ? config.create : undefined,
-    rescueFolders: [stateFolder(), tmpdir()].filter((folder) => !isInside(folder, mountpoint)),
-    log,
-  };
-  const { filesystem, readOnlyReason } = await openFilesystem(target, config, options, undo);
-  const detach = createDetacher();
-  undo.removeMountpoint = prepareMountpoint(mountpoint, config.mountpointMustBeEmpty ?? false);
-  process.chdir('/');
-  const { readOnly } = options;
-  const connection = await driver.mount(filesystem, {
-    mountpoint,
-    source: target,
-    readOnly,
-    allowOther: config.allowOther ?? false,
-    // Other users must not get the mounter's right to edit everything.
-    defaultPermissions: Boolean(config.defaultPermissions || config.allowOther),
-    noExec: config.noExec ?? false,
-  });
-  const entry = mountAt(mountpoint);
-  if (!entry) throw new ArchiveError('ERR_MOUNT', 'the mount went away at once', { path: mountpoint });
-  filesystem.outside.watch();
-
-  const ending = new Ending(config, filesystem, connection, entry, detach, undo);
-  const control = await listenForControl(controlFolder, entry, ending).catch(async (error) => {
-    await ending.force('discard');
-    throw error;
-  });
-  if (config.verbose) log(`mounted at ${mountpoint} as ${filesystem.archive.format}, by the ${driver.name} driver`);
-  return {
-    info: { mountpoint, driver: driver.name, readOnly, readOnlyReason, device: entry.device, pid: process.pid },
-    finished: ending.finished.finally(() => control.close()),
-    stop: (verdict) => void ending.force(verdict),
-    log,
-  };
-}
-
-/** Sets `options.readOnly` if the archive can't be saved. */
-async function openFilesystem(
-  target: string,
-  config: ServerConfig,
-  options: FilesystemOptions,
-  undo: Undo,
-): Promise<{ filesystem: Filesystem; readOnlyReason: string | undefined }> {
-  const isWanted = (): boolean => Boolean(config.create) && !existsSync(target);
-  let readOnlyReason = config.readOnly || isWanted() ? undefined : whyUnwritable(target);
-  const unlock = config.readOnly || readOnlyReason ? undefined : await lockArchive(target, config.archive);
-  if (isWanted()) undo.removeArchive = createEmpty(target, options.format ?? 'gnu');
-  if (unlock) removeStrayFiles(target);
-  // Only now: once a flag has changed, Node can't use its cached code for the modules that it loads.
-  tuneEngine();
-  const filesystem = new Filesystem(target, options);
-  const { format, readOnly } = filesystem.archive;
-  if (options.format !== undefined && options.format !== format) {
-    throw new ArchiveError('EEXIST', `it already exists, as a ${format} archive; --convert changes a format`);
-  }
-  if (readOnly && !config.readOnly) readOnlyReason = readOnly;
-  if (readOnlyReason) {
-    options.readOnly = true;
-    unlock?.();
-  }
-  return { filesystem, readOnlyReason };
-}
-
 /** For the process that exists to run `server`. */
-export function stopOnTrouble(server: Server): void {
+export function stopOnTrouble(server: Server, log: ServerLog): void {
   // Even a bug of ours must end in a save or a rescue.
   process.on('uncaughtException', (error) => {
-    server.log(`internal error: ${error.stack}`);
+    log.warn(`internal error: ${error.stack}`);
     server.stop();
   });
   for (const signal of STOP_SIGNALS) process.on(signal, () => server.stop());
+}
+
+function optionBeyondFolder(config: ServerConfig): string | undefined {
+  const options = {
+    sync: config.insistsOnSync,
+    allow_other: config.allowOther,
+    default_permissions: config.defaultPermissions,
+    noexec: config.noExec,
+    uid: config.uid !== undefined,
+    gid: config.gid !== undefined,
+  };
+  const [name] = Object.entries(options).find(([, isOn]) => isOn) ?? [];
+  return name && `a plain folder can't honour -o ${name}`;
+}
+
+function requireFolderSuits(config: ServerConfig): void {
+  const isFuse = config.driver === 'kernel' || config.driver === 'fuse-native';
+  const reason =
+    (isFuse && `--package shows a plain folder, so it can't use the ${config.driver} driver`) ||
+    (config.package && config.create && "--create can't make a package") ||
+    optionBeyondFolder(config);
+  if (reason) throw new ArchiveError('ERR_USAGE', reason);
+}
+
+function whyNoFallback(config: ServerConfig): string | undefined {
+  const isPromised = config.isUnattended && config.policy === 'write-through' && !config.readOnly;
+  const advice = 'the folder driver needs none, but saves later: choose it, or async';
+  return optionBeyondFolder(config) ?? (isPromised ? advice : undefined);
+}
+
+function describeSaving({ policy }: ServerConfig, readOnly: boolean): string {
+  if (readOnly) return 'which is never saved';
+  return policy === 'manual' ? 'saved when the command succeeds' : 'saved when it goes quiet and by mount-ar -u';
 }

@@ -1,29 +1,47 @@
 // Where mount-ar keeps files of its own.
-import { accessSync, constants, existsSync, lstatSync, mkdirSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { dirname, isAbsolute, join } from 'node:path';
+import { accessSync, constants, existsSync, lstatSync, mkdirSync, rmdirSync } from 'node:fs';
+import { homedir, tmpdir } from 'node:os';
+import { dirname, isAbsolute, join, sep } from 'node:path';
 import { ArchiveError, bestEffort, codeOf } from '../../src/errors.js';
+import { trueIdentity } from './identity.js';
 
-/** Best first. They ignore the environment, which differs between the shell that mounts and the one that unmounts. */
+/**
+ * Best first. The environment differs between the shell that mounts and the one that unmounts, so it only chooses the
+ * last, for a container whose /tmp is read-only.
+ */
 export function runtimeFoldersOf(uid: number): string[] {
-  return [uid === 0 ? '/run/mount-ar' : `/run/user/${uid}/mount-ar`, `/tmp/mount-ar-${uid}`];
+  const own = uid === 0 ? '/run/mount-ar' : `/run/user/${uid}/mount-ar`;
+  return [...new Set([own, `/tmp/mount-ar-${uid}`, join(tmpdir(), `mount-ar-${uid}`)])];
 }
 
 export function isPrivateFolder(path: string, uid: number): boolean {
   const stats = lstatSync(path, { throwIfNoEntry: false });
-  return stats?.isDirectory() === true && stats.uid === uid && (stats.mode & 0o077) === 0;
+  // Under fakeroot, our own files seem to be root's.
+  const owners = uid === trueIdentity().uid ? [uid, process.getuid?.()] : [uid];
+  return stats?.isDirectory() === true && owners.includes(stats.uid) && (stats.mode & 0o077) === 0;
 }
 
 /** For control sockets. */
 export function runtimeFolder(): string {
-  const uid = process.getuid?.() ?? 0;
+  // Each user has their own there.
+  if (process.platform === 'win32') return tmpdir();
+  const { uid } = trueIdentity();
   const candidates = runtimeFoldersOf(uid);
   const folder = candidates.find((path) => {
     bestEffort(() => mkdirSync(path, { mode: 0o700 }));
-    return existsSync(path) && isPrivateFolder(path, uid);
+    return isWritable(path) && isPrivateFolder(path, uid);
   });
   if (!folder) throw new ArchiveError('ERR_MOUNT', `can't make a private folder at ${candidates.join(' or ')}`);
   return folder;
+}
+
+function isWritable(path: string): boolean {
+  try {
+    accessSync(path, constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** For the log and for rescue files. A user with no home gets the runtime folder. */
@@ -41,17 +59,23 @@ export function stateFolder(): string {
 }
 
 export function isInside(path: string, folder: string): boolean {
-  return `${path}/`.startsWith(folder.endsWith('/') ? folder : `${folder}/`);
+  return (path + sep).startsWith(folder.endsWith(sep) ? folder : folder + sep);
 }
 
 /** `mkdir -p`, which adds to `made` what it makes. Node's own never returns for a path under /proc. */
 export function makeFolders(path: string, mode: number, made: string[] = []): void {
   if (existsSync(path)) return;
-  makeFolders(dirname(path), mode, made);
+  // On Windows even the root may be missing.
+  if (dirname(path) !== path) makeFolders(dirname(path), mode, made);
   try {
     mkdirSync(path, { mode });
     made.push(path);
   } catch (error) {
     if (codeOf(error) !== 'EEXIST') throw error;
   }
+}
+
+/** Takes back what `makeFolders` made, as far as it is still empty. */
+export function removeFolders(made: readonly string[]): void {
+  for (const folder of made.toReversed()) bestEffort(() => rmdirSync(folder));
 }

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { bestEffort } from '../../src/errors.js';
 
 export const SUBTYPE = 'mount-ar';
 
@@ -16,9 +17,7 @@ export interface MountEntry {
 
 /** Our mounts, from the kernel's table: unlike a stat, reading it can't hang on a server that is stuck. */
 export function listMounts(): MountEntry[] {
-  const rows = readFileSync('/proc/self/mountinfo', 'utf8')
-    .split('\n')
-    .map((line) => line.split(' '));
+  const rows = readTable();
   return rows.flatMap((fields) => {
     const [type, source = '', options = ''] = fields.slice(fields.indexOf('-', 6) + 1);
     if (type !== `fuse.${SUBTYPE}`) return [];
@@ -41,6 +40,26 @@ export function mountAt(mountpoint: string): MountEntry | undefined {
 /** Where a file system is mounted now. Folders above it can be renamed, and it can be bound elsewhere. */
 export function mountsOf(device: string): MountEntry[] {
   return listMounts().filter((entry) => entry.device === device);
+}
+
+/** Of any file system. A file that is one was bound there. */
+export function isMountpoint(path: string): boolean {
+  return readTable().some(([, , , , mountpoint = '']) => unescapeField(mountpoint) === path);
+}
+
+/** Empty where there is no /proc: a plain folder does without. */
+export function readProc(name: string): string {
+  let text = '';
+  bestEffort(() => {
+    if (process.platform === 'linux') text = readFileSync(`/proc/${name}`, 'utf8');
+  });
+  return text;
+}
+
+function readTable(): string[][] {
+  return readProc('self/mountinfo')
+    .split('\n')
+    .map((line) => line.split(' '));
 }
 
 function unescapeField(field: string): string {

@@ -1,6 +1,6 @@
 import { accessSync, constants } from 'node:fs';
 import { delimiter, isAbsolute, join } from 'node:path';
-import { ArchiveError } from '../../src/errors.js';
+import { FuseUnavailable } from '../drivers/driver.js';
 
 export const INSTALL_HINT = 'install FUSE 3 (Debian: apt install fuse3)';
 /** mount(8) starts its helpers with no PATH. */
@@ -14,7 +14,7 @@ export function findProgram(name: string): string | undefined {
 /** The setuid program that mounts and unmounts for users who are not root. */
 export function fusermount(): string {
   const program = findProgram('fusermount3') ?? findProgram('fusermount');
-  if (!program) throw new ArchiveError('ERR_MOUNT', `FUSE is missing: there is no fusermount3; ${INSTALL_HINT}`);
+  if (!program) throw new FuseUnavailable(`FUSE is missing: there is no fusermount3; ${INSTALL_HINT}`);
   return program;
 }
 

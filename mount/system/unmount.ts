@@ -1,11 +1,13 @@
 import { spawn } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
 import type { Socket } from 'node:net';
-import { ArchiveError } from '../../src/errors.js';
-import type { MountEntry } from './mount-table.js';
+import { ArchiveError, bestEffort } from '../../src/errors.js';
+import { trueIdentity } from './identity.js';
+import { type MountEntry, readProc } from './mount-table.js';
 import { findProgram, fusermount } from './programs.js';
 
-/** Takes a mount away. `lazily`, that works even while it is busy. */
-export type Detach = (mount: MountEntry, lazily: boolean) => Promise<void>;
+/** Takes a mount away. `lazily`, that works even while it is busy; `by force`, root also fails what waits in it. */
+export type Detach = (mount: MountEntry, how: 'gently' | 'lazily' | 'by force') => Promise<void>;
 
 /**
  * Runs its arguments, prints their status, and then waits for its input to end. Our own child must not exit at the
@@ -13,6 +15,8 @@ export type Detach = (mount: MountEntry, lazily: boolean) => Promise<void>;
  * leaves the whole process deaf to signals.
  */
 const RUN_AND_LINGER = '"$@" 2>&1; echo "$?"; exec >&-; read -r _';
+/** With `-c`, umount does not look at the path, which would hang. */
+const UMOUNT_FLAGS = { gently: [], lazily: ['-l'], 'by force': ['-clf'] };
 const LINGER_MS = 1000;
 const BUSY = 'the mount is busy: a program has a file open or its working directory there';
 
@@ -21,17 +25,28 @@ const BUSY = 'the mount is busy: a program has a file open or its working direct
  * later, a search of PATH could lead a server into its own mount.
  */
 export function createDetacher(): Detach {
-  const umount = process.getuid?.() === 0 ? findProgram('umount') : undefined;
+  const umount = trueIdentity().uid === 0 ? findProgram('umount') : undefined;
   const program = umount ?? fusermount();
-  return async ({ mountpoint: path, isCovered }, lazily) => {
+  return async ({ mountpoint: path, isCovered }, how) => {
     if (isCovered) throw new ArchiveError('EBUSY', 'another file system is mounted on top of it', { path });
-    const flags = umount ? (lazily ? ['-l'] : []) : [lazily ? '-uz' : '-u'];
+    const flags = umount ? UMOUNT_FLAGS[how] : [how === 'gently' ? '-u' : '-uz'];
     const lines = (await outputOf([program, ...flags, '--', path])).trimEnd().split('\n');
     if (lines.pop() === '0') return;
     const message = lines.join(' ');
     if (/\bbusy\.?$/.test(message)) throw new ArchiveError('EBUSY', BUSY, { path });
     throw new ArchiveError('ERR_MOUNT', `can't unmount: ${message}`, { path });
   };
+}
+
+/** Fails every request that waits. Whoever mounted may, where the system has mounted fusectl. */
+export function abortConnection({ device }: MountEntry): void {
+  bestEffort(() => writeFileSync(`/sys/fs/fuse/connections/${device.split(':')[1]}/abort`, '1', { flag: 'r+' }));
+}
+
+/** Its main thread has exited, and another has not. */
+export function isStuckDying(pid: number): boolean {
+  const status = readProc(`${pid}/status`);
+  return /^State:\s+Z/m.test(status) && !/^Threads:\s+1$/m.test(status);
 }
 
 function outputOf(command: readonly string[]): Promise<string> {

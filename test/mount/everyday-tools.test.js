@@ -1,7 +1,9 @@
-import { testEachDriver } from '../support/needs.js';
+import { testEveryDriver } from '../support/needs.js';
 import { Workspace } from '../support/workspace.js';
 
 const ORIGINAL = ['kinds.o', 'notes.txt', 'the_answer_to_everything.o'];
+/** A plain folder saves a moment after an edit. */
+const SETTLING = 'ar() { settle; command ar "$@"; }; nm() { settle; command nm "$@"; }\n';
 const STAMP = 'stat -c %Y';
 
 /** Each script runs beside a mount of gnu.a and prints `output`. `added` members must come last. */
@@ -60,11 +62,12 @@ const TOOLS = {
 };
 
 for (const [tool, { script, output, underFuseNative, added = [] }] of Object.entries(TOOLS)) {
-  testEachDriver(`${tool} works, and leaves order and index right`, [tool, 'gcc', 'ar'], (t, driver) => {
+  testEveryDriver(`${tool} works, and leaves order and index right`, [tool, 'gcc', 'ar'], (t, driver) => {
     const ws = new Workspace(t, { driver }).library();
     ws.mount();
     if (driver === 'fuse-native' && underFuseNative) t.regex(ws.sh(script), underFuseNative);
-    else t.is(ws.sh(script), output);
+    else t.is(ws.sh(SETTLING + script), output);
+    ws.settle();
     t.deepEqual(ws.names(), [...ORIGINAL, ...added]);
     const index = (archive) => ws.try('nm -s "$1" | grep " in "', archive).stdout;
     ws.sh('cp lib.a ranlibbed.a; ranlib ranlibbed.a');

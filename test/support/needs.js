@@ -18,6 +18,7 @@ function hasFuse() {
 const CHECKS = {
   kernel: hasFuse,
   'fuse-native': () => hasFuse() && process.arch === 'x64',
+  folder: () => true,
   root: () => process.getuid() === 0 && succeeds('unshare', '-m', 'true'),
 };
 const known = new Map();
@@ -50,4 +51,10 @@ export const DRIVERS = ['kernel', 'fuse-native'];
 /** Declares a test once for each driver. Its body gets the driver's name after `t`. */
 export function testEachDriver(title, needs, body) {
   for (const driver of DRIVERS) testWith(driver, ...needs)(`${title} [${driver}]`, (t) => body(t, driver));
+}
+
+/** The same, with the folder driver too. Call `settle` before looking at the archive of a live mount. */
+export function testEveryDriver(title, needs, body) {
+  testEachDriver(title, needs, body);
+  testWith(...needs)(`${title} [folder]`, (t) => body(t, 'folder'));
 }

@@ -23,6 +23,11 @@ const WATCHDOG = String.raw`read -t "$1"
     esac
   done`;
 
+const SETTLE = `#!/bin/sh
+[ "$DRIVER" != folder ] || exec node -e "require(process.argv[1]).askServerAt(process.argv[2], 'save')" \\
+  '${join(ROOT, 'dist/mount/server/mountpoint.cjs')}' "\${1-mnt}"
+`;
+
 /** A scratch folder, in which commands run with `mount-ar` on their PATH and $FIXTURES set. */
 export class Workspace {
   constructor(t, { driver = 'auto', seconds = 120 } = {}) {
@@ -32,6 +37,7 @@ export class Workspace {
     t.timeout(this.timeout + 10_000);
     for (const folder of ['.bin', '.tmp']) fs.mkdirSync(this.path(folder));
     fs.symlinkSync(CLI, this.path('.bin/mount-ar'));
+    fs.writeFileSync(this.path('.bin/settle'), SETTLE, { mode: 0o755 });
     this.env = {
       ...process.env,
       PATH: `${this.path('.bin')}:${dirname(process.execPath)}:${process.env.PATH}`,
@@ -122,6 +128,11 @@ export class Workspace {
 
   unmount(mountpoint = 'mnt') {
     this.sh('mount-ar -u "$1"', mountpoint);
+  }
+
+  /** Has a plain folder saved now, and not when it goes quiet. Scripts have it as the command `settle`. */
+  settle(mountpoint = 'mnt') {
+    this.sh('settle "$1"', mountpoint);
   }
 
   isMounted() {

@@ -70,10 +70,10 @@ testWith('kernel', ...NEEDS)('root needs no helper, and other users are told wha
   const lines = withOrdinaryUser(
     ws,
     `${HIDE_HELPER}
-    as_user mount-ar lib.a mnt 2>&1 || echo $?
+    as_user mount-ar --driver kernel lib.a mnt 2>&1 || echo $?
     mount-ar lib.a mnt; cat mnt/notes.txt; mount-ar -u mnt
     mount -t tmpfs tmpfs /dev; mknod -m 666 /dev/null c 1 3
-    mount-ar lib.a mnt 2>&1 || echo $?
+    mount-ar --driver kernel lib.a mnt 2>&1 || echo $?
     mount-ar --check lib.a`,
   );
   const hint = 'install FUSE 3 (Debian: apt install fuse3)';

@@ -1,0 +1,67 @@
+// Names for what a disk can't hold or tell apart. Which names those are depends on the volume and not only on the
+// system (APFS folds case and Unicode form, or only the form), so the disk is asked: a taken name fails with EEXIST.
+import { posix } from 'node:path';
+import { type ByteString, escapeInvalid } from '../../src/bytes/text.js';
+import { codeOf } from '../../src/errors.js';
+
+/** Besides punctuation, the control codes and a dot or space at the end. */
+const FORBIDDEN_ON_WINDOWS = /[<>:"\\|?*]|[^ -\xff]|[. ]$/g;
+const WINDOWS_DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)(\d|\xc2[\xb2\xb3\xb9]))(?= *(\.|$))/i;
+/** How disks refuse a name. */
+const REFUSALS = new Set(['EINVAL', 'EILSEQ', 'ENAMETOOLONG', 'ENOENT']);
+/** Room for a number, even on eCryptfs, which has the shortest names. */
+const MAX_BYTES = { stem: 110, extension: 16 } as const;
+
+/** What Finder and Explorer leave in a folder, and what NFS and libfuse call a removed file that is still open. */
+const LITTER = /^(\.DS_Store|\._.*|Thumbs\.db|desktop\.ini|\.nfs[\da-f]{16,}|\.fuse_hidden[\da-f]{16})$/is;
+
+export function isLitter(name: ByteString): boolean {
+  return LITTER.test(name);
+}
+
+/** Calls `create` with `name`, or with the nearest name that the disk takes, and returns the one that worked. */
+export function createUnderSafeName(
+  name: ByteString,
+  isReserved: (name: ByteString) => boolean,
+  create: (name: ByteString) => void,
+): ByteString {
+  // Node would make `aux.obj`, which few other programs could open, and `a:b` as a stream of `a`.
+  let wanted = process.platform === 'win32' ? portable(name) : name;
+  for (let number = 1; ; ) {
+    const attempt = number === 1 ? wanted : shortened(wanted, `~${number}`);
+    try {
+      if (attempt === name || !isReserved(attempt)) {
+        create(attempt);
+        return attempt;
+      }
+    } catch (error) {
+      if (codeOf(error) !== 'EEXIST') {
+        const plainer = shortened(portable(name), '');
+        if (wanted === plainer || !REFUSALS.has(codeOf(error) ?? '')) throw error;
+        wanted = plainer;
+        continue;
+      }
+    }
+    number++;
+  }
+}
+
+/** HFS+ lists such a name decomposed, and FAT without its last dot. */
+export function mayBeRespelled(name: ByteString): boolean {
+  return /[\x80-\xff]|[. ]$/.test(name);
+}
+
+function portable(name: ByteString): ByteString {
+  const inHex = (character: string): string => `%${Buffer.from(character).toString('hex').toUpperCase()}`;
+  return escapeInvalid(name).replace(FORBIDDEN_ON_WINDOWS, inHex).replace(WINDOWS_DEVICE, '$1_');
+}
+
+function shortened(name: ByteString, suffix: string): ByteString {
+  const { ext } = posix.parse(name);
+  const extension = ext.length > MAX_BYTES.extension ? '' : ext;
+  const stem = name.slice(0, name.length - extension.length);
+  // The cut takes the last character along, which may be only part of one, or a dot.
+  const cut =
+    stem.length > MAX_BYTES.stem ? stem.slice(0, MAX_BYTES.stem).replace(/[\xc0-\xff][\x80-\xbf]*$|[. ]+$/, '') : stem;
+  return cut + suffix + extension;
+}

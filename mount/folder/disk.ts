@@ -1,0 +1,154 @@
+// The real folder: what is in it, and how to read and remove that. No symlink in it is ever followed.
+import { createHash } from 'node:crypto';
+import fs, { type BigIntStats } from 'node:fs';
+import { sep } from 'node:path';
+import { joinPath } from '../../src/archive/paths.js';
+import { type ByteSource, bytesOf, type Extent } from '../../src/bytes/source.js';
+import { type ByteString, escapeInvalid, quote, toText } from '../../src/bytes/text.js';
+import { readFully } from '../../src/disk/archive-file.js';
+import { ArchiveError, bestEffort, codeOf, type ErrorCode, reasonOf } from '../../src/errors.js';
+
+/** Where something lies in the folder, which is not its path in the archive if it needed a safe name. */
+export type DiskPath = ByteString;
+/** All that a folder holds, each folder before what is in it. The folder itself is ''. */
+export type Listing = Map<DiskPath, BigIntStats>;
+
+const BLOCK_BYTES = 2 ** 20;
+const OWNER = { read: 0o400, all: 0o700 } as const;
+/** A pipe that has taken a file's place must not hang us. Windows has neither flag. */
+const READ_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
+
+export class Disk {
+  constructor(readonly root: string) {}
+
+  /** Text where that is possible, since only then does Node lift Windows's limit on the length of a path. */
+  pathOf(path: DiskPath): string | Buffer {
+    if (path === '') return this.root;
+    if (escapeInvalid(path) === path) return this.root + sep + toText(path);
+    return Buffer.concat([Buffer.from(this.root + sep), Buffer.from(path, 'latin1')]);
+  }
+
+  stat(path: DiskPath): BigIntStats | undefined {
+    return fs.lstatSync(this.pathOf(path), { bigint: true, throwIfNoEntry: false });
+  }
+
+  readLink(path: DiskPath): ByteString {
+    return fs.readlinkSync(this.pathOf(path), 'latin1');
+  }
+
+  list(path: DiskPath = '', listing: Listing = new Map()): Listing {
+    const stats = reading(path, () => this.stat(path));
+    if (stats) listing.set(path, stats);
+    if (stats?.isDirectory()) for (const child of reading(path, () => this.children(path))) this.list(child, listing);
+    return listing;
+  }
+
+  /** Removes what `mayGo` at and below `path`, and returns what stays. The folder itself is only emptied. */
+  remove(path: DiskPath, mayGo: (path: DiskPath, stats: BigIntStats) => boolean): DiskPath[] {
+    try {
+      const stats = this.stat(path);
+      if (!stats) return [];
+      if (stats.isDirectory()) {
+        this.allow(path, stats, OWNER.all);
+        const left = this.children(path).flatMap((child) => this.remove(child, mayGo));
+        if (left.length > 0 || path === '') return left;
+      }
+      if (!mayGo(path, stats)) return [path];
+      (stats.isDirectory() ? fs.rmdirSync : fs.unlinkSync)(this.pathOf(path));
+      return [];
+    } catch (error) {
+      if (codeOf(error) === undefined) throw error;
+      return [path];
+    }
+  }
+
+  /** Gives the owner these rights, if they lack any. */
+  allow(path: DiskPath, { mode }: BigIntStats, rights: number): void {
+    if (~Number(mode) & rights) bestEffort(() => fs.chmodSync(this.pathOf(path), Number(mode) | rights));
+  }
+
+  private children(folder: DiskPath): DiskPath[] {
+    return fs.readdirSync(this.pathOf(folder), 'latin1').map((name) => joinPath(folder, name));
+  }
+}
+
+/** One version of a file in the folder. It holds no descriptor, since a save may have more files than we can open. */
+export class DiskFile implements ByteSource {
+  readonly size: number;
+
+  constructor(
+    private readonly disk: Disk,
+    private readonly path: DiskPath,
+    public stats: BigIntStats,
+  ) {
+    this.size = Number(stats.size);
+  }
+
+  read(target: Buffer, position: number): void {
+    reading(this.path, () => {
+      const fd = this.open();
+      try {
+        const isWhole = readFully(fd, target, position);
+        if (!isWhole || stampOf(fs.fstatSync(fd, { bigint: true })) !== stampOf(this.stats))
+          throw stillChanging(this.path);
+      } finally {
+        fs.closeSync(fd);
+      }
+    });
+  }
+
+  private open(): number {
+    const path = this.disk.pathOf(this.path);
+    try {
+      return fs.openSync(path, READ_FLAGS);
+    } catch (error) {
+      if (codeOf(error) !== 'EACCES' || Number(this.stats.mode) & OWNER.read) throw error;
+    }
+    // `chmod 000` is an edit like any other. Borrowing the right to read moves the ctime.
+    this.disk.allow(this.path, this.stats, OWNER.read);
+    const fd = fs.openSync(path, READ_FLAGS);
+    fs.fchmodSync(fd, Number(this.stats.mode));
+    const stats = fs.fstatSync(fd, { bigint: true });
+    if (stats.mtimeNs === this.stats.mtimeNs && stats.size === this.stats.size) this.stats = stats;
+    return fd;
+  }
+}
+
+/** Differs after any change that a stat can show. A folder's times only echo changes to what it holds. */
+export function stampOf(stats: BigIntStats): string {
+  const { ino, mode, uid, gid, size, mtimeNs, ctimeNs } = stats;
+  return stats.isDirectory() ? `${ino} ${mode} ${uid} ${gid}` : `${ino} ${mode} ${size} ${mtimeNs} ${ctimeNs}`;
+}
+
+export function* blocksOf({ source, offset, size }: Extent): Generator<Buffer> {
+  for (let done = 0; done < size; done += BLOCK_BYTES) {
+    yield bytesOf({ source, offset: offset + done, size: Math.min(BLOCK_BYTES, size - done) });
+  }
+}
+
+/** A digest stands in for what was unpacked, which `ar` may overwrite and a package would have to decompress again. */
+export function startDigest(): { add(bytes: Uint8Array): void; finish(): string } {
+  const hash = createHash('sha256');
+  return { add: (bytes) => void hash.update(bytes), finish: () => hash.digest('base64') };
+}
+
+export function digestOf(data: Extent): string {
+  const digest = startDigest();
+  for (const block of blocksOf(data)) digest.add(block);
+  return digest.finish();
+}
+
+function stillChanging(path: DiskPath): ArchiveError {
+  return new ArchiveError('EAGAIN', `${quote(path)} is still being changed`);
+}
+
+export function reading<T>(path: DiskPath, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    const code = codeOf(error);
+    if (code === undefined || error instanceof ArchiveError) throw error;
+    if (code === 'ENOENT' || code === 'ENOTDIR') throw stillChanging(path);
+    throw new ArchiveError(code as ErrorCode, `can't read ${quote(path || '.')}: ${reasonOf(error)}`);
+  }
+}

@@ -1,0 +1,120 @@
+// What the folder held when it last agreed with the archive.
+import type { BigIntStats } from 'node:fs';
+import { nameOf } from '../../src/archive/paths.js';
+import type { ByteString } from '../../src/bytes/text.js';
+import { type Attributes, PERMISSION_BITS } from '../../src/format/member.js';
+import type { Found } from './contents.js';
+import { type DiskPath, type Listing, stampOf } from './disk.js';
+import { isLitter } from './disk-names.js';
+
+/** FAT's clock ticks every two seconds. Until a stamp is older than a tick, another edit may leave it as it is. */
+const COARSEST_TICK_MS = 2500;
+
+export interface Row {
+  /** As the archive knows it. */
+  path: ByteString;
+  attributes: Attributes;
+  kind: Found['kind'];
+  /** A file's digest, or a symlink's target. */
+  content: string;
+  /** As the disk shows it. */
+  shown: Attributes;
+  size: number;
+  inode: string;
+  birth: number;
+  stamp: string;
+  /** When the stamp was first seen. Undefined once the bytes were read a tick later, so that it vouches for them. */
+  doubtedSince: number | undefined;
+}
+
+export interface StoredLedger {
+  rows: [DiskPath, Row][];
+  storedNames: [DiskPath, ByteString][];
+}
+
+export class Ledger {
+  rows: Map<DiskPath, Row>;
+  /** What each safe name stands for. It outlives the file, so that one made in its place gets the same name. */
+  readonly storedNames: Map<DiskPath, ByteString>;
+
+  constructor(stored?: StoredLedger) {
+    this.rows = new Map(stored?.rows);
+    this.storedNames = new Map(stored?.storedNames);
+  }
+
+  toJSON(): StoredLedger {
+    return { rows: [...this.rows], storedNames: [...this.storedNames] };
+  }
+
+  /** A member may have a name that would otherwise be litter. */
+  ignores(path: DiskPath, stats: BigIntStats): boolean {
+    return isLitter(nameOf(path)) && stats.isFile() && !this.rows.has(path);
+  }
+
+  /** Whether the bytes of some file must be read, although its stamp may be the same. */
+  get hasDueRows(): boolean {
+    for (const row of this.rows.values()) if (isDueForReading(row)) return true;
+    return false;
+  }
+
+  /** By stats alone. */
+  differsFrom(listing: Listing): boolean {
+    let count = 0;
+    for (const [path, stats] of listing) {
+      if (this.ignores(path, stats)) continue;
+      const row = this.rows.get(path);
+      if (row?.stamp !== stampOf(stats)) return true;
+      count++;
+    }
+    return count !== this.rows.size;
+  }
+}
+
+export function isDueForReading({ doubtedSince }: Row): boolean {
+  return doubtedSince !== undefined && Date.now() - doubtedSince > COARSEST_TICK_MS;
+}
+
+export function newRow(what: Pick<Row, 'path' | 'attributes' | 'kind' | 'content'>, stats: BigIntStats): Row {
+  return {
+    path: what.path,
+    attributes: what.attributes,
+    kind: what.kind,
+    content: what.content,
+    shown: attributesOf(stats),
+    size: Number(stats.size),
+    inode: String(stats.ino),
+    birth: Number(stats.birthtimeNs),
+    stamp: stampOf(stats),
+    doubtedSince: what.kind === 'file' ? Date.now() : undefined,
+  };
+}
+
+export function attributesOf({ mtimeMs, uid, gid, mode }: BigIntStats): Attributes {
+  return {
+    mtime: Math.floor(Number(mtimeMs) / 1000),
+    uid: Number(uid),
+    gid: Number(gid),
+    mode: Number(mode) & PERMISSION_BITS,
+  };
+}
+
+export function areAlike(a: Attributes, b: Attributes): boolean {
+  return a.mtime === b.mtime && a.uid === b.uid && a.gid === b.gid && a.mode === b.mode;
+}
+
+/** Leaves out the ctime, which moves when another link to the file is made or removed. */
+export function isAsRecorded(row: Row | undefined, stats: BigIntStats): boolean {
+  if (row?.kind === 'folder') return stats.isDirectory();
+  const withoutCtime = (stamp: string): string => stamp.slice(0, stamp.lastIndexOf(' '));
+  return row !== undefined && withoutCtime(row.stamp) === withoutCtime(stampOf(stats));
+}
+
+/** ext4 gives a removed file's number to the next new one, so the number alone proves nothing. */
+export function isSameInode(row: Row, stats: BigIntStats): boolean {
+  if (row.inode !== String(stats.ino)) return false;
+  // macOS moves a birth time back to an earlier mtime, and nothing moves it on.
+  if (stats.birthtimeNs > 0 && Number(stats.birthtimeNs) <= row.birth) return true;
+  // Where there is none, Node gives 0 or the ctime.
+  const hasNoBirth = stats.birthtimeNs === 0n || stats.birthtimeNs === stats.ctimeNs;
+  return hasNoBirth && row.size === Number(stats.size) && row.shown.mtime === attributesOf(stats).mtime;
+}

@@ -1,0 +1,229 @@
+// Makes the folder show a list of items. It creates each exclusively, and only in a folder that it made itself, so
+// no name or link can lead it outside. What is already right is left alone, for the programs that have it open.
+import fs, { type BigIntStats } from 'node:fs';
+import { folderOf, joinPath, nameOf } from '../../src/archive/paths.js';
+import { type ByteString, quote } from '../../src/bytes/text.js';
+import { writeFully } from '../../src/disk/archive-file.js';
+import { ArchiveError, bestEffort, codeOf, type ErrorCode, reasonOf } from '../../src/errors.js';
+import { type Attributes, PERMISSION_BITS } from '../../src/format/member.js';
+import type { Item } from './contents.js';
+import { blocksOf, type Disk, type DiskPath, digestOf, startDigest } from './disk.js';
+import { createUnderSafeName, mayBeRespelled } from './disk-names.js';
+import { areAlike, isAsRecorded, type Ledger, newRow, type Row } from './ledger.js';
+
+type Of<Kind> = Extract<Item, { kind: Kind }>;
+
+export interface UnpackOptions {
+  readOnly: boolean;
+  /** Whether an item is yet to come at this path, which a safe name must then leave free. */
+  isExpected(path: ByteString): boolean;
+  /** Called with the size of each block that is written. */
+  advance(bytes: number): void | Promise<void>;
+}
+
+/** Also under fakeroot, where the owners that we set are the ones that we read back. */
+const IS_ROOT = process.getuid?.() === 0;
+
+export class Unpacker {
+  private readonly diskPaths = new Map<ByteString, DiskPath>([['', '']]);
+  /** What this run has unpacked or kept. */
+  private readonly placed = new Set<ByteString>();
+  private readonly folders = new Map<ByteString, Attributes>();
+  private readonly plainFolder: Attributes = {
+    mtime: Math.floor(Date.now() / 1000),
+    uid: process.getuid?.() ?? 0,
+    gid: process.getgid?.() ?? 0,
+    mode: 0o755,
+  };
+
+  constructor(
+    private readonly disk: Disk,
+    private readonly ledger: Ledger,
+    private readonly options: UnpackOptions,
+  ) {
+    for (const [diskPath, { path }] of ledger.rows) this.diskPaths.set(path, diskPath);
+  }
+
+  async add(item: Item): Promise<void> {
+    const { path } = item;
+    const isSafe = path === '' ? item.kind === 'folder' : !/(^|\/)\.{0,2}(\/|$)|\0/.test(path);
+    if (!isSafe) throw new ArchiveError('ERR_DAMAGED', `${quote(path)} is no path inside the folder`);
+    const { mtime, uid, gid, mode } = item.attributes;
+    const attributes = { mtime, uid, gid, mode: mode & PERMISSION_BITS };
+    try {
+      if (item.kind === 'folder') this.addFolder(path, attributes);
+      else if (item.kind === 'file') await this.addFile({ ...item, attributes });
+      else this.addLink({ ...item, attributes });
+    } catch (error) {
+      if (error instanceof ArchiveError || codeOf(error) === undefined) throw error;
+      throw new ArchiveError(codeOf(error) as ErrorCode, `can't unpack ${quote(path)}: ${reasonOf(error)}`);
+    }
+    this.placed.add(path);
+  }
+
+  /** Removes what was not among the items, and gives the folders their attributes. */
+  finish(): void {
+    this.folderAt('');
+    for (const [path, diskPath] of this.diskPaths) if (!this.placed.has(path)) this.withdraw(diskPath);
+    for (const [path, attributes] of this.folders) {
+      const diskPath = this.diskPaths.get(path) as DiskPath;
+      const onDisk = this.disk.pathOf(diskPath);
+      // Like a FUSE mount, the folder lets no other user in. Members' modes may.
+      bestEffort(() => fs.chmodSync(onDisk, this.modeOnDisk(path === '' ? 0o700 : attributes.mode | 0o700)));
+      bestEffort(() => fs.utimesSync(onDisk, attributes.mtime, attributes.mtime));
+      this.record(diskPath, { path, attributes, kind: 'folder', content: '' });
+    }
+    if ([...this.ledger.rows.keys()].some(mayBeRespelled)) this.learnSpellings();
+  }
+
+  private folderAt(path: ByteString): DiskPath {
+    if (!this.folders.has(path)) {
+      if (this.placed.has(path)) throw new ArchiveError('ERR_DAMAGED', `${quote(path)} holds files, but is no folder`);
+      this.addFolder(path, this.rowAt(path)?.kind === 'folder' ? this.rowAt(path)?.attributes : undefined);
+    }
+    return this.diskPaths.get(path) as DiskPath;
+  }
+
+  private addFolder(path: ByteString, attributes = this.plainFolder): void {
+    if (path !== '') this.folderAt(folderOf(path));
+    const existing = this.diskPaths.get(path);
+    const stats = existing === undefined ? undefined : this.disk.stat(existing);
+    if (existing !== undefined && stats?.isDirectory()) this.disk.allow(existing, stats, 0o700);
+    else {
+      const diskPath = this.create(path, (at) => fs.mkdirSync(at, 0o700));
+      this.record(diskPath, { path, attributes, kind: 'folder', content: '' });
+    }
+    this.folders.set(path, attributes);
+    this.placed.add(path);
+  }
+
+  private async addFile({ path, attributes, data }: Of<'file'>): Promise<void> {
+    this.folderAt(folderOf(path));
+    const row = this.rowAt(path);
+    const old = row?.kind === 'file' ? this.diskPaths.get(path) : undefined;
+    const isRight = (digest: () => string): boolean =>
+      row?.kind === 'file' && areAlike(row.attributes, attributes) && row.content === digest();
+    if ('source' in data && isRight(() => digestOf(data))) return;
+
+    let fd = -1;
+    const open = (at: fs.PathLike): void => {
+      fd = fs.openSync(at, 'wx', 0o600);
+    };
+    // A new version is written aside, so that no reader meets half of it.
+    const written = this.create(old === undefined ? path : joinPath(folderOf(path), `.mount-ar-${process.pid}`), open);
+    let content: string;
+    try {
+      content = await this.fill(fd, data, attributes).finally(() => fs.closeSync(fd));
+      if (old !== undefined) {
+        const stats = this.disk.stat(old);
+        // An edit that came just now is the later change, and stands.
+        if (isRight(() => content) || (stats && !isAsRecorded(row, stats)))
+          return fs.unlinkSync(this.disk.pathOf(written));
+        // Windows replaces no read-only file.
+        if (stats && process.platform === 'win32') this.disk.allow(old, stats, 0o200);
+        fs.renameSync(this.disk.pathOf(written), this.disk.pathOf(old));
+      }
+    } catch (error) {
+      bestEffort(() => fs.unlinkSync(this.disk.pathOf(written)));
+      throw error;
+    }
+    this.record(old ?? written, { path, attributes, kind: 'file', content });
+  }
+
+  /** Returns the digest. Attributes that the disk refuses stay in the ledger. */
+  private async fill(fd: number, data: Of<'file'>['data'], { mtime, uid, gid, mode }: Attributes): Promise<string> {
+    const digest = startDigest();
+    let position = 0;
+    for await (const block of 'source' in data ? blocksOf(data) : data) {
+      writeFully(fd, Buffer.from(block.buffer, block.byteOffset, block.length), position);
+      digest.add(block);
+      position += block.length;
+      await this.options.advance(block.length);
+    }
+    bestEffort(() => fs.futimesSync(fd, mtime, mtime));
+    bestEffort(() => fs.fchmodSync(fd, this.modeOnDisk(mode & 0o400 ? mode : mode | 0o600)));
+    if (IS_ROOT && (uid !== 0 || gid !== 0)) bestEffort(() => fs.fchownSync(fd, uid, gid));
+    return digest.finish();
+  }
+
+  private addLink({ path, attributes, kind, target }: Of<'symlink' | 'hardlink'>): void {
+    if (kind === 'symlink') {
+      const diskPath = this.create(path, (at) => fs.symlinkSync(Buffer.from(target, 'latin1'), at));
+      bestEffort(() => fs.lutimesSync(this.disk.pathOf(diskPath), attributes.mtime, attributes.mtime));
+      this.record(diskPath, { path, attributes, kind, content: target });
+      return;
+    }
+    const file = this.placed.has(target) && target !== path ? this.rowAt(target) : undefined;
+    if (file?.kind !== 'file') {
+      throw new ArchiveError(
+        'ERR_DAMAGED',
+        `${quote(path)} is a hard link to ${quote(target)}, which is no earlier file`,
+      );
+    }
+    const source = this.disk.pathOf(this.diskPaths.get(target) as DiskPath);
+    const diskPath = this.create(path, (at) => fs.linkSync(source, at));
+    this.record(diskPath, { ...file, path, attributes });
+  }
+
+  /** Removes what stood for `path`, and has `make` put something new there. */
+  private create(path: ByteString, make: (at: fs.PathLike) => void): DiskPath {
+    const folder = this.folderAt(folderOf(path));
+    if (this.folders.has(path)) throw new ArchiveError('ERR_DAMAGED', `${quote(path)} is both a folder and a file`);
+    const old = this.diskPaths.get(path);
+    if (old !== undefined) this.withdraw(old);
+    const isReserved = (name: ByteString): boolean => this.options.isExpected(joinPath(folderOf(path), name));
+    const name = createUnderSafeName(nameOf(path), isReserved, (each) =>
+      make(this.disk.pathOf(joinPath(folder, each))),
+    );
+    return joinPath(folder, name);
+  }
+
+  /** What the user has changed meanwhile stays, and then counts as new. So do their empty folders. */
+  private withdraw(diskPath: DiskPath): void {
+    const { rows } = this.ledger;
+    const forget = (at: DiskPath): void => {
+      this.diskPaths.delete(rows.get(at)?.path ?? '/');
+      rows.delete(at);
+    };
+    this.disk.remove(diskPath, (at, stats) => {
+      const mayGo = isAsRecorded(rows.get(at), stats) || this.ledger.ignores(at, stats);
+      forget(at);
+      return mayGo;
+    });
+    forget(diskPath);
+  }
+
+  private record(diskPath: DiskPath, what: Parameters<typeof newRow>[0]): void {
+    const stats = fs.lstatSync(this.disk.pathOf(diskPath), { bigint: true });
+    this.enter(diskPath, newRow(what, stats));
+  }
+
+  private enter(diskPath: DiskPath, row: Row): void {
+    this.ledger.rows.set(diskPath, row);
+    this.diskPaths.set(row.path, diskPath);
+    if (nameOf(diskPath) === nameOf(row.path)) this.ledger.storedNames.delete(diskPath);
+    else this.ledger.storedNames.set(diskPath, nameOf(row.path));
+  }
+
+  /** A name that the disk lists in another spelling must not look like a rename. */
+  private learnSpellings(): void {
+    const listing = this.disk.list();
+    const unknown = new Map<BigIntStats['ino'], DiskPath>();
+    for (const [diskPath, { ino }] of listing) if (!this.ledger.rows.has(diskPath)) unknown.set(ino, diskPath);
+    for (const [diskPath, row] of [...this.ledger.rows]) {
+      const listedAs = listing.has(diskPath) ? undefined : unknown.get(BigInt(row.inode));
+      if (listedAs === undefined || !this.disk.stat(diskPath)) continue;
+      this.ledger.rows.delete(diskPath);
+      this.enter(listedAs, row);
+    }
+  }
+
+  private rowAt(path: ByteString): Row | undefined {
+    return this.ledger.rows.get(this.diskPaths.get(path) ?? '/');
+  }
+
+  /** Setuid and its kin never reach the disk. */
+  private modeOnDisk(mode: number): number {
+    return mode & (this.options.readOnly ? 0o555 : 0o777);
+  }
+}

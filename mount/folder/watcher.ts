@@ -1,0 +1,106 @@
+// Tells when a folder has changed and gone quiet. Only scans decide that: `fs.watch` drops events when there are many,
+// and sees none on network disks and some containers' volumes. Its notices bring the next scan forward.
+import { type FSWatcher, watch } from 'node:fs';
+import { sep } from 'node:path';
+import { joinPath } from '../../src/archive/paths.js';
+import { bestEffort } from '../../src/errors.js';
+import { type DiskPath, type Listing, stampOf } from './disk.js';
+import type { Mirror } from './mirror.js';
+
+/** The folder is quiet when two scans this far apart agree. */
+const QUIET_MS = 350;
+/** With no notice it scans this seldom. */
+const IDLE_MS = 2000;
+/** The most that scans of a large folder may take. */
+const SHARE_OF_TIME = { alert: 0.5, idle: 0.01 } as const;
+/** A save that failed is tried again after this long, or after the next edit. */
+const RETRY_MS = 15_000;
+/** There one watch covers a tree, and a watch on a folder inside would keep Windows from renaming that. */
+const WATCHES_TREES = process.platform === 'win32' || process.platform === 'darwin';
+
+export class Watcher {
+  private readonly watches = new Map<string, FSWatcher>();
+  private lastNotice = 0;
+  private lastScan = { time: 0, stamps: '' };
+  private scanMs = 0;
+  private failed = { time: 0, stamps: '' };
+
+  constructor(private readonly mirror: Mirror) {
+    const folders = [...mirror.ledger.rows].filter(([, { kind }]) => kind === 'folder');
+    this.watchOnly(folders.map(([path, { inode }]) => [path, inode]));
+  }
+
+  /** Ask every moment. True once there may be edits, or the archive has changed, and the folder is at rest. */
+  isTimeToSettle(): boolean {
+    const now = performance.now();
+    const { isBehind, disk, ledger } = this.mirror;
+    const { time, stamps: before } = this.lastScan;
+    const isAlert = this.lastNotice >= time || (before !== this.failed.stamps && before !== '');
+    if (now - Math.max(time, this.lastNotice) < QUIET_MS) return false;
+    const share = isAlert || (isBehind && before === '') ? SHARE_OF_TIME.alert : SHARE_OF_TIME.idle;
+    if (now - time < Math.max(this.scanMs / share, share === SHARE_OF_TIME.idle ? IDLE_MS : 0)) return false;
+
+    const listing = disk.list();
+    this.scanMs = performance.now() - now;
+    this.watchOnly(
+      [...listing].filter(([, stats]) => stats.isDirectory()).map(([path, { ino }]) => [path, String(ino)]),
+    );
+    const stamps = ledger.hasDueRows || ledger.differsFrom(listing) ? stampsOf(listing) : '';
+    this.lastScan = { time: now, stamps };
+    if (stamps === '') return isBehind;
+    return stamps === before && (stamps !== this.failed.stamps || now - this.failed.time > RETRY_MS);
+  }
+
+  noteFailure(): void {
+    this.failed = { ...this.lastScan };
+  }
+
+  close(): void {
+    this.watchOnly([]);
+  }
+
+  private watchOnly(folders: readonly [DiskPath, inode: string][]): void {
+    const wanted = new Set(folders.map(keyOf));
+    for (const [key, watcher] of this.watches) {
+      if (wanted.has(key)) continue;
+      watcher.close();
+      this.watches.delete(key);
+    }
+    for (const folder of folders) this.watch(folder);
+  }
+
+  private watch(folder: [DiskPath, inode: string]): void {
+    const [path] = folder;
+    if (this.watches.has(keyOf(folder)) || (WATCHES_TREES && path !== '')) return;
+    const options = { encoding: 'latin1', persistent: false, recursive: WATCHES_TREES } as const;
+    bestEffort(() => {
+      const watcher = watch(this.mirror.disk.pathOf(path), options, (event, name) => {
+        this.lastNotice = performance.now();
+        if (event === 'rename' && name) bestEffort(() => this.noticeArrival(joinPath(path, name.replaceAll(sep, '/'))));
+      });
+      this.watches.set(
+        keyOf(folder),
+        watcher.on('error', () => {}),
+      );
+    });
+  }
+
+  /** A new folder has files in it before we can watch it. */
+  private noticeArrival(path: DiskPath): void {
+    const { arrivals, disk } = this.mirror;
+    arrivals.notice(path);
+    if (WATCHES_TREES) return;
+    for (const [each, stats] of disk.list(path)) {
+      arrivals.notice(each, path);
+      if (stats.isDirectory()) this.watch([each, String(stats.ino)]);
+    }
+  }
+}
+
+function keyOf([path, inode]: [DiskPath, string]): string {
+  return `${inode} ${path}`;
+}
+
+function stampsOf(listing: Listing): string {
+  return ['', ...[...listing].map(([path, stats]) => `${path}\0${stampOf(stats)}`)].join('\0');
+}

@@ -1,0 +1,66 @@
+// The terminal that started a background server. An open descriptor would keep an ssh login from ending, so the
+// server has only its path, and opens that for each line.
+import { closeSync, constants, fstatSync, openSync, readdirSync, type Stats, statSync, writeSync } from 'node:fs';
+import { bestEffort } from '../../src/errors.js';
+
+export interface TerminalId {
+  path: string;
+  /** The next login reuses the path, but it makes the device anew or changes its owner. */
+  ctimeMs: number;
+}
+
+/** A loop that fails for each of 2,000 files must not bury what the user is reading. */
+const BURST = { lines: 10, milliseconds: 10_000 } as const;
+const TERMINALS = { '/dev/pts': /^\d+$/, '/dev': /^(tty.+|console|hvc\d+)$/ };
+
+/** Standard error's; or if that is a pipe, which ends with us, another stream's. A redirection to a file opts out. */
+export function findTerminal(): TerminalId | undefined {
+  let found: TerminalId | undefined;
+  bestEffort(() => {
+    const errors = fstatSync(2);
+    const streams = errors.isFIFO() || errors.isSocket() ? [fstatSync(1), fstatSync(0)] : [errors];
+    for (const stream of streams) if (stream.isCharacterDevice()) found ??= identify(stream);
+  });
+  return found;
+}
+
+function identify({ dev, ino, ctimeMs }: Stats): TerminalId | undefined {
+  let found: TerminalId | undefined;
+  for (const [folder, pattern] of Object.entries(TERMINALS)) {
+    bestEffort(() => {
+      for (const name of found ? [] : readdirSync(folder).filter((each) => pattern.test(each))) {
+        const stats = statSync(`${folder}/${name}`, { throwIfNoEntry: false });
+        if (stats?.ino === ino && stats.dev === dev) found = { path: `${folder}/${name}`, ctimeMs };
+      }
+    });
+  }
+  return found;
+}
+
+export class Terminal {
+  private burst = { started: 0, lines: new Set<string>() };
+
+  constructor(
+    private readonly id: TerminalId,
+    private readonly logFile: string,
+  ) {}
+
+  show(line: string): void {
+    if (Date.now() - this.burst.started > BURST.milliseconds) this.burst = { started: Date.now(), lines: new Set() };
+    const { lines } = this.burst;
+    if (lines.has(line) || lines.size > BURST.lines) return;
+    lines.add(line);
+    this.write(lines.size > BURST.lines ? `mount-ar: more messages are in ${this.logFile}` : line);
+  }
+
+  private write(line: string): void {
+    const { path, ctimeMs } = this.id;
+    bestEffort(() => {
+      if (statSync(path).ctimeMs !== ctimeMs) return;
+      // It must neither become our controlling terminal, nor stop the mount when the user has pressed Ctrl-S.
+      const fd = openSync(path, constants.O_WRONLY | constants.O_NOCTTY | constants.O_NONBLOCK);
+      bestEffort(() => fstatSync(fd).ctimeMs === ctimeMs && writeSync(fd, `${line}\n`));
+      closeSync(fd);
+    });
+  }
+}
