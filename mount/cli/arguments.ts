@@ -7,6 +7,14 @@ import { usageError } from './exit.js';
 import { type Parsed, parseFlags } from './flags.js';
 import { parseDriver, parseMountOptions, parseRemount } from './mount-options.js';
 
+export interface Merge {
+  inputs: string[];
+  output: string;
+  format: string | undefined;
+  sort: boolean;
+  deterministic: boolean;
+}
+
 export type Invocation =
   | { action: 'mount'; config: ServerConfig; foreground: boolean }
   | { action: 'run'; config: Omit<ServerConfig, 'mountpoint'>; command: string[] }
@@ -16,6 +24,7 @@ export type Invocation =
   | { action: 'check'; archives: string[] }
   | { action: 'reindex'; archive: string; verbose: boolean }
   | { action: 'convert'; format: string; input: string; output: string }
+  | ({ action: 'merge' } & Merge)
   | { action: 'print'; text: string };
 
 const FLAGS = {
@@ -24,6 +33,10 @@ const FLAGS = {
   check: { type: 'boolean' },
   reindex: { type: 'boolean' },
   convert: { type: 'string' },
+  merge: { type: 'boolean' },
+  output: { type: 'string' },
+  format: { type: 'string' },
+  sort: { type: 'boolean' },
   json: { type: 'boolean' },
   foreground: { type: 'boolean', short: 'f' },
   create: { type: 'string' },
@@ -69,7 +82,8 @@ FORMAT is gnu, bsd, darwin, coff, aix-big or aix-small.
 Background servers log to ~/.local/state/mount-ar/mount-ar.log ($XDG_STATE_HOME).
 `;
 
-const ACTIONS = ['unmount', 'info', 'check', 'reindex', 'convert'] as const;
+const ACTIONS = ['unmount', 'info', 'check', 'reindex', 'convert', 'merge'] as const;
+const MERGE_ONLY = ['output', 'format', 'sort'] as const;
 const MOUNT_ONLY = ['foreground', 'create', 'package', 'driver', 'options'] as const;
 /** Stands in for the value of a bare `--create`, which must not take the archive's name for a format. */
 const ANY_FORMAT = '*';
@@ -83,6 +97,8 @@ export function parseArguments(argv: readonly string[]): Invocation {
   const [action, other] = ACTIONS.filter((name) => flags[name] !== undefined);
   if (other) throw usageError(`--${action} and --${other} can't be combined`);
   if (flags.json && action !== 'info') throw usageError('--json goes with --info');
+  const stray = action === 'merge' ? undefined : MERGE_ONLY.find((name) => flags[name] !== undefined);
+  if (stray) throw usageError(`--${stray} goes with --merge`);
   const rest = argv.slice(dashes + 1);
   // Before any operand, `--` has its usual meaning: what follows is no option.
   if (!action && operands.length > 0 && dashes < argv.length) return runInvocation(flags, operands, rest);
@@ -92,8 +108,9 @@ export function parseArguments(argv: readonly string[]): Invocation {
 }
 
 function actionInvocation(action: (typeof ACTIONS)[number], flags: Flags, operands: string[]): Invocation {
-  const misplaced = MOUNT_ONLY.find((name) => flags[name] !== undefined);
+  const misplaced = MOUNT_ONLY.find((name) => flags[name] !== undefined && (name !== 'options' || action !== 'merge'));
   if (misplaced) throw usageError(`--${misplaced} is for mounting, not for --${action}`);
+  if (action === 'merge') return { action, ...parseMerge(flags, operands) };
   const format = flags.convert === undefined ? '' : parseFormat(flags.convert);
   if (action === 'check' && operands.length > 0 && !operands.includes('')) return { action, archives: operands };
   const names = { unmount: ['MOUNTPOINT'], convert: ['INPUT', 'OUTPUT'] }[action as string] ?? ['ARCHIVE'];
@@ -103,6 +120,21 @@ function actionInvocation(action: (typeof ACTIONS)[number], flags: Flags, operan
   if (action === 'info') return { action, archive: first, json: flags.json ?? false };
   if (action === 'convert') return { action, format, input: first, output: second };
   return { action: 'reindex', archive: first, verbose: flags.verbose ?? false };
+}
+
+function parseMerge({ output, format, sort = false, options = [] }: Flags, inputs: string[]): Merge {
+  const words = options.flatMap((list) => list.split(',')).filter(Boolean);
+  const other = words.find((word) => word !== 'deterministic');
+  if (other) throw usageError(`--merge has no option '${other}'; the file to write goes after --output`);
+  if (!output || inputs.length === 0 || inputs.includes(''))
+    throw usageError('--merge takes INPUT... and --output FILE');
+  return {
+    inputs,
+    output,
+    format: format === undefined ? undefined : parseFormat(format),
+    sort,
+    deterministic: words.length > 0,
+  };
 }
 
 function mountInvocation(flags: Flags, [archive, mountpoint, extra]: string[]): Invocation {

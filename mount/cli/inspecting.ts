@@ -4,14 +4,17 @@ import { Archive } from '../../src/archive/archive.js';
 import type { Findings } from '../../src/archive/check.js';
 import { listMembers, listSymbols } from '../../src/archive/listing.js';
 import { checkIndex, planConversion, planReindex } from '../../src/archive/maintenance.js';
+import { planMerge } from '../../src/archive/merge.js';
 import type { Warn } from '../../src/archive/symbols.js';
 import { printable } from '../../src/bytes/text.js';
 import { ArchiveFile } from '../../src/disk/archive-file.js';
-import { saveAtomically, statIfExists } from '../../src/disk/atomic-save.js';
+import { type Progress, saveAtomically, statIfExists } from '../../src/disk/atomic-save.js';
+import { MergeFiles } from '../../src/disk/merge-files.js';
 import { realPath } from '../../src/disk/real-path.js';
-import { filesBeside, readThinMember } from '../../src/disk/thin-members.js';
+import { filesBeside, membersWithData } from '../../src/disk/thin-members.js';
 import { ArchiveError, codeOf, naming } from '../../src/errors.js';
-import type { Member } from '../../src/format/member.js';
+import type { Plan } from '../../src/format/plan.js';
+import type { Merge } from './arguments.js';
 import { EXIT, print, report, say } from './exit.js';
 import { count, formatInfo } from './info-table.js';
 import { withProgress } from './progress.js';
@@ -37,12 +40,6 @@ function withArchive<T>(label: string, work: (opened: Opened) => T): T {
   });
 }
 
-/** The members with their bytes, which a thin archive leaves in other files. */
-function fullMembers({ archive, target }: Opened): Member[] {
-  const withData = (member: Member): Member => ({ ...member, ...readThinMember(member, target) });
-  return archive.parsed.members.map((member) => (archive.isLink(member) ? withData(member) : member));
-}
-
 export function showInfo(label: string, json: boolean): number {
   return withArchive(label, ({ archive }) => {
     const { format, entries, readOnly, parsed } = archive;
@@ -61,7 +58,7 @@ export function check(labels: readonly string[]): number {
   const statuses = labels.map((label) => {
     try {
       return withArchive(label, (opened) => {
-        const findings = checkIndex(opened.archive, fullMembers(opened), opened.warn);
+        const findings = checkIndex(opened.archive, membersWithData(opened.archive, opened.target), opened.warn);
         print(`${printable(label)}: ${formatVerdict(findings)}\n`);
         return findings.problems.length === 0 ? EXIT.ok : EXIT.indexMismatch;
       });
@@ -95,16 +92,35 @@ export function reindex(label: string, verbose: boolean): Promise<number> {
 export function convert(format: string, input: string, output: string): Promise<number> {
   return withProgress('converting', (progress) =>
     withArchive(input, (opened) => {
-      const plan = planConversion(opened.archive, fullMembers(opened), format, opened.warn);
-      naming(output, () => {
-        const target = realPath(output);
-        if (holdsOtherData(target))
-          throw new ArchiveError('EEXIST', 'it exists and is no archive, so it is not replaced');
-        saveAtomically(target, plan, target === opened.target ? opened.file : 'anything', { progress });
-      });
+      const plan = planConversion(opened.archive, membersWithData(opened.archive, opened.target), format, opened.warn);
+      writeOutput(output, plan, new Map([[opened.target, opened.file]]), progress);
       return EXIT.ok;
     }),
   );
+}
+
+export function merge({ inputs, output, ...options }: Merge): Promise<number> {
+  return withProgress('merging', (progress) => {
+    const files = new MergeFiles(say);
+    const plan = planMerge(
+      inputs.map((input) => files.read(input)),
+      { ...options, warn: say },
+    );
+    writeOutput(output, plan, files.archives, progress);
+    return EXIT.ok;
+  });
+}
+
+/** `inputs` are by real path. If the output is one of them, it must still be as it was read. */
+function writeOutput(output: string, plan: Plan, inputs: ReadonlyMap<string, ArchiveFile>, progress: Progress): void {
+  naming(output, () => {
+    const target = realPath(output);
+    const input = inputs.get(target);
+    if (!input && holdsOtherData(target)) {
+      throw new ArchiveError('EEXIST', 'it exists and is no archive, so it is not replaced');
+    }
+    saveAtomically(target, plan, input ?? 'anything', { progress });
+  });
 }
 
 /** A slip of the shell's completion must not cost an object file. */

@@ -26,6 +26,8 @@ runMain(async () => {
       return (await inspecting()).check(call.archives);
     case 'reindex':
       return (await inspecting()).reindex(call.archive, call.verbose);
+    case 'merge':
+      return (await inspecting()).merge(call);
     case 'convert':
       return (await inspecting()).convert(call.format, call.input, call.output);
   }

@@ -1,16 +1,16 @@
 import { type ByteSource, type Extent, sameBytes } from '../bytes/source.js';
-import { type ByteString, compareBytes, quote } from '../bytes/text.js';
+import { type ByteString, compareBytes } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
 import { type OpenFile, WIDE_OFFSET, type Writer } from '../format/dialect.js';
 import { emptyArchive, emptyUniversal, type Format, type Parsed, parseArchive } from '../format/dialects/table.js';
-import { type Attributes, fileModeOf, type Member, newMember } from '../format/member.js';
+import { type Attributes, DETERMINISTIC, fileModeOf, type Member, newMember } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
 import { listedSymbols } from '../format/symbol-table.js';
 import { cpuOf } from '../objects/architectures.js';
 import { traitsOf } from '../objects/formats.js';
 import { joinDuplicates, type Placed } from './duplicates.js';
 import { Indexer } from './indexer.js';
-import { DEBIAN_MARKER, debianFault, inDebianOrder, isPackage } from './packages.js';
+import { DEBIAN_MARKER, debianFault, describeGoName, inDebianOrder, isPackage } from './packages.js';
 import { assignPaths, type MemberPath } from './paths.js';
 import { isInOrder, type Place, Places } from './places.js';
 import { Rules, refusal } from './rules.js';
@@ -33,8 +33,6 @@ export interface ArchiveOptions extends WarningOptions {
   /** Store changed members as `ar D` does. */
   deterministic?: boolean;
 }
-
-const DETERMINISTIC: Attributes = { mtime: 0, uid: 0, gid: 0, mode: 0o644 };
 
 /** The layer under both faces: members to files, and files back to the archive's bytes. */
 export class Archive {
@@ -215,7 +213,7 @@ export class Archive {
 
   private nameWarning({ path, name }: Place): string | undefined {
     if (!this.rules.isGoPackage || String(path) === name || this.places.wasStored(path)) return undefined;
-    return `${quote(path)} is stored as ${quote(name)}: Go's tools know only plain names of up to 16 bytes`;
+    return describeGoName(path, name);
   }
 
   /** No member is left out, even if `setFolders` has yet to hear of its folder. */

@@ -25,6 +25,10 @@ export function goName(name: StoredName): StoredName {
   return name.slice(0, NAME_BYTES).replace(/[ /]/g, '_') as StoredName;
 }
 
+export function describeGoName(wanted: ByteString, name: StoredName): string {
+  return `${quote(wanted)} is stored as ${quote(name)}: Go's tools know only plain names of up to 16 bytes`;
+}
+
 /**
  * Puts the three members of a .deb first, in the order that dpkg insists on. Recompressing one changes its name, so
  * that as a new file it would go last, and a backup would stay between them.

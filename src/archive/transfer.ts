@@ -25,5 +25,11 @@ export function transfer(member: Member, from: Archive | undefined, to: Archive,
   if (attributes.uid !== uid || attributes.gid !== gid) {
     warn(`the owner of ${quote(name)}, ${uid}:${gid}, is stored as ${attributes.uid}:${attributes.gid}`);
   }
-  return Object.assign(newMember(name, attributes, member), { symbols, is64: traits?.is64 ?? member.is64 });
+  // Fields keep their spelling, blank ones too, where both headers have one layout.
+  const header = from && layoutOf(from) === layoutOf(to) ? member.header : '';
+  return Object.assign(newMember(name, attributes, member), { header, symbols, is64: traits?.is64 ?? member.is64 });
+}
+
+function layoutOf({ format }: Archive): string {
+  return ['gnu', 'bsd', 'darwin', 'coff', 'thin'].includes(format) ? '!<arch>' : format;
 }

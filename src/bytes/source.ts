@@ -42,12 +42,17 @@ export function bytesOf({ source, offset, size }: Extent, spare?: Buffer): Buffe
 const COMPARE_BLOCK = 256 * 1024;
 
 export function sameBytes(a: Extent, b: Extent): boolean {
-  if (a.size !== b.size) return false;
-  if (a.source === b.source && a.offset === b.offset) return true;
-  for (let done = 0; done < a.size; done += COMPARE_BLOCK) {
-    const size = Math.min(COMPARE_BLOCK, a.size - done);
+  return a.size === b.size && compareData(a, b) === 0;
+}
+
+/** Orders two runs of bytes as `cmp` would. */
+export function compareData(a: Extent, b: Extent): number {
+  const shared = a.source === b.source && a.offset === b.offset ? 0 : Math.min(a.size, b.size);
+  for (let done = 0; done < shared; done += COMPARE_BLOCK) {
+    const size = Math.min(COMPARE_BLOCK, shared - done);
     const blockOf = ({ source, offset }: Extent): Buffer => bytesOf({ source, offset: offset + done, size });
-    if (!blockOf(a).equals(blockOf(b))) return false;
+    const order = blockOf(a).compare(blockOf(b));
+    if (order !== 0) return order;
   }
-  return true;
+  return a.size - b.size;
 }

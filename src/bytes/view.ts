@@ -6,6 +6,8 @@ import { type ByteOrder, Words } from './words.js';
 
 /** Headers come in runs, so a small read fetches this much and the next few are free. */
 const WINDOW_BYTES = 32 * 1024;
+/** Headers that lie far apart share no window, so after a long jump a large one would be read for nothing. */
+const FAR = { jumpBytes: WINDOW_BYTES / 4, windowBytes: 512 } as const;
 
 /**
  * The only way that parsers reach their input. Every read is checked against the end before anything is allocated,
@@ -17,6 +19,7 @@ export class View implements Extent, ByteSource {
   readonly size: number;
   private window: Buffer | undefined;
   private windowStart = 0;
+  private lastEnd = 0;
   /** Someone holds a part of the window, so the next one needs new memory. */
   private isWindowLent = false;
 
@@ -71,11 +74,13 @@ export class View implements Extent, ByteSource {
 
   private load(at: number, length: number, what: string): Buffer {
     this.require(at, length, what);
+    const isFar = at - this.lastEnd > FAR.jumpBytes;
+    this.lastEnd = at + length;
     if (this.window && at >= this.windowStart && at + length <= this.windowStart + this.window.length) {
       return this.window;
     }
     if (length > LIMITS.tableBytes) throw tooLarge(what, this.offset + at);
-    const size = Math.min(Math.max(length, WINDOW_BYTES), this.size - at);
+    const size = Math.min(Math.max(length, isFar ? FAR.windowBytes : WINDOW_BYTES), this.size - at);
     const spare = this.window?.length === size && !this.isWindowLent ? this.window : undefined;
     // If the read fails, the spare memory must not pass for the old window.
     this.window = undefined;

@@ -1,4 +1,5 @@
 import { dirname } from 'node:path';
+import type { Archive } from '../archive/archive.js';
 import { type Extent, wholeOf } from '../bytes/source.js';
 import { type ByteString, fromText, quote, toText } from '../bytes/text.js';
 import { ArchiveError, codeOf, type ErrorCode, reasonOf } from '../errors.js';
@@ -41,4 +42,10 @@ export function readThinMember(member: Member, archivePath: string): Extent {
       `can't read thin member ${quote(member.name)}: ${reasonOf(error)}`,
     );
   }
+}
+
+/** The members with their bytes, which a thin archive leaves in other files. */
+export function membersWithData(archive: Archive, archivePath: string): Member[] {
+  const withData = (member: Member): Member => ({ ...member, ...readThinMember(member, archivePath) });
+  return archive.parsed.members.map((member) => (archive.isLink(member) ? withData(member) : member));
 }

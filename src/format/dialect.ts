@@ -40,6 +40,8 @@ export interface Contents {
   architectures?: readonly ByteString[];
   /** The members of a thin archive that only name a file. */
   links?: ReadonlySet<Member>;
+  /** A thin archive's records as they are stored. Each names a file, which may be a nested archive. */
+  references?: readonly Member[];
   /** For `!<arch>` files. Of a universal library, that of a slice with something amiss. */
   ending?: Ending | undefined;
 }

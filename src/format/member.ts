@@ -20,6 +20,9 @@ export interface Attributes {
   mode: number;
 }
 
+/** What `ar D` stores. */
+export const DETERMINISTIC: Attributes = { mtime: 0, uid: 0, gid: 0, mode: 0o644 };
+
 /** One version of one member. An edit makes a new Member; a save only updates where this one lies. */
 export interface Member extends Attributes, Extent {
   readonly name: StoredName;

@@ -7,7 +7,7 @@ import { ArchiveFile } from '../disk/archive-file.js';
 import { LazySource } from '../disk/lazy-source.js';
 import { hasDisk, pathOf } from '../disk/real-fs.js';
 import { realPath } from '../disk/real-path.js';
-import { readThinMember, thinTarget } from '../disk/thin-members.js';
+import { filesBeside, readThinMember, thinTarget } from '../disk/thin-members.js';
 import { ArchiveError, naming } from '../errors.js';
 import type { Format } from '../format/dialects/table.js';
 import { builtin, emitWarning } from '../host.js';
@@ -99,9 +99,12 @@ function openFile(label: string, options: OpenOptions): MemoryArchive {
 /** The archive goes on reading `source`, so that must not change. */
 export function openSource(source: ByteSource, options: OpenOptions, home?: Home): MemoryArchive {
   const settings = archiveOptions(options);
-  const archive = Archive.read(source, settings);
+  const archive = Archive.read(source, {
+    ...settings,
+    openFile: options.followThin ? filesBeside(thinBase(home)) : undefined,
+  });
   checkFitsInHeap(archive);
-  const present = archive.format === 'thin' ? thinPresentation(home, options) : asStored;
+  const present = archive.format === 'thin' ? thinPresentation(archive, home, options) : asStored;
   return new VolumeArchive(archive, { present, warn: settings.warn, source, home });
 }
 
@@ -109,10 +112,18 @@ function asStored(member: Extent): Extent {
   return member;
 }
 
-function thinPresentation(home: Home | undefined, { followThin }: OpenOptions): Presentation {
-  // Bytes have no folder, so their names start at the working directory.
-  const path = home?.target ?? (hasDisk() ? resolve('archive') : '/archive');
-  return (member) => (followThin ? readThinMember(member, path) : toText(thinTarget(member, path)));
+/** Bytes have no folder, so their names start at the working directory. */
+function thinBase(home: Home | undefined): string {
+  return home?.target ?? (hasDisk() ? resolve('archive') : '/archive');
+}
+
+function thinPresentation(archive: Archive, home: Home | undefined, { followThin, lazy }: OpenOptions): Presentation {
+  const path = thinBase(home);
+  return (member) => {
+    if (!followThin) return toText(thinTarget(member, path));
+    const data = archive.isLink(member) ? readThinMember(member, path) : member;
+    return lazy ? data : wholeOf(new BufferSource(bytesOf(data)));
+  };
 }
 
 export function archiveOptions({ deterministic, onWarning }: CommonOptions): ArchiveOptions & { warn: Warn } {

@@ -41,11 +41,15 @@ export function cpuOf(architecture: ByteString): Cpu | undefined {
   return architectureOf(cpu) === architecture ? cpu : undefined;
 }
 
+export function isNamed(architecture: ByteString): boolean {
+  return CPUS.has(architecture);
+}
+
 export function is64Bit({ type }: Cpu): boolean {
   return (type & ABI_64) !== 0;
 }
 
 /** An object for a model that has no name here, such as "any ARM", suits every slice of its CPU type. */
 export function suitsSlice(architecture: ByteString, slice: ByteString): boolean {
-  return architecture === slice || (!CPUS.has(architecture) && cpuOf(architecture)?.type === cpuOf(slice)?.type);
+  return architecture === slice || (!isNamed(architecture) && cpuOf(architecture)?.type === cpuOf(slice)?.type);
 }

@@ -50,7 +50,7 @@ test('globby', async (t) => {
 
 test('import and require give the same few exports', (t) => {
   const require = createRequire(import.meta.url);
-  t.deepEqual(Object.keys(api), ['ArchiveError', 'createArchive', 'openArchive']);
+  t.deepEqual(Object.keys(api), ['ArchiveError', 'createArchive', 'mergeArchives', 'openArchive']);
   t.is(require('mount-ar').openArchive, api.openArchive);
   t.deepEqual(Object.keys(require('mount-ar/mount')), ['mount']);
 });

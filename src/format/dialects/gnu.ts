@@ -34,7 +34,8 @@ export const gnu: Dialect = {
     const ending = records.hasNulEndings ? '\0' : GNU_NAMES.ending;
     return { members, ...index, writer: writer({ ...GNU_NAMES, bareNames, ending }) };
   },
-  create: () => ({ members: [], hasIndex: false, writer: writer(GNU_NAMES) }),
+  // Only a merge brings many members of one name, and llvm-ar gives those one entry.
+  create: () => ({ members: [], hasIndex: false, writer: writer({ ...GNU_NAMES, shareEntries: true }) }),
 };
 
 function isSystemV({ tables: [first], longNames, spellings, members }: Records): boolean {

@@ -14,7 +14,13 @@ export const thin: Dialect = {
     const records = scanRecords(view, true);
     const index = readSystemVIndex(records);
     const readOnly = 'a thin archive only names its files; --convert makes a full one';
-    return { ...resolveNested(records.members, openFile), ...index, ending: records.ending, writer: { readOnly } };
+    return {
+      ...resolveNested(records.members, openFile),
+      ...index,
+      references: records.members,
+      ending: records.ending,
+      writer: { readOnly },
+    };
   },
 };
 

@@ -29,16 +29,21 @@ type StoredSlice = Slice & { view: View };
 type OpenSlice = Slice & { writer: Writer };
 
 export const universal: Dialect = {
-  read({ view, magic }) {
-    if (magic.length < HEADER_BYTES) return undefined;
-    const header = view.words(0, HEADER_BYTES, 'big', 'the universal header');
-    const word = ([4, 8] as const).find((each) => LAYOUTS[each].magic === header.u32(0));
-    if (!word || header.u32(4) === 0 || header.u32(4) > MAX_SLICES) return undefined;
-    const slices = readSlices(view, header.u32(4), word);
-    const holdsArchives = slices.every((slice) => slice.view.head(MAGIC.length).toString('latin1') === MAGIC);
-    return holdsArchives ? readArchives(slices, word) : undefined;
+  read({ view }) {
+    const table = slicesIn(view);
+    const isArchive = (slice: StoredSlice): boolean => slice.view.head(MAGIC.length).toString('latin1') === MAGIC;
+    return table?.slices.every(isArchive) ? readArchives(table.slices, table.word) : undefined;
   },
 };
+
+/** The table of any universal file, whatever its slices hold. */
+export function slicesIn(view: View): { slices: StoredSlice[]; word: WordSize } | undefined {
+  if (view.size < HEADER_BYTES) return undefined;
+  const header = new Words(view.head(HEADER_BYTES), 'big');
+  const word = ([4, 8] as const).find((each) => LAYOUTS[each].magic === header.u32(0));
+  if (!word || header.u32(4) === 0 || header.u32(4) > MAX_SLICES) return undefined;
+  return { slices: readSlices(view, header.u32(4), word), word };
+}
 
 function readSlices(view: View, count: number, word: WordSize): StoredSlice[] {
   const field = LAYOUTS[word];

@@ -1,0 +1,129 @@
+// Several archives and loose objects as one archive.
+import { compareData } from '../bytes/source.js';
+import { type ByteString, compareBytes } from '../bytes/text.js';
+import { ArchiveError, naming } from '../errors.js';
+import { holdsAppleObjects } from '../format/dialects/darwin.js';
+import { formatNamed } from '../format/dialects/table.js';
+import { DETERMINISTIC, type Member, NO_SYMBOLS } from '../format/member.js';
+import type { Plan } from '../format/plan.js';
+import { cpuOf, isNamed, suitsSlice } from '../objects/architectures.js';
+import { objectFormatOf, traitsOf } from '../objects/formats.js';
+import { readObject } from '../objects/reading.js';
+import { Archive } from './archive.js';
+import { describeClashes, describeMachines, type Origins } from './conflicts.js';
+import { describeGoName, GO_MARKER, goName } from './packages.js';
+import { refusal } from './rules.js';
+import type { Warn } from './symbols.js';
+import { transfer } from './transfer.js';
+import { describeUnreadable } from './unindexed.js';
+
+export interface MergeInput {
+  /** What messages call it. */
+  label: string;
+  /** Undefined for a loose object. */
+  archive: Archive | undefined;
+  /** With their bytes, even those of a thin archive. */
+  members: readonly Member[];
+}
+
+export interface MergeOptions {
+  format?: string | undefined;
+  /** Order the members by name, then by content. */
+  sort?: boolean | undefined;
+  deterministic?: boolean | undefined;
+  warn: Warn;
+}
+
+const FORMAT_FOR_OBJECTS: Readonly<Record<string, string>> = { COFF: 'coff', XCOFF: 'aix-big' };
+
+export function planMerge(inputs: readonly MergeInput[], options: MergeOptions): Plan {
+  const slices = inputs.map(slicesOf);
+  const stored = inputs.flatMap(({ archive }) => archive?.architectures ?? []);
+  const target = createTarget(inputs, [...new Set([...stored, ...slices.flat()])].filter(Boolean).sort(), options);
+  const origins: Origins = new Map();
+  for (const [i, input] of inputs.entries()) {
+    for (const member of naming(input.label, () => take(input, slices[i] ?? [], target, options))) {
+      origins.set(member, input);
+    }
+  }
+  const members = [...origins.keys()];
+  if (members[0]?.name === GO_MARKER) cutNames(members, options.warn);
+  if (options.sort) members.sort((a, b) => compareBytes(a.name, b.name) || compareData(a, b));
+  // AIX keeps 32-bit and 64-bit objects in one library, and a universal library has sorted its own.
+  const mayMix = target.format === 'aix-big' || target.architectures.length > 0;
+  for (const warning of mayMix ? [] : describeMachines(origins)) options.warn(warning);
+  for (const warning of describeClashes(origins, target.format === 'aix-big')) options.warn(warning);
+  return target.plan(members);
+}
+
+/** Each member's architecture, or nothing if the input is not for Apple's systems. Other files go with its objects. */
+function slicesOf({ archive, members }: MergeInput): ByteString[] {
+  if (archive?.architectures.length || members[0]?.architecture) return members.map((each) => each.architecture);
+  if (!holdsAppleObjects(members)) return [];
+  const own = members.map((member) => traitsOf(member)?.architecture ?? '').map((name) => (cpuOf(name) ? name : ''));
+  const main = own.find(isNamed) ?? own.find(Boolean) ?? '';
+  return own.map((name) => (name === '' || suitsSlice(name, main) ? main : name));
+}
+
+function createTarget(inputs: readonly MergeInput[], architectures: ByteString[], options: MergeOptions): Archive {
+  const { deterministic, format } = options;
+  const plain = Archive.create(format ?? defaultFormat(inputs), { deterministic });
+  if (architectures.length < 2) return plain;
+  if (format === undefined || plain.format === 'darwin')
+    return Archive.createUniversal(architectures, { deterministic });
+  throw new ArchiveError('ENOTSUP', `${plain.format} archives can't keep ${architectures.join(' and ')} apart`);
+}
+
+/** The first archive's. Loose objects alone get what their system's archiver would write. */
+function defaultFormat(inputs: readonly MergeInput[]): string {
+  const archive = inputs.find((input) => input.archive)?.archive;
+  if (archive) return formatNamed(archive.format) ?? 'gnu';
+  const members = inputs[0]?.members ?? [];
+  if (holdsAppleObjects(members)) return 'darwin';
+  return FORMAT_FOR_OBJECTS[(members[0] && objectFormatOf(members[0])?.name) ?? ''] ?? 'gnu';
+}
+
+function take(input: MergeInput, slices: readonly ByteString[], target: Archive, options: MergeOptions): Member[] {
+  const { archive, label } = input;
+  const warn: Warn = (message) => options.warn(`${label}: ${message}`);
+  const fault = archive?.parsed.indexFault;
+  if (fault) warn(`its index is damaged (${fault}), so the entries are read from its objects`);
+  // Which definer Microsoft's index names depends on the order, and so may the order of a member's entries.
+  const isComplete = !fault && !options.sort && archive?.format !== 'coff';
+  return input.members.map((stored, i) => {
+    const member = transfer(
+      options.deterministic ? { ...stored, ...DETERMINISTIC, header: '' } : stored,
+      archive,
+      target,
+      warn,
+    );
+    if (!isComplete || !member.symbols) completeEntries(member, warn);
+    if (target.architectures.length === 0) return member;
+    member.architecture = slices[i] ?? '';
+    if (member.architecture !== '') return member;
+    throw refusal('ENOTSUP', member.name, `it is for none of the architectures ${target.architectures.join(', ')}`);
+  });
+}
+
+/** Gives a member all that it defines, in its own order, but for what its archiver left out on purpose. */
+function completeEntries(member: Member, warn: Warn): void {
+  const reading = readObject(member);
+  const stored = member.symbols && new Set(member.symbols);
+  if (reading.kind === 'object') {
+    const listed = reading.definitions.filter(
+      ({ name, listing }) => !listing || (stored ? stored.has(name) : listing === 'optional'),
+    );
+    member.symbols = listed.map(({ name }) => name);
+  } else if (reading.kind !== 'unknown' && !stored?.size) {
+    warn(`${describeUnreadable(member.name, reading)}; it gets no index entries`);
+  }
+  member.symbols ??= NO_SYMBOLS;
+}
+
+function cutNames(members: readonly Member[], warn: Warn): void {
+  for (const member of members) {
+    const name = goName(member.name);
+    if (name !== member.name) warn(describeGoName(member.name, name));
+    Object.assign(member, { name });
+  }
+}

@@ -1,0 +1,40 @@
+import { basename } from 'node:path';
+import { Archive } from '../archive/archive.js';
+import type { MergeInput } from '../archive/merge.js';
+import { readArchiveOrObject } from '../archive/merge-input.js';
+import type { Warn } from '../archive/symbols.js';
+import { fromText } from '../bytes/text.js';
+import { naming } from '../errors.js';
+import { ArchiveFile } from './archive-file.js';
+import { ClosedFile } from './closed-file.js';
+import { realPath } from './real-path.js';
+import { filesBeside, membersWithData } from './thin-members.js';
+
+/** The inputs of one merge. Their bytes stay on the disk until the result is written. */
+export class MergeFiles {
+  /** The archives among them, by real path. Loose objects are kept closed, since they may be thousands. */
+  readonly archives = new Map<string, ArchiveFile>();
+
+  constructor(private readonly warn: Warn) {}
+
+  read(label: string): MergeInput {
+    return naming(label, () => {
+      const target = realPath(label);
+      const file = this.archives.get(target) ?? ArchiveFile.open(target);
+      this.archives.set(target, file);
+      const { mtimeMs, uid, gid, mode } = file.stats;
+      const loose = { name: fromText(basename(label)), mtime: Math.floor(mtimeMs / 1000), uid, gid, mode };
+      const warn: Warn = (message) => this.warn(`${label}: ${message}`);
+      const found = file.readWith(() => readArchiveOrObject(file, loose, { warn, openFile: filesBeside(target) }));
+      if (found instanceof Archive) return { label, archive: found, members: membersWithData(found, target) };
+      this.archives.delete(target);
+      file.close();
+      const source = new ClosedFile(target, label);
+      return { label, archive: undefined, members: found.map((member) => ({ ...member, source })) };
+    });
+  }
+
+  close(): void {
+    for (const file of this.archives.values()) file.close();
+  }
+}
