@@ -96,7 +96,7 @@ export class PackageVolume {
     const rows = new Map(snapshot);
     for (const { path, data, attributes } of refreshed) {
       const row = rows.get(path) as Row;
-      if (row.node.snapshot() !== row.content) continue;
+      if (![row.content, this.saved.get(path)?.content].includes(row.node.snapshot())) continue;
       row.node.load(data);
       row.node.mtime = new Date(attributes.mtime * 1000);
       rows.set(path, { ...row, content: data, attributes: { ...row.attributes, mtime: attributes.mtime } });

@@ -2,6 +2,7 @@
 import { type ByteString, quote } from '../../bytes/text.js';
 
 const REQUIRED = ['Package', 'Version', 'Architecture'];
+const FOR_DPKG_ALONE = ['status', 'config-version', 'triggers-pending', 'triggers-awaited'];
 const WITH_ALTERNATIVES = ['depends', 'pre-depends', 'recommends', 'suggests', 'enhances'];
 const WITHOUT_ALTERNATIVES = ['breaks', 'conflicts', 'replaces', 'provides'];
 const CHOICES = new Map([
@@ -17,7 +18,7 @@ const RELATION = /^([^\s:(]+)(?::[a-z\d][a-z\d-]*)?\s*(?:\(\s*(?:<<|<=|>=|>>|[<=
 export function controlFaults(text: ByteString): string[] {
   const faults: string[] = [];
   const fields = new Map<string, ByteString>();
-  if (text !== '' && !text.endsWith('\n')) faults.push('does not end with a newline');
+  if (/(^|\n)[^\s:]+:[ \t]*\n$/.test(text)) faults.push('ends with an empty field');
   const [stanza = '', second] = text.replace(/^\n+/, '').split(/\n\n+(?=[^\n])/, 2);
   if (second !== undefined) faults.push(`has an empty line before ${quote(second.split('\n', 1).join())}`);
   for (const field of stanza.split(/\n(?![ \t])/).filter(Boolean)) {
@@ -33,6 +34,7 @@ export function controlFaults(text: ByteString): string[] {
     if (invalid !== undefined) faults.push(`has an invalid ${name}: ${quote(invalid)}`);
   }
   for (const name of REQUIRED) if (!fields.get(name.toLowerCase())) faults.push(`has no ${name} field`);
+  for (const name of FOR_DPKG_ALONE) if (fields.has(name)) faults.push(`has a ${name} field, which only dpkg may set`);
   if (fields.get('multi-arch') === 'same' && fields.get('architecture') === 'all') {
     faults.push("has 'Multi-Arch: same' with 'Architecture: all'");
   }

@@ -37,10 +37,12 @@ export function isReadByUs(path: ByteString): boolean {
 export function faultsOf({ control, data, texts }: Outline): string[] {
   const text = texts.get(FILES.control);
   const about = (path: ByteString, faults: string[]): string[] => faults.map((fault) => `${path} ${fault}`);
+  const unended = [...texts].filter(([, each]) => each !== '' && !each.endsWith('\n'));
   return [
     ...about(FILES.control, text === undefined ? ['is missing'] : controlFaults(text)),
     ...about(FILES.conffiles, conffileFaults(texts.get(FILES.conffiles) ?? '', data)),
     ...about(FILES.triggers, triggerFaults(texts.get(FILES.triggers) ?? '')),
+    ...unended.map(([path]) => `${path} does not end with a newline`),
     ...controlEntryFaults(control),
     ...[...control.keys(), ...data.keys()].flatMap(nameFaults),
   ];
@@ -56,20 +58,20 @@ export function linesOf(text: ByteString): ByteString[] {
 }
 
 export function treePathOf(name: ByteString): ByteString {
-  return name.replace(/^(\.?\/)+/, '');
+  return name.replace(/^(\.?\/)+/, '').replace(/\/+/g, '/');
 }
 
 function conffileFaults(text: ByteString, data: Entries): string[] {
-  const faults = linesOf(text).flatMap((line) => {
-    const [, flag, name] = /^(?:([^\s/]+) +)?(\/.*?)[ \t\r]*$/s.exec(line) ?? [];
-    if (line === '') return [];
+  return linesOf(text).flatMap((line) => {
+    const [, flag, name] = /^(?:([^\s/]+) +)?(\/.*)$/s.exec(line) ?? [];
+    if (line === '') return 'has an empty line';
     if (name === undefined) return `names ${quote(line)}, which is no absolute path`;
     if (flag !== undefined && flag !== OBSOLETE) return `has the unknown flag ${quote(flag)}`;
-    const isPresent = data.has(treePathOf(name));
-    if (flag) return isPresent ? `marks ${quote(name)} ${OBSOLETE}, but it is in the package` : [];
-    return isPresent ? [] : `names ${quote(name)}, which is not in the package`;
+    const type = data.get(treePathOf(name))?.header.type;
+    if (flag) return type ? `marks ${quote(name)} ${OBSOLETE}, but it is in the package` : [];
+    if (type === TYPE.folder) return `names ${quote(name)}, which is a folder`;
+    return type ? [] : `names ${quote(name)}, which is not in the package`;
   });
-  return text === '' || text.endsWith('\n') ? faults : [...faults, 'does not end with a newline'];
 }
 
 function triggerFaults(text: ByteString): string[] {
