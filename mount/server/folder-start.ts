@@ -49,8 +49,10 @@ export async function serveFolder(start: Start, progress: Progress | undefined):
   }
 }
 
-export async function openContents({ paths, savingOptions }: Start): Promise<Contents> {
-  return new Members(paths.target, savingOptions);
+export async function openContents({ config, paths, savingOptions }: Start): Promise<Contents> {
+  if (!config.package) return new Members(paths.target, savingOptions);
+  const { PackageContents } = await import('../folder/package-contents.js');
+  return new PackageContents(paths.target, savingOptions);
 }
 
 /** A signal makes the next step throw, so that what was unpacked is removed. */

@@ -30,12 +30,15 @@ export class Package implements Outline {
   readonly date: number;
   texts: Texts = new Map();
   books: Books = { ours: [], unit: 1, wasDataEdited: false };
+  private readonly isIpk: boolean;
 
   constructor(
     source: ByteSource,
     readonly options: PackageOptions,
   ) {
-    this.archive = Archive.read(source, { warn: options.warn });
+    this.isIpk = options.name?.endsWith('.ipk') ?? false;
+    // opkg takes the members in any order, so a warning of dpkg's order would be noise.
+    this.archive = Archive.read(source, this.isIpk ? {} : { warn: options.warn });
     const { members } = this.archive.parsed;
     const marker = members.find(({ name }) => name === DEBIAN_MARKER);
     if (!marker || this.archive.format === 'thin') {
@@ -61,7 +64,7 @@ export class Package implements Outline {
   /** Decompresses as it goes: a file's data is good only until the next item is asked for. */
   async *unpack(progress?: Progress): AsyncGenerator<Unpacked> {
     const { control, data } = this.members;
-    const { warn, name } = this.options;
+    const { warn } = this.options;
     const texts = new Map<ByteString, ByteString>();
     for (const member of [control, data]) {
       const advance = (done: number): void => (member === data ? progress?.(done, data.member.size) : undefined);
@@ -76,7 +79,7 @@ export class Package implements Outline {
     const more = others.length > 0 ? ` and ${others.length} more` : '';
     if (special) warn(`devices and pipes are kept, but not shown: ${quote(special.path)}${more}`);
     this.texts = texts;
-    this.books = openBooks(this, name?.endsWith('.ipk') ?? false);
+    this.books = openBooks(this, this.isIpk);
   }
 
   /** Throws if dpkg would refuse `revised`. A fault that this version has too is no reason to, and only warned of. */

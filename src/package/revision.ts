@@ -26,13 +26,15 @@ export interface Before {
   fixedTime: number | undefined;
 }
 
-const FIELDS = ['type', 'mode', 'uid', 'gid', 'mtime', 'link'] as const;
+const ATTRIBUTES = ['mode', 'uid', 'gid', 'mtime'] as const;
+const FIELDS = [...ATTRIBUTES, 'type', 'link'] as const;
 
 export class Revision {
   /** In the order to write them. */
   readonly entries: ReadonlyMap<ByteString, Revised>;
   /** `./`, unless the member does without. */
   private readonly prefix: string;
+  private readonly isUntouched: boolean;
 
   constructor(
     tree: readonly Held[],
@@ -40,6 +42,8 @@ export class Revision {
   ) {
     const sample = [...before.entries.values()].find(({ path, isImplied }) => !isImplied && path !== before.root);
     this.prefix = sample && !sample.header.name.startsWith('./') ? '' : './';
+    const shown = [...before.entries.values()].filter((entry) => !isSpecial(entry));
+    this.isUntouched = tree.length === shown.length && tree.every(isUntouched);
     const revised = tree.map((held) => this.revise(held));
     const ordered = inTarOrder([...revised, ...this.specialsAmong(revised)], before.entries);
     this.entries = new Map(ordered.map((entry) => [entry.path, entry]));
@@ -49,6 +53,8 @@ export class Revision {
 
   /** Whether the member would hold anything other than it does. */
   get hasChanges(): boolean {
+    // An odd tar does not come out as it went in, which is no reason to rewrite it.
+    if (this.isUntouched) return false;
     const old = this.before.entries;
     const isKept = ({ path, header, content }: Revised): boolean => {
       const entry = old.get(path);
@@ -149,4 +155,10 @@ export class Revision {
       entry.isImplied = isAsItWas && (path === this.before.root || (holders.has(path) && !receivers.has(path)));
     }
   }
+}
+
+function isUntouched({ kind, path, origin, hasSameData, attributes, previous }: Held): boolean {
+  const isKept = (field: keyof Attributes): boolean =>
+    attributes[field] === previous?.[field] || (field === 'mtime' && kind === 'folder');
+  return origin === path && hasSameData && ATTRIBUTES.every(isKept);
 }

@@ -2,6 +2,7 @@ import type { Warn } from '../archive/symbols.js';
 import { type ByteString, toText } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
 import type { Member } from '../format/member.js';
+import type { Chunks } from './chunks.js';
 import { type Codec, codecFor, decode } from './compression/codecs.js';
 import { PACKAGE_LIMITS } from './limits.js';
 import { type Entries, type Entry, Listing } from './listing.js';
@@ -62,26 +63,32 @@ export class TarMember {
     const { member, codec } = this;
     const { controlBytes, dataBytes, ratio } = PACKAGE_LIMITS;
     const maxBytes = this.role === 'control' ? controlBytes : Math.max(dataBytes, ratio * member.size);
+    let done = 0;
     const read = (target: Buffer, position: number): void => {
       member.source.read(target, member.offset + position);
-      advance(position + target.length);
+      done = position + target.length;
     };
     const chunks = decode(codec, { source: { size: member.size, read }, offset: 0, size: member.size });
+    const step = (): void => advance(done);
     const listing = new Listing(this.root, member.mtime);
     try {
       for await (const { header, end, data } of readTar(chunks, maxBytes, (text) => warn(`${member.name}: ${text}`))) {
-        for (const entry of listing.add(header)) yield { entry, end, data: this.naming(data) };
+        step();
+        for (const entry of listing.add(header)) yield { entry, end, data: this.relay(data, step) };
       }
     } catch (error) {
       throw this.named(error);
     }
-    for (const entry of listing.finish()) yield { entry, end: 0, data: this.naming([]) };
+    for (const entry of listing.finish()) yield { entry, end: 0, data: this.relay([], step) };
     this.entries = listing.entries;
   }
 
-  private async *naming(data: AsyncIterable<Buffer> | []): AsyncGenerator<Buffer> {
+  private async *relay(data: Chunks, step: () => void): AsyncGenerator<Buffer> {
     try {
-      yield* data;
+      for await (const chunk of data) {
+        step();
+        yield chunk;
+      }
     } catch (error) {
       throw this.named(error);
     }
@@ -89,7 +96,7 @@ export class TarMember {
 
   /** An error's offset is one in the archive, so one in the tar moves into its text. */
   private named(error: unknown): unknown {
-    if (!(error instanceof ArchiveError) || error.code === 'ESTALE') return error;
+    if (!(error instanceof ArchiveError) || error.code === 'ESTALE' || error.code === 'EINTR') return error;
     const { name, offset } = this.member;
     const where = error.offset === undefined ? name : `${name}, at byte ${error.offset} of the tar`;
     return new ArchiveError(error.code, `${where}: ${error.reason}`, { offset });

@@ -39,8 +39,8 @@ const CODECS: readonly Codec[] = [
     name: 'xz',
     suffix: '.xz',
     decoder: { program: [...XZ_DECODE, '--format=xz', THREADS], library: decodeXz },
-    // Half of xz's own block size, which shares the work more evenly among the threads.
-    encoder: { program: ['xz', '-c', '-6', THREADS, '--block-size=12MiB'] },
+    // Level 6 with a shorter search for matches: on Debian's git, a quarter less time for 3% more bytes.
+    encoder: { program: ['xz', '-c', '--lzma2=preset=6,nice=16,depth=12', THREADS] },
   },
   {
     name: 'zstd',
@@ -69,6 +69,7 @@ export function codecFor(suffix: string): Codec | undefined {
 export async function* decode({ name, decoder: { program, library } }: Codec, input: Extent): AsyncGenerator<Buffer> {
   let hasOutput = false;
   try {
+    if (input.size === 0 && name !== 'none') throw new Error('it is empty');
     try {
       for await (const chunk of program ? throughProgram(program, chunksOf(input)) : []) {
         hasOutput = true;
@@ -81,7 +82,7 @@ export async function* decode({ name, decoder: { program, library } }: Codec, in
     }
     yield* library?.(input) ?? [];
   } catch (error) {
-    if (codeOf(error) === 'ESTALE' || codeOf(error) === 'ERR_NO_PROGRAM') throw error;
+    if (error instanceof ArchiveError && error.code !== 'EIO') throw error;
     // zlib's errno is none of the system's.
     const cause = codeOf(error)?.startsWith('Z_') ? (error as Error).message : reasonOf(error);
     throw new ArchiveError('ERR_DAMAGED', `its ${name} compression is damaged or cut short (${cause})`);

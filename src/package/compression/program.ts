@@ -31,12 +31,8 @@ export async function* throughProgram([program, ...args]: Command, input: Chunks
     yield* child.stdout;
     const [[status, signal], inputError] = await Promise.all([ended, fed]);
     if (inputError) throw inputError;
-    if (status !== 0) {
-      throw new ArchiveError(
-        'EIO',
-        complaint.trim().split('\n')[0] || `${program} ended with ${signal ?? `status ${status}`}`,
-      );
-    }
+    if (signal) throw new ArchiveError('EINTR', `${program} was stopped by ${signal}`);
+    if (status !== 0) throw new ArchiveError('EIO', complaint.trim().split('\n')[0] || `${program} failed`);
   } finally {
     child.kill();
     await Promise.all([ended, fed]);

@@ -1,0 +1,113 @@
+// What only the folder face has: a server that saves again and again, and can be killed.
+import { mount } from 'mount-ar/mount';
+import { testWith } from '../support/needs.js';
+import { eventually, hasExited, Workspace } from '../support/workspace.js';
+import { buildPackage, CONTROL, contentsOf, INSTALL, TOOLS } from './support.js';
+
+const test = testWith(...TOOLS);
+const saved = (ws, text) => eventually(() => contentsOf(ws).some((line) => line.includes(text)), 30_000);
+
+test('a control file is edited with sed', (t) => {
+  const ws = buildPackage(new Workspace(t), 'xz');
+  t.is(ws.sh("mount-ar --package app.deb -- sed -i 's/libssl1.1/libssl3/' DEBIAN/control 2>&1"), '');
+  t.is(ws.sh('dpkg-deb -f app.deb Depends'), 'libssl3');
+});
+
+test('a mount saves when it goes quiet, and shows the new sums', async (t) => {
+  const ws = buildPackage(new Workspace(t));
+  ws.mount(['--package'], 'app.deb');
+  t.is(ws.sh('find mnt -perm /6000'), '');
+  ws.sh('echo 1 > mnt/usr/one; sed -i s/s/S/ mnt/usr/bin/s?id');
+  t.true(await saved(ws, './usr/one'));
+  t.true(await eventually(() => ws.read('mnt/DEBIAN/md5sums', 'utf8').includes('usr/one')));
+  t.is(ws.sh('cd mnt; md5sum --quiet -c DEBIAN/md5sums'), '');
+  const size = Number(ws.sh('dpkg-deb -f app.deb Installed-Size'));
+  // As an editor would, that has had the file open all along.
+  ws.write('mnt/DEBIAN/control', CONTROL.replace('1.0-1', '2'));
+  ws.sh('mv mnt/usr/one mnt/usr/two; echo 3 > mnt/usr/three');
+  ws.unmount();
+  t.is(ws.sh('dpkg-deb -f app.deb Version Installed-Size'), `Version: 2\nInstalled-Size: ${size + 1}`);
+  t.regex(contentsOf(ws).join('\n'), /-rwxr-sr-x root\/shadow .*sgid\n-rwsr-xr-x root\/root .*suid/);
+  t.is(ws.sh(INSTALL), '');
+});
+
+test('mount() takes the package option', async (t) => {
+  const ws = buildPackage(new Workspace(t));
+  const mounted = await mount(ws.path('app.deb'), ws.path('mnt'), { package: true });
+  ws.write('mnt/usr/new', '');
+  await mounted.unmount();
+  t.regex(contentsOf(ws).join('\n'), /root\/root .* \.\/usr\/new/);
+});
+
+test('after a refusal the edits stay in the folder, and -u saves them once they are mended', (t) => {
+  const ws = buildPackage(new Workspace(t));
+  ws.mount(['--package'], 'app.deb');
+  ws.sh('rm mnt/etc/app.conf; echo 1 > mnt/usr/one');
+  t.regex(ws.cli('-u', 'mnt').stderr, /conffiles names '\/etc\/app\.conf'/);
+  t.true(ws.read('app.deb').equals(ws.read('old.deb')));
+  ws.sh('rm mnt/DEBIAN/conffiles');
+  ws.unmount();
+  t.regex(contentsOf(ws).join('\n'), /usr\/one/);
+});
+
+test("a command's refused edits are kept too", (t) => {
+  const ws = buildPackage(new Workspace(t));
+  const { status, stderr } = ws.cli('--package', 'app.deb', '--', 'sh', '-c', 'echo true > DEBIAN/prerm');
+  t.not(status, 0);
+  const folder = ws.sh('dirname "$(dirname "$(find "$TMPDIR" -name prerm)")"');
+  t.true(stderr.includes(folder), stderr);
+  ws.sh('chmod +x "$1/DEBIAN/prerm"; mount-ar -u "$1"', folder);
+  t.is(ws.sh('dpkg-deb -I app.deb prerm'), 'true');
+});
+
+test('-u saves the edits of a server that was killed', async (t) => {
+  const ws = buildPackage(new Workspace(t), 'zstd');
+  const { pid } = ws.mount(['--package'], 'app.deb');
+  process.kill(pid, 'SIGKILL');
+  await eventually(() => hasExited(pid));
+  ws.sh('echo more >> mnt/usr/bin/suid; mv mnt/usr/share/doc/b mnt/usr/b');
+  ws.unmount();
+  t.regex(contentsOf(ws).join('\n'), /-rwsr-xr-x root\/root 18 .*suid.*daemon\/daemon [^\n]* \.\/usr\/b\n/s);
+  t.is(ws.sh(INSTALL), '');
+});
+
+test('the folder follows a rebuild of the package', async (t) => {
+  const ws = buildPackage(new Workspace(t));
+  ws.mount(['--package'], 'app.deb');
+  buildPackage(ws, 'xz', 'echo 2 > usr/rebuilt; rm usr/share/doc/a');
+  t.true(
+    await eventually(
+      () => ws.list('mnt/usr').includes('rebuilt') && !ws.list('mnt/usr/share/doc').includes('a'),
+      30_000,
+    ),
+  );
+  ws.sh('echo 1 > mnt/usr/one');
+  ws.unmount();
+  t.is(ws.sh(`${INSTALL}; cat root/usr/{one,rebuilt}`), '1\n2');
+  t.regex(contentsOf(ws).join('\n'), /^h.*twin link to/m);
+});
+
+test('if the package is overwritten during a command, the edits go to a rescue file that dpkg installs', (t) => {
+  const ws = buildPackage(new Workspace(t));
+  const { status, stderr } = ws.cli(
+    '--package',
+    'app.deb',
+    '--',
+    'sh',
+    '-c',
+    'echo 1 > usr/one; echo x > "$0"',
+    ws.path('app.deb'),
+  );
+  t.not(status, 0);
+  t.regex(stderr, /unsaved edits is in .*app\.deb\.rescue-/);
+  t.is(ws.sh(`cat app.deb; mv app.deb.rescue-* app.deb; ${INSTALL}; cat root/usr/one`), 'x\n1');
+  t.regex(contentsOf(ws).join('\n'), /-rwxr-sr-x root\/shadow/);
+});
+
+testWith(...TOOLS, 'root')('what the folder could not show of owners and modes is told', (t) => {
+  const ws = buildPackage(new Workspace(t));
+  const script = 'touch usr/new; chown 1:1 usr/new usr/share/doc/a; chmod 750 usr/bin/suid';
+  const { stderr } = ws.cli('--package', 'app.deb', '--', 'sh', '-c', script);
+  t.regex(stderr, /belong to root:root.*'usr\/new'\n.*takes away setuid.*'usr\/bin\/suid'/);
+  t.regex(contentsOf(ws).join('\n'), /-rwxr-x--- .*suid.*daemon\/daemon [^\n]*doc\/a\n.*root\/root [^\n]*usr\/new/s);
+});
