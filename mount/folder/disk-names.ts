@@ -26,23 +26,24 @@ export function createUnderSafeName(
   create: (name: ByteString) => void,
 ): ByteString {
   // Node would make `aux.obj`, which few other programs could open, and `a:b` as a stream of `a`.
-  let wanted = process.platform === 'win32' ? portable(name) : name;
-  for (let number = 1; ; ) {
+  const spellings = process.platform === 'win32' ? [portable(name)] : [name];
+  for (let number = 1; ; number++) {
+    const wanted = spellings.at(-1) as ByteString;
     const attempt = number === 1 ? wanted : shortened(wanted, `~${number}`);
+    if (attempt !== name && isReserved(attempt)) continue;
     try {
-      if (attempt === name || !isReserved(attempt)) {
-        create(attempt);
-        return attempt;
-      }
+      create(attempt);
+      return attempt;
     } catch (error) {
-      if (codeOf(error) !== 'EEXIST') {
-        const plainer = shortened(portable(name), '');
-        if (wanted === plainer || !REFUSALS.has(codeOf(error) ?? '')) throw error;
-        wanted = plainer;
-        continue;
-      }
+      if (codeOf(error) === 'EEXIST') continue;
+      // APFS also refuses characters that are newer than its Unicode tables.
+      const plainer = [portable(name), portable(name).replace(/[\x80-\xff]/g, inHex)]
+        .map((each) => shortened(each, ''))
+        .find((each) => !spellings.includes(each));
+      if (plainer === undefined || !REFUSALS.has(codeOf(error) ?? '')) throw error;
+      spellings.push(plainer);
+      number = 0;
     }
-    number++;
   }
 }
 
@@ -51,8 +52,11 @@ export function mayBeRespelled(name: ByteString): boolean {
   return /[\x80-\xff]|[. ]$/.test(name);
 }
 
+function inHex(byte: ByteString): string {
+  return `%${Buffer.from(byte, 'latin1').toString('hex').toUpperCase()}`;
+}
+
 function portable(name: ByteString): ByteString {
-  const inHex = (character: string): string => `%${Buffer.from(character).toString('hex').toUpperCase()}`;
   return escapeInvalid(name).replace(FORBIDDEN_ON_WINDOWS, inHex).replace(WINDOWS_DEVICE, '$1_');
 }
 

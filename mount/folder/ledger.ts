@@ -19,7 +19,8 @@ export interface Row {
   content: string;
   /** As the disk shows it. */
   shown: Attributes;
-  size: number;
+  /** Its size and exact mtime, which a rename keeps. */
+  version: string;
   inode: string;
   birth: number;
   stamp: string;
@@ -81,7 +82,7 @@ export function newRow(what: Pick<Row, 'path' | 'attributes' | 'kind' | 'content
     kind: what.kind,
     content: what.content,
     shown: attributesOf(stats),
-    size: Number(stats.size),
+    version: versionOf(stats),
     inode: String(stats.ino),
     birth: Number(stats.birthtimeNs),
     stamp: stampOf(stats),
@@ -105,16 +106,22 @@ export function areAlike(a: Attributes, b: Attributes): boolean {
 /** Leaves out the ctime, which moves when another link to the file is made or removed. */
 export function isAsRecorded(row: Row | undefined, stats: BigIntStats): boolean {
   if (row?.kind === 'folder') return stats.isDirectory();
-  const withoutCtime = (stamp: string): string => stamp.slice(0, stamp.lastIndexOf(' '));
-  return row !== undefined && withoutCtime(row.stamp) === withoutCtime(stampOf(stats));
+  return (
+    row?.inode === String(stats.ino) && row.version === versionOf(stats) && areAlike(row.shown, attributesOf(stats))
+  );
 }
 
 /** ext4 gives a removed file's number to the next new one, so the number alone proves nothing. */
 export function isSameInode(row: Row, stats: BigIntStats): boolean {
   if (row.inode !== String(stats.ino)) return false;
-  // macOS moves a birth time back to an earlier mtime, and nothing moves it on.
+  // APFS and HFS+ never do that, but they do move a birth time back to an earlier mtime.
+  if (process.platform === 'darwin') return true;
   if (stats.birthtimeNs > 0 && Number(stats.birthtimeNs) <= row.birth) return true;
   // Where there is none, Node gives 0 or the ctime.
   const hasNoBirth = stats.birthtimeNs === 0n || stats.birthtimeNs === stats.ctimeNs;
-  return hasNoBirth && row.size === Number(stats.size) && row.shown.mtime === attributesOf(stats).mtime;
+  return hasNoBirth && row.version === versionOf(stats);
+}
+
+function versionOf({ size, mtimeNs }: BigIntStats): string {
+  return `${size} ${mtimeNs}`;
 }

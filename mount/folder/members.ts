@@ -33,7 +33,9 @@ export class Members implements Contents {
     path: string,
     private readonly options: SavingOptions,
   ) {
-    const store = new Store(path, options);
+    // Only the folder's watcher can tell when it is time to save.
+    const manual = { ...options, policy: 'manual' } as const;
+    const store = new Store(path, manual);
     const face = {
       entries: () => this.toSave,
       unfinished: () => [],
@@ -41,8 +43,7 @@ export class Members implements Contents {
       freeSpareBytes: () => store.keepOnly(new Set()),
     };
     this.store = store;
-    // Only the folder's watcher can tell when it is time.
-    this.saver = new Saver(store, face, { ...options, policy: 'manual' });
+    this.saver = new Saver(store, face, manual);
     this.learn(this.archive.entries);
   }
 
@@ -55,7 +56,7 @@ export class Members implements Contents {
   }
 
   get unpackedBytes(): number {
-    return this.archive.format === 'thin' ? 0 : this.store.saved.reduce((sum, { size }) => sum + size, 0);
+    return this.store.saved.reduce((sum, member) => sum + (this.archive.isLink(member) ? 0 : member.size), 0);
   }
 
   get wasChangedByOthers(): boolean {
@@ -67,12 +68,13 @@ export class Members implements Contents {
   }
 
   *items(): Iterable<Item> {
-    const { architectures, entries, format } = this.archive;
+    const { architectures, entries } = this.archive;
     const folder = { mtime: Math.floor(this.store.file.stats.mtimeMs / 1000), uid: 0, gid: 0, mode: 0o755 };
     for (const path of architectures) yield { kind: 'folder', path, attributes: folder };
     for (const { place, member } of entries) {
       const common = { path: place.path, attributes: member };
-      if (format === 'thin') yield { ...common, kind: 'symlink', target: thinTarget(member, this.store.path) };
+      if (this.archive.isLink(member))
+        yield { ...common, kind: 'symlink', target: thinTarget(member, this.store.path) };
       else yield { ...common, kind: 'file', data: member };
     }
     const isFree = (path: ByteString): boolean => path === '' || (!this.has(path) && isFree(folderOf(path)));

@@ -35,6 +35,7 @@ export class FolderMount {
       target: paths.target,
       targetStamp: this.mirror.isBehind ? undefined : stamp,
       control: this.control,
+      pid: process.pid,
       time: Date.now(),
       ledger: ledger.toJSON(),
       contents: contents.remember?.(),

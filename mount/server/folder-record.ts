@@ -21,6 +21,7 @@ export interface FolderRecord {
   targetStamp: string | undefined;
   /** The server's socket. */
   control: string | undefined;
+  pid: number;
   time: number;
   ledger: StoredLedger;
   contents: unknown;
@@ -65,7 +66,8 @@ export function readRecord(folder: string): FolderRecord | undefined {
   const path = placesFor(folder).find(isOwn);
   if (!path) return undefined;
   const record = parse(path);
-  if (record.folder === folder) return record;
+  // Windows and macOS take a path in any letter case.
+  if (record.folder === folder || isSameFolder(record.folder, folder)) return record;
   // It was moved or copied with the folders above it, or this is another container's view of them.
   const target = resolve(folder, relative(record.folder, record.target));
   return { ...record, folder, target, madeFolders: record.madeFolders.length > 0 ? [folder] : [], control: undefined };
@@ -78,6 +80,15 @@ export function isRecordedByOthers(folder: string): boolean {
 export function removeRecord(folder: string): void {
   for (const path of placesFor(folder).flatMap((each) => [each, `${each}.new`]))
     bestEffort(() => rmSync(path, { force: true }));
+}
+
+function isSameFolder(...paths: [string, string]): boolean {
+  let isSame = false;
+  bestEffort(() => {
+    const [a, b] = paths.map((path) => lstatSync(path, { bigint: true }));
+    isSame = a?.ino === b?.ino && a?.dev === b?.dev;
+  });
+  return isSame;
 }
 
 function parse(path: string): FolderRecord {

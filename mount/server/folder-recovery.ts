@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { tmpdir, uptime } from 'node:os';
 import { dirname } from 'node:path';
-import { ArchiveError, codeOf, reasonOf } from '../../src/errors.js';
+import { ArchiveError, codeOf, reasonOf, withPath } from '../../src/errors.js';
 import { Arrivals } from '../folder/arrivals.js';
 import { Disk } from '../folder/disk.js';
 import { isSameInode, Ledger } from '../folder/ledger.js';
@@ -33,8 +33,7 @@ export async function recoverFolder(folder: string, asker: Asker, purpose: 'moun
   const paths = { target, mountpoint: folder, rescueFolders: [stateFolder(), tmpdir()] };
   const start = new Start({ ...config, mountpoint: folder, policy: 'async' }, paths, log);
   try {
-    // Its server may be alive, in a container from which we can't reach it.
-    if (!config.readOnly && existsSync(dirname(target))) start.lock = await ArchiveLock.take(target, folder);
+    if (!config.readOnly && existsSync(dirname(target))) start.lock = await takeLock(record);
     if (control) removeSocket(control);
     const losses = await saveAndClear(record, start, asker, purpose);
     if (purpose === 'mount') for (const loss of losses) log.warn(loss);
@@ -42,6 +41,15 @@ export async function recoverFolder(folder: string, asker: Asker, purpose: 'moun
   } finally {
     start.lock?.release();
   }
+}
+
+/** Its server may be alive after all: in another container, or with its socket swept away at a logout. */
+function takeLock({ target, folder, pid, config }: FolderRecord): Promise<ArchiveLock> {
+  return ArchiveLock.take(target, folder).catch((error) => {
+    if (!reasonOf(error).includes(` at ${folder};`)) throw withPath(error, config.archive);
+    const reason = `its server can't be reached from here; it is process ${pid} where it was started, and SIGTERM ends it cleanly`;
+    throw new ArchiveError('EBUSY', reason, { path: folder });
+  });
 }
 
 async function saveAndClear(

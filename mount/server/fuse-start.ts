@@ -24,7 +24,7 @@ export async function serveFuse(start: Start): Promise<Server> {
   // Only now: once a flag has changed, Node can't use its cached code for the modules that it loads.
   tuneEngine();
   const { utf8Only, copyRange } = driver;
-  const options = { ...config, ...start.savingOptions, readOnly: false, utf8Only, copyRange };
+  const options = { ...config, ...start.savingOptions, readOnly: start.readOnly, utf8Only, copyRange };
   const filesystem = new Filesystem(target, options);
   start.checkArchive(filesystem.archive);
   const { readOnly, readOnlyReason } = start;

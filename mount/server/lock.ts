@@ -38,15 +38,15 @@ export class ArchiveLock {
     const native = folder ? undefined : await import('./byte-lock.js').catch(() => undefined);
     const lock = new ArchiveLock(target);
     for (const started = Date.now(); ; await sleep(WAIT_MS.step * (1 + Math.random()))) {
-      const rival = (await lock.claim(native?.ByteLocks)) ? await lock.findRival() : await ask(lock.pipe);
-      if (!rival && (lock.bytes || lock.socket)) {
+      const rival = await (USES_PIPES ? lock.claimPipe() : lock.claim(native?.ByteLocks));
+      if (!rival) {
         lock.answer = { isLeaving: false, folder };
         return lock;
       }
       lock.release();
       const where =
-        rival?.folder ?? listMounts().find((entry) => entry.source === target && !entry.readOnly)?.mountpoint;
-      if (where || Date.now() - started > (rival?.isLeaving ? WAIT_MS.toLeave : WAIT_MS.toNotice)) {
+        rival.folder ?? listMounts().find((entry) => entry.source === target && !entry.readOnly)?.mountpoint;
+      if (where || Date.now() - started > (rival.isLeaving ? WAIT_MS.toLeave : WAIT_MS.toNotice)) {
         const reason = `it is already mounted for writing${where ? ` at ${where}` : ''}; a second mount needs -o ro`;
         throw new ArchiveError('EBUSY', reason);
       }
@@ -76,27 +76,30 @@ export class ArchiveLock {
     this.bytes = this.socket = undefined;
   }
 
-  private get pipe(): string {
-    return ownSocketPath(this.names.own);
+  /** Like `claim`, returns who is in the way. Windows gives a pipe to one server only, but Wine does not. */
+  private async claimPipe(): Promise<Rival | undefined> {
+    const pipe = ownSocketPath(this.names.own);
+    const rival = await ask(pipe);
+    try {
+      if (!rival) await this.listen(pipe);
+      return rival;
+    } catch (error) {
+      if (codeOf(error) !== 'EADDRINUSE') throw error;
+      return { isLeaving: false };
+    }
   }
 
-  /** False if another server has the pipe, which only one can. */
-  private async claim(Locks: typeof ByteLocks | undefined): Promise<boolean> {
+  private async claim(Locks: typeof ByteLocks | undefined): Promise<Rival | undefined> {
+    const folder = dirname(this.target);
     bestEffort(() => {
-      this.bytes = Locks && new Locks(dirname(this.target));
+      this.bytes = Locks && new Locks(folder);
     });
-    if (this.bytes?.take(this.offset)) return true;
-    this.release();
-    if (USES_PIPES)
-      return this.listen(this.pipe).then(
-        () => true,
-        (error) => (codeOf(error) === 'EADDRINUSE' ? false : Promise.reject(error)),
-      );
-    const { beside, own } = this.names;
-    await this.listen(join(dirname(this.target), uniqueName(beside))).catch(() =>
-      this.listen(ownSocketPath(uniqueName(own))),
-    );
-    return true;
+    if (!this.bytes?.take(this.offset)) {
+      this.release();
+      const { beside, own } = this.names;
+      await this.listen(join(folder, uniqueName(beside))).catch(() => this.listen(ownSocketPath(uniqueName(own))));
+    }
+    return this.findRival();
   }
 
   private async listen(path: string): Promise<void> {
@@ -106,7 +109,6 @@ export class ArchiveLock {
   }
 
   private async findRival(): Promise<Rival | undefined> {
-    if (USES_PIPES) return undefined;
     const isHeld = this.bytes ? (offset: number) => this.bytes?.isHeldByOthers(offset) === true : listedByteLocks();
     if (isHeld(this.offset)) return { isLeaving: isHeld(this.offset + 2) };
     const paths = [

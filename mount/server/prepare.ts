@@ -44,7 +44,8 @@ export class Start {
     const { policy, deterministic = false, create } = this.config;
     const { mountpoint, rescueFolders } = this.paths;
     const format = typeof create === 'string' ? create : undefined;
-    return { policy, deterministic, format, mountpoint, rescueFolders, utf8Only: false, log: this.log.warn };
+    const { readOnly } = this;
+    return { policy, readOnly, deterministic, format, mountpoint, rescueFolders, utf8Only: false, log: this.log.warn };
   }
 
   /** If `steps` fail, nothing is left of them. */
@@ -75,7 +76,7 @@ export class Start {
       throw new ArchiveError('EEXIST', `it already exists, as a ${format} archive; --convert changes a format`);
     }
     if (parsed.members[0]?.name === DEBIAN_MARKER)
-      this.log.warn('this is a Debian package; --package shows the files inside it');
+      this.log.remind('this is a Debian package; --package shows the files inside it');
     this.forbidWriting(readOnly);
   }
 

@@ -2,7 +2,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { archiveOfNames } from '../../support/bytes.js';
 import { testWith } from '../../support/needs.js';
 import { CLI, eventually, hasExited, readFixture, Workspace } from '../../support/workspace.js';
@@ -179,7 +178,6 @@ test('after kill -9, clearing the folder by hand deletes no member', async (t) =
   const ws = workspace(t);
   for (const change of ['rm -r mnt', 'rm mnt/*', 'rm -r mnt; mkdir mnt; echo other > mnt/other']) {
     await kill(ws.mount().pid);
-    await sleep(20);
     t.regex(ws.try(`${change}; mount-ar -u mnt`).stderr, /removed or emptied/);
     t.deepEqual(ws.read('lib.a'), readFixture('archives/gnu.a'));
   }

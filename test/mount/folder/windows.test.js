@@ -1,0 +1,63 @@
+import { archiveOfNames } from '../../support/bytes.js';
+import { testOnWindows, windowsCli, windowsScript } from '../../support/wine.js';
+import { eventually, Workspace } from '../../support/workspace.js';
+
+const test = testOnWindows('ar');
+const NAMES = ['exit.o', 'Exit.o', 'aux.obj', 'a:b', 'what?', 'end.', 'back\\slash', 'plain'];
+const SHOWN = ['Exit~2.o', 'a%3Ab', 'aux_.obj', 'back%5Cslash', 'end%2E', 'exit.o', 'plain', 'what%3F'];
+
+function workspace(t) {
+  const ws = new Workspace(t, { seconds: 600 });
+  ws.write('lib.a', archiveOfNames(NAMES));
+  return ws;
+}
+
+test('a command edits members whose names Windows folds or forbids', (t) => {
+  const ws = workspace(t);
+  const before = ws.read('lib.a');
+  t.is(windowsCli(ws, 'lib.a', '--', 'cmd', '/c', 'del plain & exit 3').status, 3);
+  t.is(windowsCli(ws, 'lib.a', '--', 'cmd', '/c', 'dir').status, 0);
+  t.deepEqual(ws.read('lib.a'), before);
+
+  const edits = 'dir /b & echo one> Exit~2.o & echo two> aux_.obj & del plain & echo new> new';
+  const { status, stdout, stderr } = windowsCli(ws, 'lib.a', '--', 'cmd', '/c', edits);
+  t.deepEqual([status, stdout.trim().split('\r\n').sort()], [0, SHOWN]);
+  t.is(stderr, 'mount-ar: lib.a: the FUSE drivers need Linux; using a plain folder, saved when the command succeeds\n');
+  t.deepEqual(ws.names(), [...NAMES.slice(0, -1), 'new']);
+  t.deepEqual(ws.sh('ar p lib.a exit.o Exit.o aux.obj').split(/\s+/), ['0one', 'two']);
+  t.deepEqual(ws.lines('ar tv lib.a | cut -c1-9 | sort -u'), ['rw-r--r--']);
+});
+
+test('a mount saves when quiet, keeps a second writer out, follows the archive, and ends with -u', async (t) => {
+  const ws = workspace(t);
+  t.is(windowsCli(ws, 'lib.a', 'mnt').status, 0);
+  t.deepEqual(ws.list('mnt'), SHOWN);
+  t.is(windowsCli(ws, 'lib.a', 'second').status, 5);
+  ws.sh('echo edit > mnt/a%3Ab');
+  t.true(await eventually(() => ws.sh('ar p lib.a a:b') === 'edit', 60_000));
+  ws.write('lib.a', archiveOfNames(NAMES.slice(0, -1)));
+  t.true(await eventually(() => !ws.list('mnt').includes('plain'), 60_000));
+  ws.sh('mv mnt/exit.o mnt/quit.o');
+  t.like(windowsCli(ws, '-u', 'MNT'), { status: 0, stderr: '' });
+  t.deepEqual([ws.names(), ws.list().filter((name) => name.includes('mnt'))], [['quit.o', ...NAMES.slice(1, -1)], []]);
+});
+
+test('mount() works, and -u saves the edits of a killed server', (t) => {
+  const ws = workspace(t);
+  const { status, stderr } = windowsScript(
+    ws,
+    `import fs from 'node:fs';
+    import { mount } from 'mount-ar/mount';
+    for (const readOnly of [true, false]) {
+      const mounted = await mount('lib.a', 'mnt', { driver: 'folder', readOnly });
+      if (!readOnly) fs.writeFileSync('mnt/one', '1');
+      await mounted.unmount();
+    }`,
+  );
+  t.deepEqual({ status, stderr }, { status: 0, stderr: '' });
+  const [, pid] = /process (\d+)/.exec(windowsCli(ws, '-v', 'lib.a', 'mnt').stderr);
+  windowsScript(ws, `process.kill(${pid}); await new Promise((done) => setTimeout(done, 1000));`);
+  ws.sh('echo 2 > mnt/two');
+  t.like(windowsCli(ws, '-u', 'mnt'), { status: 0, stderr: '' });
+  t.deepEqual(ws.names(), [...NAMES, 'one', 'two']);
+});
