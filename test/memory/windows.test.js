@@ -57,3 +57,25 @@ test('--reindex and --convert replace the archive that they read', (t) => {
   t.like(windowsCli(ws, '--convert', 'bsd', 'lib.a', 'lib.a'), { status: 0, stderr: '' });
   t.true(ws.read('lib.a').includes('__.SYMDEF'));
 });
+
+test('a lazy archive is saved over itself, and mixes no versions when another replaces it', (t) => {
+  const ws = workspace(t);
+  const lines = printed(
+    t,
+    ws,
+    `const lib = openArchive('lib.a', { lazy: true });
+    const fd = lib.fs.openSync('notes.txt');
+    lib.fs.copyFileSync('notes.txt', 'copy.txt');
+    lib.fs.rmSync('notes.txt');
+    console.log(await outcome(lib.save()), lib.fs.readFileSync(fd, 'utf8').trim());
+    lib.fs.mkdirSync('sub\\\\deep', { recursive: true });
+    lib.fs.renameSync('copy.txt', 'sub\\\\deep\\\\moved.txt');
+    console.log(await outcome(lib.save()), lib.fs.readFileSync('/sub/deep/moved.txt', 'utf8').trim());
+    console.log(lib.fs.globSync('**/*.txt').join(), lib.fs.readdirSync('sub', { recursive: true }).join());
+    fs.copyFileSync('lib.a', 'ours.a');
+    console.log(await outcome(createArchive({ files: { other: 'x'.repeat(9000) } }).save('lib.a')));
+    console.log(await outcome(lib.fs.promises.readFile('kinds.o')));`,
+  );
+  t.deepEqual(lines, ['saved odd', 'saved odd', 'sub/deep/moved.txt deep,deep/moved.txt', 'saved', 'ESTALE']);
+  t.deepEqual(ws.names('ours.a'), ['kinds.o', 'the_answer_to_everything.o', 'sub/deep/moved.txt']);
+});

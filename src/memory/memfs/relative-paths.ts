@@ -1,6 +1,6 @@
 // The calls in which memfs starts a relative path at the real working directory, or does not take one.
 import { posix } from 'node:path';
-import { pathToFilename, resolve } from '@jsonjoy.com/fs-core';
+import { filenameToSteps, pathToFilename } from '@jsonjoy.com/fs-core';
 import type { Volume } from 'memfs';
 import { beforeCalls } from './arguments.js';
 
@@ -11,7 +11,7 @@ interface Lister {
 
 type Filter = (from: string, to: string) => unknown;
 
-const absolute = (path: unknown): string => resolve(pathToFilename(path as string), '/');
+const absolute = (path: unknown): string => `/${filenameToSteps(pathToFilename(path as string), '/').join('/')}`;
 
 export function mendRelativePaths(vol: Volume): void {
   beforeCalls(vol, ['glob', 'globSync'], globFromRoot);

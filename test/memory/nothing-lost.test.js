@@ -1,0 +1,151 @@
+// What random calls do not reach: input of the wrong kind, relative paths, and what an archive can't hold.
+import { once } from 'node:events';
+import { promisify } from 'node:util';
+import vm from 'node:vm';
+import test from 'ava';
+import { createArchive, openArchive } from 'mount-ar';
+import { testWith } from '../support/needs.js';
+import { errorCodeOf, readFixture, Workspace } from '../support/workspace.js';
+
+const sample = () => createArchive({ files: { 'a.o': 'a', 'src/b.c': 'one\ntwo' } });
+const foreign = (code, bytes) => vm.runInNewContext(code, { bytes });
+const KINDS_OF_BYTES = [
+  'Uint8Array.from(bytes)',
+  'Uint8Array.from(bytes).buffer',
+  'new DataView(Uint8Array.of(0, ...bytes, 0).buffer, 1, bytes.length)',
+];
+
+test('bytes and dates of another realm are recognised', (t) => {
+  const bytes = sample().toBuffer();
+  for (const code of KINDS_OF_BYTES) {
+    t.deepEqual(openArchive(foreign(code, bytes)).toBuffer(), bytes);
+    const lib = createArchive({ files: { a: foreign(code, [65]) } });
+    lib.vol.fromJSON({ b: foreign(code, [66]) });
+    lib.vol.fromNestedJSON({ c: { d: foreign(code, [67]) } });
+    t.deepEqual(lib.vol.toJSON(), { '/a': 'A', '/b': 'B', '/c/d': 'C' });
+    lib.fs.utimesSync('a', 0, foreign('new Date(7000)'));
+    t.is(lib.members()[0].mtime, 7);
+  }
+});
+
+test('input of the wrong kind is a TypeError that does not hold it', async (t) => {
+  const secret = 'secret '.repeat(20);
+  const refusal = { instanceOf: TypeError, message: (message) => !message.includes('secret') };
+  for (const value of [
+    [secret],
+    new Blob([secret]),
+    Promise.resolve(secret),
+    { secret },
+    new Map([['a', secret]]),
+    5,
+  ]) {
+    t.throws(() => openArchive(value), refusal);
+    t.throws(() => createArchive({ files: { a: value } }), refusal);
+    t.throws(() => createArchive({ deterministic: value }), refusal);
+    await t.throwsAsync(sample().save(value), refusal);
+  }
+  for (const files of [new Map([['a', secret]]), [secret], secret, { a: undefined }, { a: null }]) {
+    t.throws(() => createArchive({ files }), refusal);
+  }
+  t.throws(() => openArchive(String(createArchive({ files: { secret } }).toBuffer())), refusal);
+});
+
+test('glob and cp start at the root', async (t) => {
+  const { fs, vol } = sample();
+  t.deepEqual(fs.globSync('*.o'), ['a.o']);
+  t.deepEqual(await promisify(fs.glob)('**/*.c'), ['src/b.c']);
+  t.deepEqual((await fs.promises.glob('*', { cwd: 'src' }).next()).value, 'b.c');
+  t.throws(() => fs.cpSync('src', '/src/inside', { recursive: true }), { code: 'ERR_FS_CP_EINVAL' });
+  const asked = [];
+  await fs.promises.cp('src', 'copy', { recursive: true, filter: (...pair) => asked.push(pair.join()) });
+  t.deepEqual(asked, ['src,copy', 'src/b.c,copy/b.c']);
+  t.is(vol.toJSON()['/copy/b.c'], 'one\ntwo');
+});
+
+test('no odd spelling of a path makes a member vanish', (t) => {
+  const lib = sample();
+  const before = lib.toBuffer();
+  lib.fs.symlinkSync('src', 'link');
+  for (const from of ['a.o', 'src', '/', '', 'src/..']) {
+    for (const to of ['', '/', '.', 'src/.', 'src/..', 'new/..', 'a.o/x', 'src/b.c/', 'src/b.c/.', 'link/b.c/x']) {
+      t.truthy(
+        errorCodeOf(() => lib.fs.renameSync(from, to)),
+        `${from} to ${to}`,
+      );
+    }
+  }
+  t.throws(() => lib.fs.renameSync('src', 'link/inside'), { code: 'EINVAL' });
+  t.throws(() => lib.fs.linkSync('a.o', 'src/b.c/x'), { code: 'ENOTDIR' });
+  lib.fs.rmSync('', { recursive: true, force: true });
+  lib.fs.rmSync('link', { recursive: true });
+  t.deepEqual(lib.toBuffer(), before);
+});
+
+test('an aborted write stores nothing', async (t) => {
+  const { fs } = sample();
+  for (const write of [fs.promises.writeFile, promisify(fs.writeFile), promisify(fs.appendFile)]) {
+    await t.throwsAsync(write('a.o', 'new', { signal: AbortSignal.abort() }), { name: 'AbortError' });
+  }
+  t.is(fs.readFileSync('a.o', 'utf8'), 'a');
+});
+
+test("a stream's events come in Node's order, and autoClose can be turned off", async (t) => {
+  const { fs } = sample();
+  const eventsOf = async (stream) => {
+    const seen = [];
+    for (const name of ['open', 'ready', 'finish', 'end', 'error']) stream.on(name, () => seen.push(name));
+    await new Promise((resolve) => stream.on('close', resolve));
+    return seen;
+  };
+  t.deepEqual(await eventsOf(fs.createWriteStream('new').end('x')), ['open', 'ready', 'finish']);
+  t.deepEqual(await eventsOf(fs.createReadStream('new').resume()), ['open', 'ready', 'end']);
+  t.deepEqual(await eventsOf(fs.createWriteStream('none/new').end('x')), ['error']);
+  const fd = fs.openSync('new', 'a');
+  await once(fs.createWriteStream(null, { fd, autoClose: false }).end('y'), 'finish');
+  await new Promise(setImmediate);
+  t.is(fs.fstatSync(fd).size, 2);
+});
+
+test('the short forms of open, close and exists, and readLines', async (t) => {
+  const { fs } = sample();
+  fs.close(await promisify(fs.open)('a.o'));
+  t.deepEqual(await Promise.all(['a.o', 'none', ''].map(promisify(fs.exists))), [true, false, false]);
+  const lines = [];
+  for await (const line of (await fs.promises.open('src/b.c')).readLines()) lines.push(line);
+  t.deepEqual(lines, ['one', 'two']);
+});
+
+test('each empty folder is warned of once, also by a save that has nothing else to do', async (t) => {
+  const ws = new Workspace(t).library();
+  const warnings = [];
+  const lib = openArchive(ws.path('lib.a'), { onWarning: (message) => warnings.push(message) });
+  lib.fs.mkdirSync('deep/empty', { recursive: true });
+  await lib.save();
+  t.deepEqual(warnings, ["the empty folder 'deep/empty' is not stored: an archive holds only files"]);
+  lib.toBuffer();
+  t.is(warnings.length, 1);
+});
+
+test("a universal library's folders are its slices, empty or not", (t) => {
+  const lib = openArchive(readFixture('archives/universal.a'), { onWarning: t.fail });
+  const [first, ...others] = lib.fs.readdirSync('/');
+  for (const name of lib.fs.readdirSync(first)) lib.fs.rmSync(`${first}/${name}`);
+  t.deepEqual(openArchive(lib.toBuffer()).fs.readdirSync('/'), [first, ...others]);
+  lib.fs.rmdirSync(first);
+  t.deepEqual(openArchive(lib.toBuffer()).fs.readdirSync('/'), others);
+});
+
+testWith('ar')('a thin archive is copied only to where its names still lead to its files', async (t) => {
+  const ws = new Workspace(t);
+  ws.sh('mkdir lib out; echo hi > a.txt; ar rcT here.a a.txt; cd lib; ar rcT up.a ../a.txt');
+  for (const input of [ws.path('here.a'), ws.read('here.a')]) {
+    await t.throwsAsync(openArchive(input).save(ws.path('out/here.a')), { code: 'EINVAL', message: /'a\.txt'/ });
+    await openArchive(input).save(ws.path('beside.a'));
+  }
+  await openArchive(ws.path('lib/up.a')).save(ws.path('out/up.a'));
+  t.deepEqual(ws.lines('ar p beside.a; ar p out/up.a; ls out'), ['hi', 'hi', 'up.a']);
+
+  const renamed = openArchive(ws.path('here.a'));
+  renamed.fs.renameSync('a.txt', 'b.txt');
+  await t.throwsAsync(renamed.save(), { code: 'EROFS' });
+});
