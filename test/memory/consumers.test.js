@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import test from 'ava';
+import { build } from 'esbuild';
 import { globby } from 'globby';
 import * as api from 'mount-ar';
 import { Union } from 'unionfs';
@@ -69,7 +70,8 @@ test("the types pass where Node's fs is expected", (t) => {
   ws.write(
     'use.mts',
     `import type * as fs from 'node:fs';
-    import { globby } from 'globby';
+    import { build } from 'esbuild';
+import { globby } from 'globby';
     import { createArchive } from 'mount-ar';
     import { mount } from 'mount-ar/mount';
     import { Union } from 'unionfs';
@@ -85,7 +87,18 @@ test("the types pass where Node's fs is expected", (t) => {
   t.like(ws.try(`"$1" ${flags} use.mts`, join(ROOT, 'node_modules/.bin/tsc')), { status: 0, stdout: '' });
 });
 
-test("the manual's ava example is the one that runs", (t) => {
-  const example = fs.readFileSync(join(ROOT, 'test/examples/manual.test.js'), 'utf8');
-  t.true(fs.readFileSync(join(ROOT, 'docs/api.md'), 'utf8').includes(`\`\`\`js\n${example}\`\`\``));
+test('a bundle for a browser needs no module that memfs does not', async (t) => {
+  const needsOf = async (name) => {
+    const stdin = { contents: `export * from '${name}'`, resolveDir: ROOT };
+    const { metafile } = await build({ stdin, bundle: true, external: ['node:*'], write: false, metafile: true });
+    return new Set(Object.values(metafile.outputs).flatMap(({ imports }) => imports.map(({ path }) => path)));
+  };
+  t.deepEqual([...(await needsOf('mount-ar'))].sort(), [...(await needsOf('memfs'))].sort());
+});
+
+test("the manual's recipes are the ones that run", (t) => {
+  for (const name of ['manual.test.js', 'jest.spec.cjs', 'vitest.spec.js']) {
+    const example = fs.readFileSync(join(ROOT, 'test/examples', name), 'utf8');
+    t.true(fs.readFileSync(join(ROOT, 'docs/api.md'), 'utf8').includes(`\`\`\`js\n${example}\`\`\``), name);
+  }
 });

@@ -1,0 +1,11 @@
+const { openArchive } = require('mount-ar');
+
+// The factory of a mock may only use variables whose names start with "mock".
+const mockLib = openArchive('lib.a');
+jest.mock('fs', () => mockLib.fs);
+jest.mock('fs/promises', () => mockLib.fs.promises);
+
+test('code that requires fs edits the library', () => {
+  require('node:fs').renameSync('/notes.txt', '/README');
+  expect(mockLib.members().map((member) => member.path)).toContain('README');
+});

@@ -1,0 +1,40 @@
+// Under jest, Node's own bytes, errors and URLs are no instances of the classes that a test sees.
+jest.mock('fs', () => require('mount-ar').openArchive('lib.a', { lazy: true }).fs);
+const fs = require('node:fs');
+const { pathToFileURL } = require('node:url');
+const { TextEncoder } = require('node:util');
+const { ArchiveError, createArchive, openArchive } = require('mount-ar');
+
+const realFs = jest.requireActual('fs');
+
+test("a mock's factory can open a file", () => {
+  expect(fs.readdirSync('/')).toContain('kinds.o');
+  expect(fs.readFileSync('notes.txt', 'utf8')).toMatch('odd');
+});
+
+test('bytes and URLs of either realm are opened', () => {
+  const bytes = realFs.readFileSync('lib.a');
+  const url = pathToFileURL('lib.a');
+  for (const input of [bytes, new Uint8Array(bytes), new Uint8Array(bytes).buffer, url, new URL(url.href)]) {
+    expect(openArchive(input).toBuffer().equals(bytes)).toBe(true);
+  }
+});
+
+test('bytes of either realm are stored, and saved to the real disk', async () => {
+  const lib = createArchive({ files: { a: new TextEncoder().encode('A') } });
+  lib.fs.appendFileSync('a', new TextEncoder().encode('B'));
+  await lib.fs.promises.appendFile('a', [Uint8Array.of(67)]);
+  lib.fs.writeSync(lib.fs.openSync('a', 'a'), new TextEncoder().encode('D'));
+  const stream = lib.fs.createWriteStream('a', { flags: 'a' });
+  stream.write(Uint8Array.of(69));
+  await new Promise((resolve) => stream.close(resolve));
+  await lib.save('saved.a');
+  expect(realFs.readFileSync('saved.a', 'latin1')).toMatch('ABCDE');
+});
+
+test("the system's errors become ArchiveErrors, also from the other entries", async () => {
+  expect(() => openArchive('none.a')).toThrow(ArchiveError);
+  expect(() => openArchive('none.a')).toThrow(/^none\.a: no such file or directory$/);
+  jest.unmock('fs');
+  await expect(require('mount-ar/mount').mount('none.a', 'mnt')).rejects.toBeInstanceOf(ArchiveError);
+});

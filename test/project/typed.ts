@@ -1,0 +1,21 @@
+import type * as fs from 'node:fs';
+import { ArchiveError, createArchive, type MemoryArchive, openArchive } from 'mount-ar';
+import { mount } from 'mount-ar/mount';
+
+// @ts-expect-error: no such format
+export const refused = () => createArchive({ format: 'zip' });
+
+async function main(): Promise<void> {
+  let kept: MemoryArchive;
+  {
+    using lib = openArchive('lib.a', { lazy: true });
+    const files: typeof fs = lib.fs;
+    console.log(files.readFileSync('notes.txt', 'utf8').trim());
+    kept = lib;
+  }
+  await using copy = openArchive(new Uint8Array(createArchive().toBuffer()).buffer);
+  const failures: unknown[] = await Promise.all([kept.save(), mount('none.a', 'mnt')].map((it) => it.catch((e) => e)));
+  console.log(copy.format, ...failures.map((error) => error instanceof ArchiveError && error.code));
+}
+
+main();
