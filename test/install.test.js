@@ -99,8 +99,12 @@ testProject()('publint and arethetypeswrong find nothing', (t) => {
 });
 
 for (const environment of ['node', 'jsdom']) {
-  testProject()(`jest, in its ${environment} environment`, (t) => {
-    const { status, stderr } = fullProject(t).try(`jest -i --env=$1 --testRegex='spec\\.cjs$'`, environment);
+  testProject('dpkg-deb', 'xz')(`jest, in its ${environment} environment`, (t) => {
+    const ws = fullProject(t);
+    ws.sh(`mkdir -p deb/DEBIAN; printf 'some ' > deb/notes.txt
+      printf '%s\\n' Package:p Version:1 Architecture:all Maintainer:m Description:d > deb/DEBIAN/control
+      for codec in gzip xz zstd; do dpkg-deb -Z$codec -b deb $codec.deb; done`);
+    const { status, stderr } = ws.try(`jest -i --env=$1 --testRegex='spec\\.cjs$'`, environment);
     t.regex(stderr, /Test Suites: 2 passed, 2 total/);
     t.is(status, 0);
   });
@@ -117,12 +121,12 @@ testProject()('vitest, also when it loads the package itself, under its mocks', 
 testProject()('a CommonJS TypeScript project compiles with each resolution, and runs', (t) => {
   const ws = fullProject(t);
   const compile = 'tsc --strict --target es2022 --types node --module $1 --moduleResolution $2 $3 typed.ts';
-  ws.sh(compile, 'preserve', 'bundler', '--noEmit --skipLibCheck');
-  ws.sh(compile, 'commonjs', 'node10', '--noEmit --skipLibCheck');
+  ws.sh(compile, 'preserve', 'bundler', '--noEmit --skipLibCheck --lib es2022');
+  ws.sh(compile, 'commonjs', 'node10', '--noEmit --skipLibCheck --lib es2022');
   ws.sh(compile, 'node16', 'node16', '');
   // The second run gets the CommonJS files.
   for (const flag of ['', '--no-experimental-require-module']) {
-    t.deepEqual(ws.lines('node $1 typed.js', flag), ['odd', 'gnu EBADF ENOENT']);
+    t.deepEqual(ws.lines('node $1 typed.js', flag), ['odd', 'gnu EBADF ENOENT ENOENT']);
   }
 });
 

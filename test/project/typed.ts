@@ -1,6 +1,7 @@
 import type * as fs from 'node:fs';
 import { ArchiveError, createArchive, type MemoryArchive, openArchive } from 'mount-ar';
 import { mount } from 'mount-ar/mount';
+import { openPackage } from 'mount-ar/package';
 
 // @ts-expect-error: no such format
 export const refused = () => createArchive({ format: 'zip' });
@@ -14,7 +15,8 @@ async function main(): Promise<void> {
     kept = lib;
   }
   await using copy = openArchive(new Uint8Array(createArchive().toBuffer()).buffer);
-  const failures: unknown[] = await Promise.all([kept.save(), mount('none.a', 'mnt')].map((it) => it.catch((e) => e)));
+  const failing = [kept.save(), mount('none.a', 'mnt'), openPackage('none.deb')];
+  const failures: unknown[] = await Promise.all(failing.map((each) => each.catch((error) => error)));
   console.log(copy.format, ...failures.map((error) => error instanceof ArchiveError && error.code));
 }
 

@@ -9,16 +9,14 @@ type Options = StreamSettings | BufferEncoding | undefined;
 const READ_BYTES = 64 * 1024;
 
 class FileReadStream extends Readable {
-  private readonly file: StreamFile;
-  private readonly length: number;
+  path!: NodeFs.PathLike;
+  private file!: StreamFile;
+  private length!: number;
 
-  constructor(
-    fs: Fs,
-    readonly path: NodeFs.PathLike,
-    options: Options,
-  ) {
+  setUp(fs: Fs, path: NodeFs.PathLike, options: Options): void {
     const settings = settingsOf(options, 'r');
-    super({ ...settings, highWaterMark: settings.highWaterMark ?? READ_BYTES });
+    Reflect.apply(Readable, this, [{ ...settings, highWaterMark: settings.highWaterMark ?? READ_BYTES }]);
+    this.path = path;
     this.file = new StreamFile(fs, this, path, settings);
     this.length = (settings.end ?? Number.POSITIVE_INFINITY) + 1 - (settings.start ?? 0);
   }
@@ -55,17 +53,15 @@ class FileReadStream extends Readable {
 }
 
 class FileWriteStream extends Writable {
-  private readonly file: StreamFile;
+  path!: NodeFs.PathLike;
+  private file!: StreamFile;
   private waiting: { chunk: Buffer; done: Done } | undefined;
-  private isClosing = false;
+  private isClosing: boolean | undefined;
 
-  constructor(
-    fs: Fs,
-    readonly path: NodeFs.PathLike,
-    options: Options,
-  ) {
+  setUp(fs: Fs, path: NodeFs.PathLike, options: Options): void {
     const settings = settingsOf(options, 'w');
-    super({ ...settings, decodeStrings: true });
+    Reflect.apply(Writable, this, [{ ...settings, decodeStrings: true }]);
+    this.path = path;
     this.file = new StreamFile(fs, this, path, settings);
     if (settings.encoding) this.setDefaultEncoding(settings.encoding);
   }
@@ -122,20 +118,20 @@ class FileWriteStream extends Writable {
   }
 }
 
-/** The two classes, for one `fs`. */
+/** The two constructors, for one `fs`. */
 export function streamsOf(fs: Fs): object {
-  return {
-    ReadStream: class ReadStream extends FileReadStream {
-      constructor(path: NodeFs.PathLike, options: Options) {
-        super(fs, path, options);
-      }
-    },
-    WriteStream: class WriteStream extends FileWriteStream {
-      constructor(path: NodeFs.PathLike, options: Options) {
-        super(fs, path, options);
-      }
-    },
-  };
+  return { ReadStream: constructorOf(FileReadStream, fs), WriteStream: constructorOf(FileWriteStream, fs) };
+}
+
+/** A plain function, as in Node: graceful-fs, and so fs-extra, call it on an object of their own, without `new`. */
+function constructorOf(kind: typeof FileReadStream | typeof FileWriteStream, fs: Fs): unknown {
+  function FileStream(this: unknown, path: NodeFs.PathLike, options: Options): unknown {
+    const stream = this instanceof kind ? this : (Object.create(FileStream.prototype) as InstanceType<typeof kind>);
+    stream.setUp(fs, path, options);
+    return stream;
+  }
+  Object.setPrototypeOf(FileStream.prototype, kind.prototype);
+  return FileStream;
 }
 
 function settingsOf(options: Options, flags: string): StreamSettings & { autoDestroy: boolean } {
