@@ -108,7 +108,7 @@ export class VolumeArchive implements MemoryArchive {
       const members = this.membersToStore();
       if (this.isStill(home, members)) return;
       const plan = this.plan(members);
-      if (this.format === 'thin') checkThinCopy(members, this.home?.target, target);
+      checkThinCopy(this.archive.parsed.references ?? [], this.home?.target, target);
       const contents = { members, architectures: this.archive.architectures };
       const movesMembers = home && this.lazySource;
       if (movesMembers) this.volume.loadOrphans();

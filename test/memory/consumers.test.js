@@ -70,8 +70,7 @@ test("the types pass where Node's fs is expected", (t) => {
   ws.write(
     'use.mts',
     `import type * as fs from 'node:fs';
-    import { build } from 'esbuild';
-import { globby } from 'globby';
+    import { globby } from 'globby';
     import { createArchive } from 'mount-ar';
     import { mount } from 'mount-ar/mount';
     import { Union } from 'unionfs';

@@ -95,7 +95,7 @@ const count = (result) => result.bytesWritten ?? result.bytesRead ?? result;
 
 const CALLS = {
   writeFile: (s) =>
-    s.call('writeFile', s.path(), s.anyData(), s.options({ flag: s.pick(FLAGS.slice(1)), mode: 0o767 })),
+    s.call('writeFile', s.path(), s.anyData(), s.options({ flag: s.pick(FLAGS.with(0, undefined)), mode: 0o767 })),
   appendFile: (s) => s.call('appendFile', s.path(), s.anyData(), s.options()),
   readFile: (s) => s.call('readFile', s.path(), s.options()),
   rename: (s) => s.call('rename', s.path(), s.path()),

@@ -4,6 +4,7 @@ import { promisify } from 'node:util';
 import vm from 'node:vm';
 import test from 'ava';
 import { createArchive, openArchive } from 'mount-ar';
+import { archiveOfNames } from '../support/bytes.js';
 import { testWith } from '../support/needs.js';
 import { errorCodeOf, readFixture, Workspace } from '../support/workspace.js';
 
@@ -79,6 +80,13 @@ test('no odd spelling of a path makes a member vanish', (t) => {
   lib.fs.rmSync('', { recursive: true, force: true });
   lib.fs.rmSync('link', { recursive: true });
   t.deepEqual(lib.toBuffer(), before);
+});
+
+test('paths of bytes that are not UTF-8 stay apart, and find their members', (t) => {
+  const lib = openArchive(archiveOfNames(['\xe8']));
+  lib.fs.writeFileSync(Buffer.of(0xe9), 'new');
+  lib.fs.appendFileSync(Buffer.of(0xe8), '!');
+  t.deepEqual(lib.vol.toJSON(), { '/%E8': '0!', '/%E9': 'new' });
 });
 
 test('an aborted write stores nothing', async (t) => {

@@ -1,5 +1,6 @@
 // Arguments that Node takes, and that memfs garbles or refuses.
 import type * as NodeFs from 'node:fs';
+import { toText } from '../../bytes/text.js';
 import { asBuffer, kindOf } from '../../values.js';
 
 type Fs = typeof NodeFs;
@@ -16,7 +17,16 @@ export function beforeCalls(target: object, names: string[], mend: (args: unknow
 
 const withSync = (...names: string[]): string[] => names.flatMap((name) => [name, `${name}Sync`]);
 
+const ONE_PATH = withSync(
+  ...'access appendFile chmod chown lstat mkdir open readFile readdir rm rmdir stat truncate unlink utimes'.split(' '),
+  'writeFile',
+);
+const TWO_PATHS = withSync('copyFile', 'link', 'rename', 'symlink');
+
 export function mendArguments(fs: Fs): void {
+  beforeCalls(fs, ONE_PATH, ([path, ...rest]) => [textPath(path), ...rest]);
+  beforeCalls(fs, TWO_PATHS, ([from, to, ...rest]) => [textPath(from), textPath(to), ...rest]);
+  beforeCalls(fs, withSync('readFile', 'writeFile'), (args) => args.map(withoutUnsetOptions));
   // appendFile goes through these.
   beforeCalls(fs, withSync('writeFile'), ([file, data, ...rest]) => [file, checkedData(data), ...rest]);
   beforeCalls(fs, withSync('utimes', 'lutimes', 'futimes'), (args) => args.map(ownDate));
@@ -72,6 +82,17 @@ export function checkSignal(signal: AbortSignal | undefined): void {
   if (!signal?.aborted) return;
   const error = new Error('The operation was aborted', { cause: signal.reason });
   throw Object.assign(error, { name: 'AbortError', code: 'ABORT_ERR' });
+}
+
+/** memfs would turn every byte that is not UTF-8 into one character, and so two names into one. */
+function textPath(path: unknown): unknown {
+  return kindOf(path) === 'Uint8Array' ? toText((asBuffer(path) as Buffer).toString('latin1')) : path;
+}
+
+/** memfs would refuse `{ flag: undefined }`. */
+function withoutUnsetOptions(value: unknown): unknown {
+  if (kindOf(value) !== 'Object') return value;
+  return Object.fromEntries(Object.entries(value as object).filter(([, option]) => (option ?? null) !== null));
 }
 
 /** memfs would take the milliseconds of another realm's Date for seconds. */

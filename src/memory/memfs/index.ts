@@ -29,8 +29,11 @@ export function createMemfs(fitId: FitId = (id) => id): Memfs {
   mendRelativePaths(vol);
   mendReadFile(vol, core);
   mendPromises(calls);
-  Object.assign(vol, streamsOf(calls));
+  const streams = streamsOf(calls);
+  Object.assign(vol, streams);
   const fs = createFsFromVolume(vol) as unknown as typeof NodeFs;
+  // memfs has getters here, which fail on the copy that graceful-fs makes.
+  Object.defineProperties(fs, Object.getOwnPropertyDescriptors(streams));
   promisifyAsNode(fs);
   return { fs, vol, core };
 }

@@ -118,9 +118,10 @@ class FileWriteStream extends Writable {
   }
 }
 
-/** The two constructors, for one `fs`. */
+/** The two constructors for one `fs`, also under Node's old names. */
 export function streamsOf(fs: Fs): object {
-  return { ReadStream: constructorOf(FileReadStream, fs), WriteStream: constructorOf(FileWriteStream, fs) };
+  const [ReadStream, WriteStream] = [constructorOf(FileReadStream, fs), constructorOf(FileWriteStream, fs)];
+  return { ReadStream, WriteStream, FileReadStream: ReadStream, FileWriteStream: WriteStream };
 }
 
 /** A plain function, as in Node: graceful-fs, and so fs-extra, call it on an object of their own, without `new`. */
