@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { build } from 'esbuild';
 import { testOnRequest } from './support/needs.js';
+import { withOrdinaryUser } from './support/ordinary-user.js';
 import { testOnWindows, windowsNode, windowsScript } from './support/wine.js';
 import { fixture, ROOT, readFixture, Workspace } from './support/workspace.js';
 
@@ -25,7 +26,7 @@ function emptyProject(t) {
   // The registry may need the certificates.
   ws.env.NODE_EXTRA_CA_CERTS = process.env.NODE_EXTRA_CA_CERTS ?? '';
   ws.env.PATH = `${ws.path('node_modules/.bin')}:${ws.env.PATH}`;
-  ws.env.npm_config_audit = 'false';
+  Object.assign(ws.env, { npm_config_audit: 'false', npm_config_prefer_offline: 'true' });
   ws.sh('rm .bin/mount-ar; echo {} > package.json');
   // Packing builds, and must leave the checkout alone.
   const pack = `cd "$2"; mkdir -p source
@@ -87,9 +88,29 @@ testInstall('without optional dependencies the library works, and a mount says w
   const ws = emptyProject(t);
   ws.sh('npm install --omit=optional "$1"', TARBALL);
   t.deepEqual(ws.lines('node -e "$1"; mount-ar --check lib.a', LIBRARY), ['true gnu', 'lib.a: ok, 3 members']);
-  const { status, stderr } = ws.try('mount-ar lib.a mnt');
+  const { status, stderr } = ws.try('mount-ar -o sync lib.a mnt');
   t.is(status, 4);
   t.regex(stderr, /^mount-ar: lib\.a: no FUSE driver loads; reinstall .*koffi.*\n$/);
+});
+
+testProject(
+  'kernel',
+  'root',
+  'setpriv',
+  'gcc',
+)("the README's example needs no FUSE, root or native code", (t) => {
+  const ws = emptyProject(t);
+  ws.sh('npm install --omit=optional "$1"; cp "$(gcc -print-file-name=libc.a)" .', TARBALL);
+  ws.write('main.c', 'int answer(void); int main(void) { return answer(); }');
+  ws.write(
+    'example.sh',
+    `PATH=$PWD/node_modules/.bin:$PATH
+    linked() { gcc -static main.c libc.a; ./a.out || echo $?; }
+    echo 'int answer(void) { return 42; }' | mount-ar libc.a -- gcc -xc -c -o answer.o -; linked
+    mount-ar libc.a mnt; echo 'int answer(void) { return 43; }' | gcc -xc -c -o mnt/answer.o -; mount-ar -u mnt; linked`,
+  );
+  const noDevice = 'mount -t tmpfs tmpfs /dev; mknod -m 666 /dev/null c 1 3';
+  t.deepEqual(withOrdinaryUser(ws, `${noDevice}; as_user sh -e example.sh`), ['42', '43']);
 });
 
 testProject()('publint and arethetypeswrong find nothing', (t) => {

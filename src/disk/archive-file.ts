@@ -4,8 +4,6 @@ import { ArchiveError, codeOf } from '../errors.js';
 import { isWindows } from '../host.js';
 import { realFs } from './real-fs.js';
 
-export { pathOf } from './real-fs.js';
-
 export function changedByOthers(): ArchiveError {
   return new ArchiveError('ESTALE', 'another program has changed, moved or removed the archive since it was read');
 }

@@ -53,10 +53,18 @@ test.each(['gzip', 'xz', 'zstd'])(
   60_000,
 );
 
-test("the system's errors become ArchiveErrors, also from the other entries", async () => {
+test("the system's errors become ArchiveErrors, also from another entry", async () => {
   expect(() => openArchive('none.a')).toThrow(ArchiveError);
   expect(() => openArchive('none.a')).toThrow(/^none\.a: no such file or directory$/);
   await expect(openPackage('none.deb')).rejects.toBeInstanceOf(ArchiveError);
-  jest.unmock('fs');
-  await expect(require('mount-ar/mount').mount('none.a', 'mnt')).rejects.toBeInstanceOf(ArchiveError);
 });
+
+test('an archive is mounted', async () => {
+  jest.unmock('fs');
+  const { mount } = require('mount-ar/mount');
+  await expect(mount('none.a', 'mnt')).rejects.toBeInstanceOf(ArchiveError);
+  const mounted = await mount('lib.a', 'mnt', { readOnly: true });
+  const names = realFs.readdirSync('mnt');
+  await mounted.unmount();
+  expect(names).toContain('kinds.o');
+}, 60_000);
