@@ -62,6 +62,8 @@ Usage:
   mount-ar --check ARCHIVE...               check the index against the objects
   mount-ar --reindex ARCHIVE                mend what is wrong in the index
   mount-ar --convert FORMAT INPUT OUTPUT    write a copy in another dialect
+  mount-ar --merge INPUT... --output FILE   make one archive of archives and objects;
+                                            takes --format FORMAT, --sort, -o deterministic
 
 Options:
   -f, --foreground      serve from this process, and log to standard error

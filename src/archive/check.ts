@@ -49,7 +49,7 @@ class Examination {
     private readonly members: readonly Member[],
   ) {
     this.hasEntries = archive.parsed.hasIndex && !archive.parsed.indexFault;
-    this.readings = members.map(readObject);
+    this.readings = members.map((member) => readObject(member));
     members.forEach(({ symbols = NO_SYMBOLS, architecture }, i) => {
       const reading = this.readings[i];
       const defined = reading?.kind === 'object' ? new Set(reading.definitions.map(({ name }) => name)) : undefined;

@@ -1,9 +1,9 @@
 // What would make the linker refuse a merged library.
 import { type ByteString, quote } from '../bytes/text.js';
-import { type Member, NO_SYMBOLS } from '../format/member.js';
+import type { Member } from '../format/member.js';
 import { traitsOf } from '../objects/formats.js';
+import { readObject } from '../objects/reading.js';
 import { addTo, groupBy } from './groups.js';
-import { definitionsOf } from './symbols.js';
 
 /** The merged members in the order of their inputs, each with the input that it came from. */
 export type Origins = Map<Member, { readonly label: string }>;
@@ -29,8 +29,8 @@ export function describeClashes(origins: Origins, hasTwoTables: boolean): string
   // A linker sees one architecture at a time.
   const targets = groupBy(origins.keys(), ({ architecture, is64 }) => (hasTwoTables ? is64 : architecture));
   return [...targets.values()].flatMap((members) =>
-    [...strongDefiners(members, sharedNames(members, origins))]
-      .filter(([, [first, ...others]]) => others.some((other) => origins.get(other) !== origins.get(first as Member)))
+    [...rivalDefiners(members)]
+      .filter(([, definers]) => new Set(definers.map((member) => origins.get(member))).size > 1)
       .map(([name, definers]) => {
         const places = definers.map((member) => describe(member, origins));
         return `${quote(name)} is defined by ${places.join(' and by ')}`;
@@ -38,27 +38,19 @@ export function describeClashes(origins: Origins, hasTwoTables: boolean): string
   );
 }
 
-/** The names that the indexes of several inputs list. Only their definers need to be read. */
-function sharedNames(members: readonly Member[], origins: Origins): Set<ByteString> {
-  const firstInput = new Map<ByteString, unknown>();
-  const shared = new Set<ByteString>();
-  for (const member of members) {
-    const input = origins.get(member);
-    for (const name of member.symbols ?? NO_SYMBOLS) {
-      const first = firstInput.get(name);
-      if (first === undefined) firstInput.set(name, input);
-      else if (first !== input) shared.add(name);
+/** The symbols that several members define strongly. No index says which are strong, so the objects are read. */
+function rivalDefiners(members: readonly Member[]): Map<ByteString, Member[]> {
+  const firstDefiners = new Map<ByteString, Member>();
+  const rivals = new Map<ByteString, Member[]>();
+  for (const member of members.filter(({ symbols }) => symbols?.length)) {
+    const reading = readObject(member, { onlyStrong: true });
+    for (const { name, strong } of reading.kind === 'object' ? reading.definitions : []) {
+      if (!strong || name === SHARED_BY_IMPORTS) continue;
+      const first = firstDefiners.get(name);
+      if (!first) firstDefiners.set(name, member);
+      else if (rivals.has(name)) addTo(rivals, name, member);
+      else rivals.set(name, [first, member]);
     }
   }
-  shared.delete(SHARED_BY_IMPORTS);
-  return shared;
-}
-
-function strongDefiners(members: readonly Member[], names: ReadonlySet<ByteString>): Map<ByteString, Member[]> {
-  const definers = new Map<ByteString, Member[]>();
-  for (const member of members.filter(({ symbols }) => symbols?.some((name) => names.has(name)))) {
-    for (const { name, strong } of definitionsOf(member) ?? [])
-      if (strong && names.has(name)) addTo(definers, name, member);
-  }
-  return definers;
+  return rivals;
 }

@@ -72,6 +72,22 @@ export class View implements Extent, ByteSource {
     return new StringTable(this.text(at, length, what), this.offset + at, what);
   }
 
+  /** Like `strings`, for a table of which few strings are wanted, or kept: a slice would keep all of it in memory. */
+  names(at: number, length: number, what: string): Pick<StringTable, 'at'> {
+    const bytes = this.bytes(at, length, what);
+    let budget: number = LIMITS.tableBytes;
+    return {
+      at: (start) => {
+        if (start >= length) throw this.fault(at, `offset ${start} is outside ${what}`);
+        const end = bytes.indexOf(0, start);
+        const name = bytes.toString('latin1', start, end < 0 ? length : end);
+        budget -= name.length;
+        if (budget < 0) throw tooLarge(`the text named in ${what}`, this.offset + at);
+        return name;
+      },
+    };
+  }
+
   private load(at: number, length: number, what: string): Buffer {
     this.require(at, length, what);
     const isFar = at - this.lastEnd > FAR.jumpBytes;

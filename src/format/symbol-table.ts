@@ -91,7 +91,8 @@ export function collectSymbols(placements: readonly Placement[]): SymbolTable {
 }
 
 export function joinNames(names: readonly ByteString[]): ByteString {
-  const joined = names.length === 0 ? '' : `${names.join('\0')}\0`;
+  // Adding the last NUL afterwards would make V8 copy the whole table once more.
+  const joined = names.concat('').join('\0');
   // We never write a table that we would refuse to read.
   if (joined.length <= LIMITS.tableBytes) return joined;
   throw new ArchiveError('EFBIG', `a table would be over ${LIMITS.tableBytes} bytes`);

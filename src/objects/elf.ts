@@ -1,5 +1,5 @@
 import type { View } from '../bytes/view.js';
-import type { ByteOrder } from '../bytes/words.js';
+import type { ByteOrder, Words } from '../bytes/words.js';
 import { isLtoSymbolTable, withLtoDefinitions } from './gcc-lto.js';
 import type { Definition, ObjectFormat } from './object-format.js';
 
@@ -32,7 +32,13 @@ const MACHINES = new Map([
 /** Keil's armar leaves these symbols of debugging groups out of the index. */
 const ARM_GROUP = /^__ARM_(grp|asm)/;
 
+const SECTION_NAME = 0;
+const SECTION_TYPE = 4;
+const LTO_NAME_BYTES = 16;
+const SHT_PROGBITS = 1;
 const SHT_SYMTAB = 2;
+const SHF_ALLOC = 0x2;
+const SHF_STRINGS = 0x20;
 const SHF_GROUP = 0x200;
 const SHN_UNDEF = 0;
 const SHN_COMMON = 0xfff2;
@@ -46,15 +52,6 @@ interface Encoding {
   order: ByteOrder;
 }
 
-interface Section {
-  name: number;
-  type: number;
-  flags: number;
-  offset: number;
-  size: number;
-  link: number;
-}
-
 export const elf: ObjectFormat = {
   name: 'ELF',
   matches: (head) => head.readUInt32BE(0) === 0x7f454c46,
@@ -66,13 +63,9 @@ export const elf: ObjectFormat = {
     return { byteOrder: order, is64, machine: elfMachine(MACHINES.get(number) ?? `machine ${number}`, is64, order) };
   },
 
-  definitions(object) {
-    const encoding = encodingOf(object);
-    const { sections, namesSection } = readSections(object, encoding);
-    const names = namesSection && object.strings(namesSection.offset, namesSection.size, 'the section names');
-    const lto = sections.filter((section) => names && isLtoSymbolTable(names.text, section.name));
-    const table = sections.find((section) => section.type === SHT_SYMTAB);
-    return withLtoDefinitions(object, lto, table ? readSymbols(object, encoding, sections, table) : []);
+  definitions(object, onlyStrong = false) {
+    const sections = new Sections(object, encodingOf(object));
+    return withLtoDefinitions(object, sections.ltoTables(), readSymbols(sections, onlyStrong));
   },
 };
 
@@ -87,49 +80,97 @@ function encodingOf(object: View): Encoding {
   return { layout: width === 1 ? ELF32 : ELF64, order: data === 1 ? 'little' : 'big' };
 }
 
-function readSections(object: View, { layout, order }: Encoding): { sections: Section[]; namesSection?: Section } {
-  const header = object.words(0, layout.header.bytes, order, 'the ELF header');
-  const start = header.word(layout.header.sectionsAt, layout.word);
-  if (start === 0) return { sections: [] };
-  const { section: field, word } = layout;
-  if (header.u16(layout.header.sectionBytes) !== field.bytes) {
-    throw object.fault(layout.header.sectionBytes, 'the size of a section header is wrong');
-  }
-  // Past 65,279 sections, these two header fields overflow into the first section header.
-  const first = object.words(start, field.bytes, order, 'the first section header');
-  const count = header.u16(layout.header.sectionCount) || first.word(field.size, word);
-  const namesIndex = header.u16(layout.header.namesSection);
+/** The section table, read in place: a C++ object has thousands of sections, and few of them matter here. */
+class Sections {
+  readonly count: number = 0;
+  private readonly table: Words;
+  private readonly namesIndex: number = SHN_UNDEF;
 
-  const table = object.words(start, count * field.bytes, order, 'the section table');
-  const sections: Section[] = [];
-  for (let at = 0; at < table.bytes.length; at += field.bytes) {
-    sections.push({
-      name: table.u32(at),
-      type: table.u32(at + 4),
-      flags: table.word(at + field.flags, word),
-      offset: table.word(at + field.offset, word),
-      size: table.word(at + field.size, word),
-      link: table.u32(at + field.link),
-    });
+  constructor(
+    readonly object: View,
+    readonly encoding: Encoding,
+  ) {
+    const { layout, order } = encoding;
+    const { section: field, word } = layout;
+    const header = object.words(0, layout.header.bytes, order, 'the ELF header');
+    const start = header.word(layout.header.sectionsAt, word);
+    if (start !== 0) {
+      if (header.u16(layout.header.sectionBytes) !== field.bytes) {
+        throw object.fault(layout.header.sectionBytes, 'the size of a section header is wrong');
+      }
+      // Past 65,279 sections, these two header fields overflow into the first section header.
+      const first = object.words(start, field.bytes, order, 'the first section header');
+      const namesIndex = header.u16(layout.header.namesSection);
+      this.count = header.u16(layout.header.sectionCount) || first.word(field.size, word);
+      this.namesIndex = namesIndex === SHN_XINDEX ? first.u32(field.link) : namesIndex;
+    }
+    this.table = object.words(start, this.count * field.bytes, order, 'the section table');
   }
-  if (namesIndex === SHN_UNDEF) return { sections };
-  return { sections, namesSection: sections[namesIndex === SHN_XINDEX ? first.u32(field.link) : namesIndex] };
+
+  /** The first section of this type, or -1. */
+  find(type: number): number {
+    for (let index = 0; index < this.count; index++) if (this.u32(index, SECTION_TYPE) === type) return index;
+    return -1;
+  }
+
+  extentOf(index: number): { offset: number; size: number } {
+    const { section: field, word } = this.encoding.layout;
+    const at = index * field.bytes;
+    return { offset: this.table.word(at + field.offset, word), size: this.table.word(at + field.size, word) };
+  }
+
+  linkOf(index: number): number {
+    const link = this.u32(index, this.encoding.layout.section.link);
+    if (link < this.count) return link;
+    throw this.object.fault(0, `the symbol table links to section ${link}, which does not exist`);
+  }
+
+  hasFlag(index: number, flags: number): boolean {
+    const { layout, order } = this.encoding;
+    const lowHalf = layout.section.flags + (order === 'big' ? layout.word - 4 : 0);
+    return index < this.count && (this.u32(index, lowHalf) & flags) !== 0;
+  }
+
+  /** They are plain data that is never loaded. Without such a section, the names need not be read. */
+  ltoTables(): { offset: number; size: number }[] {
+    const candidates: number[] = [];
+    for (let index = 0; index < this.count; index++) if (this.mayBeLto(index)) candidates.push(index);
+    if (candidates.length === 0 || this.namesIndex === SHN_UNDEF || this.namesIndex >= this.count) return [];
+    const { offset, size } = this.extentOf(this.namesIndex);
+    const names = this.object.part(offset, size, 'the section names');
+    const isLto = (index: number): boolean => {
+      const at = Math.min(size, this.u32(index, SECTION_NAME));
+      return isLtoSymbolTable(names.text(at, Math.min(LTO_NAME_BYTES, size - at), 'a section name'), 0);
+    };
+    return candidates.filter(isLto).map((index) => this.extentOf(index));
+  }
+
+  private mayBeLto(index: number): boolean {
+    return this.u32(index, SECTION_TYPE) === SHT_PROGBITS && !this.hasFlag(index, SHF_ALLOC | SHF_GROUP | SHF_STRINGS);
+  }
+
+  private u32(index: number, field: number): number {
+    return this.table.u32(index * this.encoding.layout.section.bytes + field);
+  }
 }
 
-function readSymbols(object: View, { layout, order }: Encoding, sections: Section[], table: Section): Definition[] {
-  const strings = sections[table.link];
-  if (!strings) throw object.fault(0, `the symbol table links to section ${table.link}, which does not exist`);
-  const names = object.strings(strings.offset, strings.size, 'the symbol names');
-  const symbols = object.words(table.offset, table.size, order, 'the symbol table');
+function readSymbols(sections: Sections, onlyStrong: boolean): Definition[] {
+  const { object, encoding } = sections;
+  const field = encoding.layout.symbol;
+  const index = sections.find(SHT_SYMTAB);
+  if (index < 0) return [];
+  const [table, strings] = [sections.extentOf(index), sections.extentOf(sections.linkOf(index))];
+  const names = object.names(strings.offset, strings.size, 'the symbol names');
+  const symbols = object.words(table.offset, table.size, encoding.order, 'the symbol table');
   const definitions: Definition[] = [];
-  for (let at = 0; at + layout.symbol.bytes <= table.size; at += layout.symbol.bytes) {
-    const binding = symbols.u8(at + layout.symbol.info) >> 4;
-    const section = symbols.u16(at + layout.symbol.section);
+  for (let at = 0; at + field.bytes <= table.size; at += field.bytes) {
+    const binding = symbols.u8(at + field.info) >> 4;
+    const section = symbols.u16(at + field.section);
     if (section === SHN_UNDEF) continue;
     if (binding !== STB_GLOBAL && binding !== STB_WEAK && binding !== STB_GNU_UNIQUE) continue;
-    const mergeable = section === SHN_COMMON || ((sections[section]?.flags ?? 0) & SHF_GROUP) !== 0;
+    const strong = binding === STB_GLOBAL && section !== SHN_COMMON && !sections.hasFlag(section, SHF_GROUP);
+    if (onlyStrong && !strong) continue;
     const name = names.at(symbols.u32(at));
-    const strong = binding === STB_GLOBAL && !mergeable;
     definitions.push(ARM_GROUP.test(name) ? { name, strong: false, listing: 'optional' } : { name, strong });
   }
   return definitions;

@@ -32,8 +32,11 @@ export interface ObjectFormat {
   /** `head` is the first HEAD_BYTES of the file, padded with zeros. A two-byte magic is no proof by itself. */
   matches(head: Buffer, file: View): boolean;
   traits(object: View): Traits;
-  /** Defined global symbols in the object's own order: weak, common, hidden and unique ones too. */
-  definitions(object: View): Definition[];
+  /**
+   * Defined global symbols in the object's own order: weak, common, hidden and unique ones too. With
+   * `onlyStrong`, a reader may spare itself the others.
+   */
+  definitions(object: View, onlyStrong?: boolean): Definition[];
 }
 
 export const HEAD_BYTES = 32;

@@ -14,12 +14,14 @@ export interface Unreadable {
 /** What a file's own bytes say about its symbols. */
 export type Reading = { kind: 'object'; definitions: Definition[] } | Unreadable | { kind: 'unknown' };
 
-export function readObject(data: Extent): Reading {
+export function readObject(data: Extent, { onlyStrong = false } = {}): Reading {
   const format = objectFormatOf(data);
   if (!format) return { kind: 'unknown' };
   try {
     // A name that is empty or holds a NUL would shift every name after it in the index.
-    const definitions = format.definitions(new View(data)).filter(({ name }) => name !== '' && !name.includes('\0'));
+    const definitions = format
+      .definitions(new View(data), onlyStrong)
+      .filter(({ name }) => name !== '' && !name.includes('\0'));
     return { kind: 'object', definitions };
   } catch (error) {
     if (error instanceof OpaqueObject) return { kind: 'opaque', format: format.name, reason: error.reason };

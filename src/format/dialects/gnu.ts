@@ -87,7 +87,10 @@ export function withSystemVIndex(body: Plan, nameTable: ByteString, options: Wri
     const word = fitsNarrowIndex(body.placements, bodyAt(4), options.wideOffset) ? 4 : 8;
     const words = encodeOffsets(offsets, word, bodyAt(word));
     plan.text(encodeHeader(INDEX_NAME[word], ZERO_ATTRIBUTES, sizeWith(word)));
-    plan.bytes(words).text(strings.padEnd(sizeWith(word) - words.length, '\0'));
+    plan
+      .bytes(words)
+      .text(strings)
+      .text('\0'.repeat(sizeWith(word) - words.length - strings.length));
   }
   return plan.text(nameTable).append(body);
 }

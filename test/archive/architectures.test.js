@@ -1,0 +1,44 @@
+import fs from 'node:fs';
+import { openArchive } from 'mount-ar';
+import { testEachDriver, testWith } from '../support/needs.js';
+import { readFixture, Workspace } from '../support/workspace.js';
+
+const NEEDS = ['clang-19', 'llvm-lipo-19'];
+
+/** `target` is an fs whose `root` shows universal.a, and `save` brings lib.a up to date. */
+function changeArchitectures(t, ws, target, root, save) {
+  const architectures = () => {
+    save();
+    return openArchive(ws.path('lib.a')).fs.readdirSync('/').sort();
+  };
+  const refuses = (code, change) => t.throws(() => [change(), save()], { code });
+  ws.compile('new.o', 'int fresh;', 'clang-19 -target x86_64-apple-macos11');
+
+  target.mkdirSync(`${root}/x86_64`);
+  t.deepEqual(architectures(), ['arm64', 'i386', 'x86_64']);
+  target.writeFileSync(`${root}/x86_64/new.o`, ws.read('new.o'));
+  target.rmSync(`${root}/i386`, { recursive: true });
+  t.deepEqual(architectures(), ['arm64', 'x86_64']);
+  t.is(ws.sh('llvm-lipo-19 -archs lib.a; llvm-lipo-19 -thin x86_64 lib.a -output slice.a'), 'arm64 x86_64');
+  t.deepEqual(ws.index('slice.a'), ['_fresh in new.o']);
+
+  const good = ws.read('lib.a');
+  refuses('ENOTSUP', () => target.writeFileSync(`${root}/arm64/elf.o`, readFixture('objects/elf64-little.o')));
+  target.rmSync(`${root}/arm64/elf.o`, { force: true });
+  refuses('ENOTSUP', () => target.renameSync(`${root}/x86_64/new.o`, `${root}/arm64/new.o`));
+  t.deepEqual(ws.read('lib.a'), good);
+}
+
+testWith(...NEEDS)('folders add and remove architectures in memory, and hold only their own objects', (t) => {
+  const ws = new Workspace(t).library('universal.a');
+  const lib = openArchive(ws.read('lib.a'), { onWarning() {} });
+  changeArchitectures(t, ws, lib.fs, '', () => ws.write('lib.a', lib.toBuffer()));
+  for (const name of lib.fs.readdirSync('/')) lib.fs.rmSync(`/${name}`, { recursive: true });
+  t.throws(() => lib.toBuffer(), { code: 'EPERM', message: /at least one architecture/ });
+});
+
+testEachDriver('folders add and remove architectures in a mount', NEEDS, (t, driver) => {
+  const ws = new Workspace(t, { driver }).library('universal.a');
+  ws.mount();
+  changeArchitectures(t, ws, fs, ws.path('mnt'), () => {});
+});
