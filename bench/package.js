@@ -1,6 +1,18 @@
 // Debian's git, edited in place and by unpacking and rebuilding it.
 import { resolve } from 'node:path';
-import { atLeast, expectSame, has, medians, mountAr, printTable, sh, time } from './harness.js';
+import {
+  atLeast,
+  atMost,
+  expectSame,
+  has,
+  medians,
+  mountAr,
+  mounted,
+  printTable,
+  sh,
+  time,
+  watched,
+} from './harness.js';
 
 const ROUNDS = 3;
 const EDITS = {
@@ -41,4 +53,24 @@ export function deb() {
     atLeast("edit a package's control file", peer[0] / mount[0], 6, 'x faster than dpkg-deb'),
     atLeast("edit a package's data", peer[1] / mount[1], 1, 'x faster than dpkg-deb'),
   ];
+}
+
+/** The server's peak memory, after it has unpacked a package and saved a data edit. */
+export function debMemory() {
+  if (!has('dpkg-deb')) return [];
+  const peakFor = (mebibytes) => {
+    sh(`rm -rf raw; mkdir -p raw/DEBIAN; head -c ${mebibytes}M /dev/urandom > raw/large; touch raw/DEBIAN/md5sums
+      printf 'Package: p\\nVersion: 1\\nArchitecture: all\\n' > raw/DEBIAN/control
+      dpkg-deb -Zzstd -b raw large.deb >/dev/null 2>&1; rm -r raw`);
+    const mount = watched('large.deb', '--package');
+    return mounted(mount, () => {
+      sh('touch mnt/new; for i in $(seq 3000); do [ -s mnt/DEBIAN/md5sums ] && exit; sleep 0.1; done; exit 1');
+      return [mount.peakMiB()];
+    });
+  };
+  const results = { '256 MiB': peakFor(256), '1 GiB': peakFor(1024) };
+  sh('rm large.deb');
+  printTable('A package of', ['peak memory (MiB)'], results);
+  const [[small], [large]] = Object.values(results);
+  return [atMost('memory for a package four times as large', large / small, 1.25, 'x')];
 }

@@ -9,6 +9,7 @@ import { type Member, newMember } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
 import { batched, type Chunks } from './chunks.js';
 import { type Codec, encode, GZIP } from './compression/codecs.js';
+import { diedOfWatching } from './compression/xz-progress.js';
 import { updateBooks } from './dpkg/books.js';
 import { hashedChunksOf } from './dpkg/md5sums.js';
 import { isReadByUs, type Texts } from './dpkg/rules.js';
@@ -16,7 +17,7 @@ import { inMiB, overLimit, PACKAGE_LIMITS } from './limits.js';
 import { checkDepth } from './listing.js';
 import { attributesOf, Package } from './package.js';
 import { type Revised, Revision } from './revision.js';
-import { BLOCK, TYPE } from './tar/header.js';
+import { BLOCK, paddingAfter, type TarHeader, TYPE } from './tar/header.js';
 import { writeTar } from './tar/writer.js';
 import type { TarMember } from './tar-member.js';
 import { type Held, isInControl, type Refreshed } from './tree.js';
@@ -133,21 +134,10 @@ async function rewrite(
   const { warn, deterministic } = old.options;
   const { member, role } = tar;
   const entries = [...revision.entries.values()].filter(({ isImplied }) => !isImplied);
-  const total = entries.reduce((sum, { header }) => sum + BLOCK + header.size, 0);
-  const records = function* () {
-    let done = 0;
-    const dataOf = function* (entry: Revised): Generator<Buffer> {
-      done += BLOCK;
-      for (const chunk of entry.header.type === TYPE.file ? hashedChunksOf(entry) : []) {
-        yield chunk;
-        done += chunk.length;
-        progress?.(done, total);
-      }
-    };
-    for (const entry of entries) yield { header: entry.header, data: dataOf(entry) };
-  };
+  const total = entries.reduce((sum, { header }) => sum + BLOCK + header.size + paddingAfter(header.size), 0);
+  const advance = progress && ((done: number): void => progress(Math.min(done, total), total));
   const write = async (codec: Codec): Promise<Member> => {
-    const data = await keep(encode(codec, batched(writeTar(records()))));
+    const data = await keep(encode(codec, batched(writeTar(recordsOf(entries))), advance));
     const name = `${role}.tar${codec.suffix}`;
     old.archive.rules.checkSize(name, data.size);
     const mtime = deterministic ? member.mtime : Math.floor(Date.now() / 1000);
@@ -160,10 +150,16 @@ async function rewrite(
   try {
     return await write(tar.codec);
   } catch (error) {
+    if (progress && diedOfWatching(error)) return rewrite(old, tar, revision, { keep });
     if (codeOf(error) !== 'ERR_NO_PROGRAM') throw error;
     warn(`${reasonOf(error)}, so ${member.name} is stored as ${role}.tar${GZIP.suffix}`);
     return write(GZIP);
   }
+}
+
+function* recordsOf(entries: readonly Revised[]): Generator<{ header: TarHeader; data: Iterable<Buffer> }> {
+  for (const entry of entries)
+    yield { header: entry.header, data: entry.header.type === TYPE.file ? hashedChunksOf(entry) : [] };
 }
 
 function planOver(old: Package, control: Member, data: Member): Plan {

@@ -88,6 +88,12 @@ test('the codec libraries load only when they are needed', (t) => {
   const loaded = () =>
     ws.sh('PATH=/nonexistent "$1" -e "$2" "$3"', process.execPath, script, fixture('../dist/src/package/index.cjs'));
   t.notRegex(loaded(), /xz-decompress|unbzip2|zstd/);
-  buildPackage(ws, 'xz');
-  t.deepEqual([...new Set(loaded().match(/xz-decompress|unbzip2|zstd/g))], ['xz-decompress']);
+  for (const [compression, library] of [
+    ['xz', 'xz-decompress'],
+    ['bzip2', 'unbzip2'],
+    ['zstd', 'zstd'],
+  ]) {
+    buildPackage(ws, compression);
+    t.deepEqual([...new Set(loaded().match(/xz-decompress|unbzip2|zstd/g))], [library]);
+  }
 });

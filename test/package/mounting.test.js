@@ -1,5 +1,9 @@
 // What only the folder face has: a server that saves again and again, and can be killed.
+import { execFileSync } from 'node:child_process';
 import { mount } from 'mount-ar/mount';
+import { gather } from '../../dist/src/package/chunks.js';
+import { codecFor, encode } from '../../dist/src/package/compression/codecs.js';
+import { seeded } from '../support/bytes.js';
 import { testWith } from '../support/needs.js';
 import { eventually, hasExited, Workspace } from '../support/workspace.js';
 import { buildPackage, CONTROL, contentsOf, INSTALL, TOOLS } from './support.js';
@@ -110,4 +114,25 @@ testWith(...TOOLS, 'root')('what the folder could not show of owners and modes i
   const { stderr } = ws.cli('--package', 'app.deb', '--', 'sh', '-c', script);
   t.regex(stderr, /belong to root:root.*'usr\/new'\n.*takes away setuid.*'usr\/bin\/suid'/);
   t.regex(contentsOf(ws).join('\n'), /-rwxr-x--- .*suid.*daemon\/daemon [^\n]*doc\/a\n.*root\/root [^\n]*usr\/new/s);
+});
+
+test('progress through xz is what it has compressed, not what it has taken in', async (t) => {
+  const chunks = Array.from({ length: 16 }, (_, i) => seeded(i).bytes(2 ** 18));
+  const reports = [];
+  // The input stays open until xz has answered, however fast the machine is.
+  const input = (async function* () {
+    yield* chunks;
+    await eventually(() => reports.length > 0, 60_000);
+  })();
+  const packed = await gather(encode(codecFor('.xz'), input, (done) => reports.push(done)));
+  t.true(reports.length > 0 && reports.every((done) => done >= 0 && done <= 2 ** 22), String(reports));
+  t.true(execFileSync('xz', ['-d'], { input: packed, maxBuffer: 2 ** 23 }).equals(Buffer.concat(chunks)));
+});
+
+test('an xz that is a script around the real one can save', (t) => {
+  const ws = buildPackage(new Workspace(t), 'xz');
+  ws.write('.bin/xz', `#!/bin/sh\n${ws.sh('command -v xz')} "$@" && sleep 1\n`);
+  ws.sh(`chmod +x .bin/xz; mount-ar --package app.deb -- sh -c 'seq 400000 > usr/new'`);
+  t.is(ws.names('app.deb')[2], 'data.tar.xz');
+  t.is(ws.sh(`${INSTALL}; tail -1 root/usr/new`), '400000');
 });

@@ -1,11 +1,15 @@
 // Each compression that dpkg knows. The system's program is faster, so it goes first, and a library stands in for it.
+import type { ChildProcess } from 'node:child_process';
 import { availableParallelism } from 'node:os';
 import type { Extent } from '../../bytes/source.js';
-import { ArchiveError, codeOf, reasonOf } from '../../errors.js';
+import { ArchiveError, codeOf } from '../../errors.js';
+import { isWindows } from '../../host.js';
+import { isError } from '../../values.js';
 import { type Chunks, chunksOf } from '../chunks.js';
 import { PACKAGE_LIMITS } from '../limits.js';
 import { decodeBzip2, decodeGzip, decodeXz, decodeZstd, encodeGzip, encodeZstd } from './libraries.js';
 import { type Command, throughProgram } from './program.js';
+import { watchXz } from './xz-progress.js';
 
 interface Way<Input> {
   program?: Command;
@@ -31,7 +35,7 @@ export const GZIP: Codec = {
   encoder: { library: encodeGzip },
 };
 
-/** The levels are dpkg-deb's. */
+/** The levels are dpkg-deb's, apart from xz's. */
 const CODECS: readonly Codec[] = [
   { name: 'none', suffix: '', decoder: { library: chunksOf }, encoder: { library: (input) => input } },
   GZIP,
@@ -82,19 +86,34 @@ export async function* decode({ name, decoder: { program, library } }: Codec, in
     }
     yield* library?.(input) ?? [];
   } catch (error) {
-    if (error instanceof ArchiveError && error.code !== 'EIO') throw error;
-    // zlib's errno is none of the system's.
-    const cause = codeOf(error)?.startsWith('Z_') ? (error as Error).message : reasonOf(error);
-    throw new ArchiveError('ERR_DAMAGED', `its ${name} compression is damaged or cut short (${cause})`);
+    // Of the libraries only zlib gives its errors a code. A program's is EIO.
+    if (!isError(error) || !/^(Z_.*|EIO|)$/.test(codeOf(error) ?? '')) throw error;
+    throw new ArchiveError('ERR_DAMAGED', `its ${name} compression is damaged or cut short (${error.message})`);
   }
 }
 
 /** Fails with ERR_NO_PROGRAM, before it takes any input, if nothing here can write it. */
-export async function* encode({ encoder: { program, library } }: Codec, input: Chunks): AsyncGenerator<Buffer> {
+export async function* encode(
+  codec: Codec,
+  input: Chunks,
+  advance: ((done: number) => void) | undefined,
+): AsyncGenerator<Buffer> {
+  const { program, library } = codec.encoder;
+  // Windows has no signals.
+  const asksXz = advance && codec.name === 'xz' && !isWindows;
+  let bytesFed = 0;
+  const counted = (async function* () {
+    for await (const chunk of input) {
+      yield chunk;
+      bytesFed += chunk.length;
+      if (!asksXz) advance?.(bytesFed);
+    }
+  })();
   try {
-    if (program) return yield* throughProgram(program, input);
+    const watch = asksXz ? (child: ChildProcess): void => watchXz(child, () => bytesFed, advance) : undefined;
+    if (program) return yield* throughProgram(program, counted, watch);
   } catch (error) {
     if (codeOf(error) !== 'ERR_NO_PROGRAM' || !library) throw error;
   }
-  yield* library?.(input) ?? [];
+  yield* library?.(counted) ?? [];
 }

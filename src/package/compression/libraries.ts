@@ -15,14 +15,16 @@ export async function* encodeGzip(input: Chunks): AsyncGenerator<Buffer> {
 
 /** The library decodes one stream at a time, so a second waits until this one is ended. */
 export async function* decodeXz(input: Extent): AsyncGenerator<Buffer> {
-  const [{ default: xz }, { ReadableStream }] = await Promise.all([import('xz-decompress'), import('node:stream/web')]);
+  const [loaded, { ReadableStream }] = await Promise.all([import('xz-decompress'), import('node:stream/web')]);
+  // It has a default export under `import`, and none under `require`.
+  const { XzReadableStream } = loaded.default ?? loaded;
   const chunks = chunksOf(input);
   const pull = (controller: ReadableStreamDefaultController<Uint8Array>): void => {
     const { done, value } = chunks.next();
     if (done) controller.close();
     else controller.enqueue(value);
   };
-  for await (const chunk of new xz.XzReadableStream(new ReadableStream({ pull }))) yield viewOf(chunk);
+  for await (const chunk of new XzReadableStream(new ReadableStream({ pull }))) yield viewOf(chunk);
 }
 
 export async function* decodeZstd(input: Extent): AsyncGenerator<Buffer> {

@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { dirname } from 'node:path';
 import { ArchiveError, codeOf, reasonOf } from '../../errors.js';
@@ -11,10 +11,18 @@ const SETTINGS = /^(XZ_OPT|XZ_DEFAULTS|ZSTD_\w+|BZIP2?)$/;
 const MAX_COMPLAINT = 500;
 
 /** Filters `input` through a program. Fails with ERR_NO_PROGRAM, before it takes any input, if that can't be run. */
-export async function* throughProgram([program, ...args]: Command, input: Chunks): AsyncGenerator<Buffer> {
+export async function* throughProgram(
+  [program, ...args]: Command,
+  input: Chunks,
+  onStart?: (child: ChildProcess) => void,
+): AsyncGenerator<Buffer> {
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !SETTINGS.test(name)));
   // Windows, and a PATH with `.`, look in the working directory, where a package may have put an `xz` of its own.
-  const child = spawn(program, args, { cwd: dirname(process.execPath), env, windowsHide: true });
+  const child = spawn(program, args, {
+    cwd: dirname(process.execPath),
+    env: { ...env, LC_ALL: 'C' },
+    windowsHide: true,
+  });
   await once(child, 'spawn').catch((error) => {
     throw new ArchiveError(
       'ERR_NO_PROGRAM',
@@ -22,9 +30,10 @@ export async function* throughProgram([program, ...args]: Command, input: Chunks
     );
   });
   const ended = once(child, 'close');
+  onStart?.(child);
   let complaint = '';
   child.stderr.on('data', (text) => {
-    complaint = (complaint + text).slice(0, MAX_COMPLAINT);
+    complaint = (complaint + text).slice(-MAX_COMPLAINT);
   });
   const fed = feed(child.stdin, input);
   try {
@@ -32,7 +41,8 @@ export async function* throughProgram([program, ...args]: Command, input: Chunks
     const [[status, signal], inputError] = await Promise.all([ended, fed]);
     if (inputError) throw inputError;
     if (signal) throw new ArchiveError('EINTR', `${program} was stopped by ${signal}`);
-    if (status !== 0) throw new ArchiveError('EIO', complaint.trim().split('\n')[0] || `${program} failed`);
+    const cause = complaint.split('\n').find((line) => line.startsWith(`${program}:`) || /error/i.test(line));
+    if (status !== 0) throw new ArchiveError('EIO', cause?.trim() ?? `${program} failed with status ${status}`);
   } finally {
     child.kill();
     await Promise.all([ended, fed]);
