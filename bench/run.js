@@ -4,10 +4,12 @@ import { cpuTicks, has } from './harness.js';
 import { edit, large } from './large.js';
 import { lazy } from './lazy.js';
 import { add, bulk, read, start } from './libc.js';
+import { merge } from './merge.js';
+import { deb, debMemory } from './package.js';
 import { rewrite, strip } from './rewrite.js';
 import { scale } from './scale.js';
 
-const BENCHMARKS = { read, add, bulk, rewrite, strip, start, large, edit, scale, lazy };
+const BENCHMARKS = { read, add, bulk, rewrite, strip, start, large, edit, scale, lazy, merge, deb, debMemory };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));

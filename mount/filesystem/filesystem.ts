@@ -5,12 +5,11 @@ import { refusal } from '../../src/archive/rules.js';
 import { type ByteString, quote } from '../../src/bytes/text.js';
 import type { Progress } from '../../src/disk/atomic-save.js';
 import { reasonOf } from '../../src/errors.js';
-import { PERMISSION_BITS } from '../../src/format/member.js';
 import { LIMITS } from '../../src/limits.js';
 import { OutsideChanges } from '../saving/outside-changes.js';
 import { Saver } from '../saving/saver.js';
 import { Store } from '../saving/store.js';
-import { describeFolders, listNames } from '../saving/wording.js';
+import { describeFolders, isUsualMode, listNames } from '../saving/wording.js';
 import { trueIdentity } from '../system/identity.js';
 import { Committer } from './committer.js';
 import { type Handle, Handles, isForWriting } from './contents/handles.js';
@@ -51,7 +50,9 @@ export class Filesystem {
     readonly path: string,
     readonly options: FilesystemOptions,
   ) {
-    const store = new Store(path, options, { keepsOriginal: true });
+    const store = new Store(path, options, (cause) =>
+      options.log(`${VIEW_NAME}/original no longer shows the archive as it was mounted: ${cause}`),
+    );
     const mtime = Math.max(0, Math.floor(store.file.stats.mtimeMs / 1000));
     const tree = new Tree({ ...trueIdentity(), mode: 0o755, mtime });
     tree.load(store.archive, path);
@@ -183,8 +184,7 @@ export class Filesystem {
    * Ends the mount's life, and returns a sentence for each edit that did not reach the archive. A file that is still
    * open was not finished, however the mount ended.
    */
-  finish(...given: (Progress | boolean | undefined)[]): string[] {
-    const progress = given.find((each) => typeof each === 'function');
+  finish(progress?: Progress): string[] {
     this.committer.keepScratch();
     try {
       this.save(progress);
@@ -198,7 +198,6 @@ export class Filesystem {
       const names = listNames(unseen.map(({ path }) => path));
       this.saver.noteLoss(`a program still had ${names} open, and anything that it stored into a mapping is lost`);
     }
-    if (given.length > 1) for (const warning of this.warnings()) this.options.log(warning);
     return this.saver.losses;
   }
 
@@ -208,8 +207,7 @@ export class Filesystem {
     const folders = this.tree.folders();
     const empty = folders.filter(({ isEmpty, path }) => isEmpty && !this.archive.architectures.includes(path));
     const altered = folders.filter(
-      ({ isEmpty, mode, uid, gid }) =>
-        !isEmpty && (uid !== usual.uid || gid !== usual.gid || !isUsualMode(mode & PERMISSION_BITS)),
+      ({ isEmpty, mode, uid, gid }) => !isEmpty && (uid !== usual.uid || gid !== usual.gid || !isUsualMode(mode)),
     );
     const paths = (some: Folder[]): ByteString[] => some.map(({ path }) => path);
     return [...this.saver.lastWarnings(), ...describeFolders(paths(empty), paths(altered))];
@@ -252,9 +250,4 @@ export class Filesystem {
 /** On ESTALE the kernel looks the path up again, and so finds the node's successor. */
 function requireCurrent(node: Inode): void {
   if (node.isStale) throw new Errno('ESTALE');
-}
-
-/** What `mkdir` gives under the common umasks. Folders come back as 755. */
-function isUsualMode(mode: number): boolean {
-  return mode === 0o755 || mode === 0o775;
 }

@@ -11,5 +11,3 @@ export interface Caller {
   uid: number;
   gid: number;
 }
-
-export type { Log, SavePolicy } from '../saving/options.js';

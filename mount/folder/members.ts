@@ -13,7 +13,7 @@ import type { SavingOptions } from '../saving/options.js';
 import { writeRescueFile } from '../saving/rescue.js';
 import { Saver } from '../saving/saver.js';
 import { Store } from '../saving/store.js';
-import { describeFolders, listNames } from '../saving/wording.js';
+import { describeFolders, isUsualMode, listNames } from '../saving/wording.js';
 import type { Contents, Found, Item } from './contents.js';
 
 type FoundFile = Extract<Found, { kind: 'file' }>;
@@ -129,11 +129,7 @@ export class Members implements Contents {
   shortfalls(found: readonly Found[]): string[] {
     const empty = new Set(this.emptyAmong(found));
     const altered = found.filter(
-      (each) =>
-        each.kind === 'folder' &&
-        each.path !== '' &&
-        !empty.has(each) &&
-        ![0o755, 0o775].includes(each.attributes.mode),
+      (each) => each.kind === 'folder' && each.path !== '' && !empty.has(each) && !isUsualMode(each.attributes.mode),
     );
     const inodes = new Set<string>();
     const linked = found.filter((each) => each.kind === 'file' && !addIfNew(inodes, each.inode));

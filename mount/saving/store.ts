@@ -34,13 +34,13 @@ export class Store {
   constructor(
     readonly path: string,
     private readonly options: SavingOptions,
-    { keepsOriginal = false } = {},
+    private readonly onOriginalLost: (cause: string) => void = () => {},
   ) {
     ({ file: this.file, archive: this.archive } = this.read(options.format));
     this.saved = this.archive.parsed.members;
     this.savedArchitectures = this.archive.architectures;
     this.clashes = new ClashLog(options.log);
-    if (keepsOriginal) this.first = { file: this.file };
+    this.first = { file: this.file };
   }
 
   get wasChangedByOthers(): boolean {
@@ -154,7 +154,7 @@ export class Store {
     // While it is among the retired, an open file may still read it.
     if (this.first && !this.retired.includes(this.first.file)) this.first.file.close();
     this.first = undefined;
-    this.options.log(`.ar/original no longer shows the archive as it was mounted: ${cause}`);
+    this.onOriginalLost(cause);
   }
 
   private closeUnused(): void {

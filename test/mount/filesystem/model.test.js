@@ -1,8 +1,9 @@
 // Random operations on a mount, on the memfs face and on a plain folder. All three must agree.
 import fs from 'node:fs';
 import { createArchive, openArchive } from 'mount-ar';
+import { askServerAt } from '../../../dist/mount/server/mountpoint.js';
 import { seeded } from '../../support/bytes.js';
-import { testEachDriver } from '../../support/needs.js';
+import { testEveryDriver } from '../../support/needs.js';
 import { errorCodeOf, readFixture, Workspace } from '../../support/workspace.js';
 
 const PATHS = ['a.o', 'b', 'a_name_that_is_long.o', 'é x', 'd', 'd/a.o', 'd/e', 'd/e/f', 'g', 'g/b'];
@@ -51,7 +52,7 @@ for (const [seed, format, options] of [
   [3, 'coff', 'sync'],
   [4, 'aix-big', 'async'],
 ]) {
-  testEachDriver(`a ${format} mount (-o ${options}), memfs and a plain folder agree`, [], (t, driver) => {
+  testEveryDriver(`a ${format} mount (-o ${options}), memfs and a plain folder agree`, [], async (t, driver) => {
     const ws = new Workspace(t, { driver });
     const random = seeded(seed + Number(process.env.MOUNT_AR_FUZZ_SEED ?? 0));
     const quiet = { onWarning() {} };
@@ -61,7 +62,7 @@ for (const [seed, format, options] of [
     ws.write('lib.a', lib.toBuffer());
     ws.sh('mkdir plain; install -m 644 /dev/null plain/keep');
     for (let session = 0; session < 4; session++) {
-      ws.mount(['-o', options]);
+      ws.mount(['-o', driver === 'folder' ? 'rw' : options]);
       for (let step = 0; step < 120; step++) {
         const { name, run, title } = randomOperation(random);
         const expected = errorCodeOf(() => run(fs, plain));
@@ -70,6 +71,8 @@ for (const [seed, format, options] of [
           expected,
           title,
         );
+        // A plain folder shows the order of the steps only if it is saved between them.
+        if (driver === 'folder' && expected === undefined) await askServerAt(mnt, 'save');
         const inMemory = errorCodeOf(() => run(lib.fs, ''));
         t.is(
           inMemory,
