@@ -1,21 +1,24 @@
 import { type ByteSource, type Extent, sameBytes } from '../bytes/source.js';
-import { type ByteString, compareBytes } from '../bytes/text.js';
+import type { ByteString } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
 import { type OpenFile, WIDE_OFFSET, type Writer } from '../format/dialect.js';
 import { emptyArchive, emptyUniversal, type Format, type Parsed, parseArchive } from '../format/dialects/table.js';
 import { type Attributes, DETERMINISTIC, fileModeOf, type Member, newMember } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
 import { listedSymbols } from '../format/symbol-table.js';
-import { cpuOf } from '../objects/architectures.js';
 import { traitsOf } from '../objects/formats.js';
+import { sameAttributes } from './changes.js';
 import { joinDuplicates, type Placed } from './duplicates.js';
 import { Indexer } from './indexer.js';
-import { DEBIAN_MARKER, debianFault, describeGoName, inDebianOrder, isPackage } from './packages.js';
+import { DEBIAN_MARKER, debianWarning, goNameWarning, inDebianOrder, isPackage } from './packages.js';
 import { assignPaths, type MemberPath } from './paths.js';
 import { isInOrder, type Place, Places } from './places.js';
 import { Rules, refusal } from './rules.js';
+import { compareSlices, emptySliceWarning, falseSliceWarning, slicesAmong } from './slices.js';
 import { holdsObjects } from './symbols.js';
 import { Warner, type WarningOptions } from './warner.js';
+
+export { sameArchitectures, sameMembers } from './changes.js';
 
 /** A file as both faces hand it over: where it is, and what it holds. */
 export interface Entry {
@@ -109,11 +112,8 @@ export class Archive {
 
   /** Tells a universal library which folders its root has now. Other archives ignore it. */
   setFolders(names: Iterable<ByteString>): void {
-    if (!this.parsed.architectures) return;
-    const architectures = [...names].filter(cpuOf).sort((a, b) => this.compareSlices(a, b));
-    if (architectures.length === 0)
-      throw new ArchiveError('EPERM', 'a universal library needs at least one architecture');
-    this.architectures = architectures;
+    const stored = this.parsed.architectures;
+    if (stored) this.architectures = slicesAmong(stored, names);
   }
 
   claim(path: MemberPath, from?: Place): Place {
@@ -133,7 +133,8 @@ export class Archive {
     if (!sameData || previous.architecture !== place.architecture) this.checkObject(place.path, member);
     const stored = this.parsed.members[this.places.storedIndexOf(place.path)];
     const twin = sameData ? previous : this.indexer.ancestorOf(member, stored);
-    if (this.rules.isGoPackage) this.warner.aboutFile(place.path, member.size, this.nameWarning(place));
+    if (this.rules.isGoPackage && !stored)
+      this.warner.aboutFile(place.path, member.size, goNameWarning(place.path, place.name));
     this.indexer.follow(member, place.path, twin, [stored, sameData ? undefined : previous]);
     return member;
   }
@@ -143,7 +144,9 @@ export class Archive {
     if (this.architectures.length > 0 || !isInOrder(files)) {
       files.sort(
         ({ place: a }, { place: b }) =>
-          this.compareSlices(a.architecture, b.architecture) || a.rank - b.rank || a.serial - b.serial,
+          compareSlices(this.parsed.architectures ?? [], a.architecture, b.architecture) ||
+          a.rank - b.rank ||
+          a.serial - b.serial,
       );
     }
     const isNew = ({ path }: Place): boolean => !this.places.wasStored(path);
@@ -165,9 +168,12 @@ export class Archive {
   /** What `warn` was told, or was spared, that still holds for these files. */
   warnings(entries: readonly Entry[]): string[] {
     const members = entries.map(({ member }) => member);
-    if (!this.staysUnindexed(members)) return this.indexer.warnings(members);
-    const warnings = [this.debianWarning(members), ...entries.map(({ place }) => this.nameWarning(place))];
-    return warnings.filter((warning) => warning !== undefined);
+    const named = entries.filter(({ place }) => this.rules.isGoPackage && !this.places.wasStored(place.path));
+    return [
+      this.overallWarning(members),
+      ...named.map(({ place }) => goNameWarning(place.path, place.name)),
+      ...(this.staysUnindexed(members) ? [] : this.indexer.warnings(members)),
+    ].filter((warning) => warning !== undefined);
   }
 
   /** Each member's entries as the written index would have them. */
@@ -178,7 +184,7 @@ export class Archive {
   /** Lays out an archive of these members, in this order, in this archive's dialect and style. */
   plan(members: readonly Member[], wideOffset = WIDE_OFFSET): Plan {
     this.rules.checkCount(members.length);
-    this.warner.aboutArchive(this.debianWarning(members));
+    this.warner.aboutArchive(this.overallWarning(members));
     const options = {
       isPackage: this.staysUnindexed(members),
       index: this.prepareIndex(members),
@@ -204,31 +210,16 @@ export class Archive {
     return !this.parsed.hasIndex && (this.wasPackage || isPackage(members));
   }
 
-  private debianWarning(members: readonly Member[]): string | undefined {
-    const isEdited = (): boolean =>
-      members.length !== this.entries.length || members.some((each, i) => each !== this.entries[i]?.member);
-    const fault = this.entries[0]?.member.name === DEBIAN_MARKER && isEdited() ? debianFault(members) : undefined;
-    return fault && `dpkg will not read this package: ${fault}`;
-  }
-
-  private nameWarning({ path, name }: Place): string | undefined {
-    if (!this.rules.isGoPackage || String(path) === name || this.places.wasStored(path)) return undefined;
-    return describeGoName(path, name);
+  private overallWarning(members: readonly Member[]): string | undefined {
+    const { members: stored, architectures } = this.parsed;
+    if (architectures) return emptySliceWarning(this.architectures, members);
+    return this.format === 'darwin' ? falseSliceWarning(stored, members) : debianWarning(stored, members);
   }
 
   /** No member is left out, even if `setFolders` has yet to hear of its folder. */
   private slicesFor(members: readonly Member[]): ByteString[] {
-    if (!this.parsed.architectures) return [];
-    const slices = new Set([...this.architectures, ...members.map(({ architecture }) => architecture)]);
-    return [...slices].sort((a, b) => this.compareSlices(a, b));
-  }
-
-  /** Slices keep their stored order, and new ones follow by name. */
-  private compareSlices(a: ByteString, b: ByteString): number {
-    if (a === b) return 0;
-    const stored = this.parsed.architectures ?? [];
-    const rank = (name: ByteString): number => (stored.includes(name) ? stored.indexOf(name) : stored.length);
-    return rank(a) - rank(b) || compareBytes(a, b);
+    const stored = this.parsed.architectures;
+    return stored ? slicesAmong(stored, [...this.architectures, ...members.map((each) => each.architecture)]) : [];
   }
 
   /** Comparing costs a read of both, so it is only done where the answer matters. */
@@ -252,21 +243,4 @@ export class Archive {
 
 function readOnlyError(reason: string): ArchiveError {
   return new ArchiveError('EROFS', `read-only: ${reason}`);
-}
-
-function sameAttributes(a: Attributes, b: Attributes): boolean {
-  return a.mtime === b.mtime && a.uid === b.uid && a.gid === b.gid && fileModeOf(a) === fileModeOf(b);
-}
-
-/** Whether two lists would make the same archive. */
-export function sameMembers(before: readonly Member[], after: readonly Member[]): boolean {
-  const pairs = (alike: (a: Member, b: Member) => boolean): boolean =>
-    after.every((member, i) => member === before[i] || alike(member, before[i] as Member));
-  const sameHeader = (a: Member, b: Member): boolean =>
-    a.name === b.name && a.architecture === b.architecture && a.size === b.size && sameAttributes(a, b);
-  return before.length === after.length && pairs(sameHeader) && pairs(sameBytes);
-}
-
-export function sameArchitectures(before: readonly ByteString[], after: readonly ByteString[]): boolean {
-  return before.join() === after.join();
 }

@@ -7,6 +7,7 @@ import type { Definition } from '../objects/object-format.js';
 import { type Reading, readObject } from '../objects/reading.js';
 import type { Archive } from './archive.js';
 import { isPackage, looksLikeDebian, storedDebianFault } from './packages.js';
+import { emptySliceWarning } from './slices.js';
 import { isLinkable, namesToList } from './symbols.js';
 import { describeUnreadable, isText, Neighbours } from './unindexed.js';
 
@@ -48,7 +49,7 @@ class Examination {
     private readonly archive: Archive,
     private readonly members: readonly Member[],
   ) {
-    this.hasEntries = archive.parsed.hasIndex && !archive.parsed.indexFault;
+    this.hasEntries = archive.parsed.hasIndex && !archive.parsed.indexFault && !archive.parsed.isIndexUnread;
     this.readings = members.map((member) => readObject(member));
     members.forEach(({ symbols = NO_SYMBOLS, architecture }, i) => {
       const reading = this.readings[i];
@@ -58,7 +59,7 @@ class Examination {
   }
 
   findings(): Findings {
-    const { archive, members, problems, unchecked } = this;
+    const { archive, members, problems } = this;
     const { hasIndex, indexFault, writer } = archive.parsed;
     const isDebian = looksLikeDebian(members);
     const isUnindexable = isDebian || (!hasIndex && isPackage(members));
@@ -69,8 +70,11 @@ class Examination {
     if (lacksIndex) this.report('it holds objects but has no index');
     const fault = isDebian && storedDebianFault(members);
     if (fault) this.report(`dpkg would not read it: ${fault}`, false);
+    const emptySlice = emptySliceWarning(archive.architectures, members);
+    if (emptySlice) this.report(emptySlice, false);
     this.checkEnding(isDebian);
 
+    const unchecked = archive.parsed.isIndexUnread ? archive.entries.map(({ place }) => place.path) : this.unchecked;
     const [unreadable] = indexFault || lacksIndex ? unchecked : [];
     let obstacle =
       unreadable && `a new index would lack ${quote(unreadable)}, which only its vendor's archiver can read`;
@@ -83,17 +87,11 @@ class Examination {
     const path = this.archive.entries[i]?.place.path ?? member.name;
     const reading = this.readings[i] as Reading;
     const { symbols = NO_SYMBOLS } = member;
-    if (reading.kind === 'object' && !this.isIndexUnread(member))
-      return this.compare(path, member, reading.definitions);
+    if (reading.kind === 'object') return this.compare(path, member, reading.definitions);
     if (member.size === 0 && symbols.length > 0) return this.compare(path, member, []);
     if (reading.kind === 'damaged') this.report(describeUnreadable(path, reading), false);
     else if (reading.kind !== 'unknown' || symbols.length > 0 || this.seemsObject(member)) this.unchecked.push(path);
     return { ...member, symbols };
-  }
-
-  /** ECOFF has a kind of index that we pass over. */
-  private isIndexUnread({ symbols }: Member): boolean {
-    return this.hasEntries && !symbols && 'readOnly' in this.archive.parsed.writer;
   }
 
   private seemsObject(member: Member): boolean {

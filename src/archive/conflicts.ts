@@ -1,4 +1,5 @@
 // What would make the linker refuse a merged library.
+import { BufferSource, bytesOf, wholeOf } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
 import type { Member } from '../format/member.js';
 import { traitsOf } from '../objects/formats.js';
@@ -10,40 +11,49 @@ export type Origins = Map<Member, { readonly label: string }>;
 
 /** Every import library has this one, and a linker takes the first. */
 const SHARED_BY_IMPORTS = '__NULL_IMPORT_DESCRIPTOR';
+/** One read into reused memory costs less than a read and a new buffer for each of an object's tables. */
+const SCRATCH_BYTES = 2 * 2 ** 20;
 
 function describe(member: Member, origins: Origins): string {
   const slice = member.architecture === '' ? '' : ` (${member.architecture})`;
   return `${quote(member.name)} of ${origins.get(member)?.label}${slice}`;
 }
 
-/** One warning, with the first object for each machine, if there are several. */
-export function describeMachines(origins: Origins): string[] {
-  const machines = groupBy(origins.keys(), (member) => traitsOf(member)?.machine);
-  machines.delete(undefined);
-  const examples = [...machines].map(([machine, [first]]) => `${describe(first as Member, origins)} is ${machine}`);
-  return machines.size > 1 ? [`the objects are for different machines: ${examples.join(', ')}`] : [];
-}
-
-/** A warning for each symbol that members of different inputs define strongly. */
-export function describeClashes(origins: Origins, hasTwoTables: boolean): string[] {
-  // A linker sees one architecture at a time.
-  const targets = groupBy(origins.keys(), ({ architecture, is64 }) => (hasTwoTables ? is64 : architecture));
-  return [...targets.values()].flatMap((members) =>
-    [...rivalDefiners(members)]
+/** The warnings for objects of different machines, and for each symbol that different inputs define strongly. */
+export function describeConflicts(origins: Origins, isAix: boolean): string[] {
+  // A linker sees one slice at a time, and one of the two tables that AIX has for 32-bit and 64-bit objects.
+  const targets = groupBy(origins.keys(), ({ architecture, is64 }) => (isAix ? is64 : architecture));
+  return [...targets.values()].flatMap((members) => {
+    const { machines, rivals } = survey(members);
+    const examples = [...machines].map(([machine, member]) => `${describe(member, origins)} is ${machine}`);
+    const clashes = [...rivals]
       .filter(([, definers]) => new Set(definers.map((member) => origins.get(member))).size > 1)
       .map(([name, definers]) => {
         const places = definers.map((member) => describe(member, origins));
         return `${quote(name)} is defined by ${places.join(' and by ')}`;
-      }),
-  );
+      });
+    return machines.size > 1 ? [`the objects are for different machines: ${examples.join(', ')}`, ...clashes] : clashes;
+  });
 }
 
-/** The symbols that several members define strongly. No index says which are strong, so the objects are read. */
-function rivalDefiners(members: readonly Member[]): Map<ByteString, Member[]> {
+interface Survey {
+  /** The first object for each machine. */
+  machines: Map<string, Member>;
+  /** The symbols that several members define strongly. */
+  rivals: Map<ByteString, Member[]>;
+}
+
+/** No index says which symbols are strong, so every object is read. */
+function survey(members: readonly Member[]): Survey {
+  const { machines, rivals }: Survey = { machines: new Map(), rivals: new Map() };
   const firstDefiners = new Map<ByteString, Member>();
-  const rivals = new Map<ByteString, Member[]>();
-  for (const member of members.filter(({ symbols }) => symbols?.length)) {
-    const reading = readObject(member, { onlyStrong: true });
+  const scratch = Buffer.allocUnsafe(SCRATCH_BYTES);
+  for (const member of members) {
+    const fits = member.size <= scratch.length;
+    const data = fits ? wholeOf(new BufferSource(bytesOf(member, scratch.subarray(0, member.size)))) : member;
+    const machine = member.architecture === '' ? traitsOf(data)?.machine : undefined;
+    if (machine && !machines.has(machine)) machines.set(machine, member);
+    const reading = readObject(data, { onlyStrong: true });
     for (const { name, strong } of reading.kind === 'object' ? reading.definitions : []) {
       if (!strong || name === SHARED_BY_IMPORTS) continue;
       const first = firstDefiners.get(name);
@@ -52,5 +62,5 @@ function rivalDefiners(members: readonly Member[]): Map<ByteString, Member[]> {
       else rivals.set(name, [first, member]);
     }
   }
-  return rivals;
+  return { machines, rivals };
 }

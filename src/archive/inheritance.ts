@@ -30,6 +30,7 @@ export class Inheritance {
 
   /** Call before a save of `members`: the bytes of those that it drops may be gone afterwards. */
   keepOnly(members: readonly Member[]): void {
+    if (this.present.length === 0) return;
     const kept = new Set(members);
     const dropped = this.present.filter((member) => !kept.has(member));
     if (dropped.length === 0) return;

@@ -32,8 +32,10 @@ export function planReindex(archive: Archive, warn: Warn): Plan | undefined {
 export function planConversion(archive: Archive, members: readonly Member[], format: string, warn: Warn): Plan {
   const target = Archive.create(format, { warn });
   const { mended, unchecked } = examine(archive, members);
-  const [first] = archive.parsed.hasIndex && !archive.parsed.indexFault ? [] : unchecked;
-  if (first) warn(`can't read the symbols of ${quote(first)}, so the index will lack them`);
+  const { hasIndex, indexFault, isIndexUnread } = archive.parsed;
+  if ((!hasIndex || indexFault || isIndexUnread) && unchecked.length > 0) {
+    warn('it has no index that we can use; only the objects that we can read get entries');
+  }
   if (archive.architectures.length < 2) return target.plan(mended.map((each) => transfer(each, archive, target, warn)));
   if (target.format === archive.format) return archive.plan(mended);
   throw new ArchiveError(

@@ -10,8 +10,8 @@ import { cpuOf, isNamed, suitsSlice } from '../objects/architectures.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
 import { readObject } from '../objects/reading.js';
 import { Archive } from './archive.js';
-import { describeClashes, describeMachines, type Origins } from './conflicts.js';
-import { describeGoName, GO_MARKER, goName } from './packages.js';
+import { describeConflicts, type Origins } from './conflicts.js';
+import { GO_MARKER, goName, goNameWarning } from './packages.js';
 import { refusal } from './rules.js';
 import type { Warn } from './symbols.js';
 import { transfer } from './transfer.js';
@@ -49,10 +49,7 @@ export function planMerge(inputs: readonly MergeInput[], options: MergeOptions):
   const members = [...origins.keys()];
   if (members[0]?.name === GO_MARKER) cutNames(members, options.warn);
   if (options.sort) members.sort((a, b) => compareBytes(a.name, b.name) || compareData(a, b));
-  // AIX keeps 32-bit and 64-bit objects in one library, and a universal library has sorted its own.
-  const mayMix = target.format === 'aix-big' || target.architectures.length > 0;
-  for (const warning of mayMix ? [] : describeMachines(origins)) options.warn(warning);
-  for (const warning of describeClashes(origins, target.format === 'aix-big')) options.warn(warning);
+  for (const warning of describeConflicts(origins, target.format === 'aix-big')) options.warn(warning);
   return target.plan(members);
 }
 
@@ -66,11 +63,11 @@ function slicesOf({ archive, members }: MergeInput): ByteString[] {
 }
 
 function createTarget(inputs: readonly MergeInput[], architectures: ByteString[], options: MergeOptions): Archive {
-  const { deterministic, format } = options;
+  const { deterministic, format, warn } = options;
   const plain = Archive.create(format ?? defaultFormat(inputs), { deterministic });
   if (architectures.length < 2) return plain;
   if (format === undefined || plain.format === 'darwin')
-    return Archive.createUniversal(architectures, { deterministic });
+    return Archive.createUniversal(architectures, { deterministic, warn });
   throw new ArchiveError('ENOTSUP', `${plain.format} archives can't keep ${architectures.join(' and ')} apart`);
 }
 
@@ -86,8 +83,8 @@ function defaultFormat(inputs: readonly MergeInput[]): string {
 function take(input: MergeInput, slices: readonly ByteString[], target: Archive, options: MergeOptions): Member[] {
   const { archive, label } = input;
   const warn: Warn = (message) => options.warn(`${label}: ${message}`);
-  const fault = archive?.parsed.indexFault;
-  if (fault) warn(`its index is damaged (${fault}), so the entries are read from its objects`);
+  const fault = archive?.parsed.indexFault ?? (archive?.parsed.isIndexUnread && 'it is of a kind that we do not know');
+  if (fault) warn(`can't use its index (${fault}); only the objects that we can read get entries`);
   // Which definer Microsoft's index names depends on the order, and so may the order of a member's entries.
   const isComplete = !fault && !options.sort && archive?.format !== 'coff';
   return input.members.map((stored, i) => {
@@ -123,7 +120,8 @@ function completeEntries(member: Member, warn: Warn): void {
 function cutNames(members: readonly Member[], warn: Warn): void {
   for (const member of members) {
     const name = goName(member.name);
-    if (name !== member.name) warn(describeGoName(member.name, name));
+    const warning = goNameWarning(member.name, name);
+    if (warning) warn(warning);
     Object.assign(member, { name });
   }
 }

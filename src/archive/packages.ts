@@ -25,7 +25,8 @@ export function goName(name: StoredName): StoredName {
   return name.slice(0, NAME_BYTES).replace(/[ /]/g, '_') as StoredName;
 }
 
-export function describeGoName(wanted: ByteString, name: StoredName): string {
+export function goNameWarning(wanted: ByteString, name: ByteString): string | undefined {
+  if (wanted === name) return undefined;
   return `${quote(wanted)} is stored as ${quote(name)}: Go's tools know only plain names of up to 16 bytes`;
 }
 
@@ -53,7 +54,7 @@ export function looksLikeDebian(members: readonly Member[]): boolean {
 }
 
 /** Why dpkg would not get through these members, if it would not. What the tars hold is not looked at. */
-export function debianFault(members: readonly Member[]): string | undefined {
+function debianFault(members: readonly Member[]): string | undefined {
   let at = 0;
   for (const { title, pattern } of DEBIAN_PARTS) {
     while (at > 0 && SKIPPED_BY_DPKG.test(members[at]?.name ?? '')) at++;
@@ -88,4 +89,12 @@ export function storedDebianFault(members: readonly Member[]): string | undefine
   const unread = members.findIndex(({ name }) => DEBIAN_PARTS[2].pattern.test(name)) + 1;
   const prefixed = members.slice(0, unread).find(({ header }) => header.length !== HEADER_BYTES);
   return debianFault(members) ?? (prefixed && `the name of ${quote(prefixed.name)} is not in its header`);
+}
+
+/** For an edit of a .deb that leaves something other than one. */
+export function debianWarning(stored: readonly Member[], members: readonly Member[]): string | undefined {
+  if (stored[0]?.name !== DEBIAN_MARKER) return undefined;
+  const isEdited = members.length !== stored.length || members.some((member, i) => member !== stored[i]);
+  const fault = isEdited ? debianFault(members) : undefined;
+  return fault && `dpkg will not read this package: ${fault}`;
 }

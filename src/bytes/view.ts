@@ -6,7 +6,7 @@ import { type ByteOrder, Words } from './words.js';
 
 /** Headers come in runs, so a small read fetches this much and the next few are free. */
 const WINDOW_BYTES = 32 * 1024;
-/** Headers that lie far apart share no window, so after a long jump a large one would be read for nothing. */
+/** Headers that lie far apart share no window, so at first and after a long jump only a little is read. */
 const FAR = { jumpBytes: WINDOW_BYTES / 4, windowBytes: 512 } as const;
 
 /**
@@ -90,7 +90,7 @@ export class View implements Extent, ByteSource {
 
   private load(at: number, length: number, what: string): Buffer {
     this.require(at, length, what);
-    const isFar = at - this.lastEnd > FAR.jumpBytes;
+    const isFar = !this.window || Math.abs(at - this.lastEnd) > FAR.jumpBytes;
     this.lastEnd = at + length;
     if (this.window && at >= this.windowStart && at + length <= this.windowStart + this.window.length) {
       return this.window;

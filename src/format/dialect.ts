@@ -32,6 +32,8 @@ export interface Contents {
   hasIndex: boolean;
   /** What is wrong with the index. Rebuilding it from the objects cures this. */
   indexFault?: string | undefined;
+  /** The index is of a kind that we pass over, so the members' entries are unknown. */
+  isIndexUnread?: boolean;
   /** The index names only the first member that defines a symbol. */
   firstDefinitionOnly?: boolean;
   /** Writes in the style that this archive was read in, or says why it can't be written. */

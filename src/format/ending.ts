@@ -7,8 +7,6 @@ import type { Member } from './member.js';
 const FILLER = /^[\0\n\r\t ]*$/;
 /** Room for a signature or a padded block. More is taken for damage. */
 const MAX_STRAY_BYTES = 2 ** 20;
-/** A name as only a header spells it, or any name with a date after it. */
-const HEADER_START = /^([^\0\n/]*\/\d* *$|[!-~]+ +$|[^\n]{16}[\d -]{1,12}($|[\d ]{1,12}))/;
 const HEADER_END = /\d[\d ]{9}`\n/;
 
 export interface Ending {
@@ -24,8 +22,15 @@ export function readEnding(view: View, at: number, members: readonly Member[]): 
   if (view.size - at > MAX_STRAY_BYTES) return undefined;
   const text: ByteString = view.text(at, view.size - at, 'the end');
   if (FILLER.test(text)) return { at, rest: 'filler' };
-  const isStump = HEADER_START.test(text) || HEADER_END.test(text) || expectsMore(members);
+  const isStump = startsLikeHeader(text) || HEADER_END.test(text) || expectsMore(members);
   return isStump ? undefined : { at, rest: 'stray bytes' };
+}
+
+/** A name as only a header spells it, or any name with numbers after it. */
+function startsLikeHeader(text: ByteString): boolean {
+  const [name, numbers] = [text.slice(0, 16), text.slice(16, 58)];
+  if (numbers === '') return /^([^\0\n]*\/\d* *|[!-~]+ +)$/.test(name);
+  return /^([^\0\n]*\/\d*|[^\0\n ]+) *$/.test(name) && /^[\d -]+$/.test(numbers);
 }
 
 function expectsMore(members: readonly Member[]): boolean {

@@ -1,5 +1,6 @@
 // What all indexes have in common, and the System V encoding that COFF and AIX use too: a big-endian count,
 // that many header offsets, then the names.
+import { type Extent, wholeOf } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
 import { View } from '../bytes/view.js';
 import { type WordSize, Words } from '../bytes/words.js';
@@ -8,6 +9,8 @@ import { LIMITS } from '../limits.js';
 import { addIfNew } from '../sets.js';
 import { headerOffsetOf, type Member, NO_SYMBOLS } from './member.js';
 import type { Placement } from './plan.js';
+
+const PIECE_BYTES = 64 * 1024;
 
 /** Index entries as two lists of one length, which is far smaller than an object for each. */
 export interface SymbolTable {
@@ -91,11 +94,33 @@ export function collectSymbols(placements: readonly Placement[]): SymbolTable {
 }
 
 export function joinNames(names: readonly ByteString[]): ByteString {
-  // Adding the last NUL afterwards would make V8 copy the whole table once more.
   const joined = names.concat('').join('\0');
+  checkTableSize(joined.length);
+  return joined;
+}
+
+/**
+ * The same bytes as `joinNames` gives, made piece by piece as they are written. The names of a large C++ library take
+ * tens of megabytes.
+ */
+export function lazyNames(names: readonly ByteString[]): Extent[] {
+  const pieces: Extent[] = [];
+  let total = 0;
+  for (let start = 0, end = 0; start < names.length; start = end) {
+    let size = 0;
+    while (end < names.length && size < PIECE_BYTES) size += (names[end++] as ByteString).length + 1;
+    const piece = names.slice(start, end);
+    const read = (target: Buffer, at: number): void => void target.write(joinNames(piece).slice(at), 'latin1');
+    pieces.push(wholeOf({ size, read }));
+    total += size;
+  }
+  checkTableSize(total);
+  return pieces;
+}
+
+function checkTableSize(bytes: number): void {
   // We never write a table that we would refuse to read.
-  if (joined.length <= LIMITS.tableBytes) return joined;
-  throw new ArchiveError('EFBIG', `a table would be over ${LIMITS.tableBytes} bytes`);
+  if (bytes > LIMITS.tableBytes) throw new ArchiveError('EFBIG', `a table would be over ${LIMITS.tableBytes} bytes`);
 }
 
 /** The count and the offsets, each moved by `shift`. The names go after them. */

@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import test from 'ava';
 import { openArchive } from 'mount-ar';
 import { testEachDriver, testWith } from '../support/needs.js';
 import { readFixture, Workspace } from '../support/workspace.js';
@@ -41,4 +42,16 @@ testEachDriver('folders add and remove architectures in a mount', NEEDS, (t, dri
   const ws = new Workspace(t, { driver }).library('universal.a');
   ws.mount();
   changeArchitectures(t, ws, fs, ws.path('mnt'), () => {});
+});
+
+test('an empty slice gets a warning, and so does an architecture in a plain library', (t) => {
+  const warnings = [];
+  const [universal, plain] = ['universal.a', 'darwin.a'].map((name) => {
+    const lib = openArchive(readFixture(`archives/${name}`), { onWarning: (text) => warnings.push(text) });
+    lib.fs.mkdirSync('/ppc');
+    return lib;
+  });
+  plain.fs.renameSync('/kinds.o', '/ppc/kinds.o');
+  for (const lib of [universal, plain]) lib.toBuffer();
+  t.regex(warnings.join(), /its ppc slice is empty.*'ppc\/kinds\.o' is in no slice/);
 });

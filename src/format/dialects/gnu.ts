@@ -13,7 +13,7 @@ import {
   collectSymbols,
   encodeOffsets,
   fitsNarrowIndex,
-  joinNames,
+  lazyNames,
   readSystemVTable,
 } from '../symbol-table.js';
 
@@ -29,7 +29,7 @@ export const gnu: Dialect = {
     // HP-UX calls its own kind of index `/` too. Its objects are none that we could index again.
     const foreign = index.indexFault !== undefined && !members.some(objectFormatOf) ? tables[0] : undefined;
     const table = unknown ?? foreign;
-    if (table) return { members, hasIndex: true, writer: cannotRebuild(table) };
+    if (table) return { members, hasIndex: true, isIndexUnread: table === tables[0], writer: cannotRebuild(table) };
     const bareNames = spellings.bare > 0 && spellings.slash === 0;
     const ending = records.hasNulEndings ? '\0' : GNU_NAMES.ending;
     return { members, ...index, writer: writer({ ...GNU_NAMES, bareNames, ending }) };
@@ -80,17 +80,17 @@ export function withSystemVIndex(body: Plan, nameTable: ByteString, options: Wri
   const plan = new Plan().text(MAGIC);
   if (options.index) {
     const { names, offsets } = collectSymbols(body.placements);
-    const strings = joinNames(names);
+    const pieces = lazyNames(names);
+    const namesBytes = pieces.reduce((sum, { size }) => sum + size, 0);
     const sizeWith = (word: WordSize): number =>
-      (names.length + 1) * word + strings.length + paddingFor(strings.length, word === 8 ? 8 : 2);
+      (names.length + 1) * word + namesBytes + paddingFor(namesBytes, word === 8 ? 8 : 2);
     const bodyAt = (word: WordSize): number => MAGIC.length + HEADER_BYTES + sizeWith(word) + nameTable.length;
     const word = fitsNarrowIndex(body.placements, bodyAt(4), options.wideOffset) ? 4 : 8;
     const words = encodeOffsets(offsets, word, bodyAt(word));
     plan.text(encodeHeader(INDEX_NAME[word], ZERO_ATTRIBUTES, sizeWith(word)));
-    plan
-      .bytes(words)
-      .text(strings)
-      .text('\0'.repeat(sizeWith(word) - words.length - strings.length));
+    plan.bytes(words);
+    for (const piece of pieces) plan.copy(piece);
+    plan.text('\0'.repeat(sizeWith(word) - words.length - namesBytes));
   }
   return plan.text(nameTable).append(body);
 }
