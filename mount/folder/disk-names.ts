@@ -12,11 +12,14 @@ const REFUSALS = new Set(['EINVAL', 'EILSEQ', 'ENAMETOOLONG', 'ENOENT']);
 /** Room for a number, even on eCryptfs, which has the shortest names. */
 const MAX_BYTES = { stem: 110, extension: 16 } as const;
 
-/** What Finder and Explorer leave in a folder, and what NFS and libfuse call a removed file that is still open. */
-const LITTER = /^(\.DS_Store|\._.*|Thumbs\.db|desktop\.ini|\.nfs[\da-f]{16,}|\.fuse_hidden[\da-f]{16})$/is;
-
+/** What Finder and Explorer leave in a folder. */
 export function isLitter(name: ByteString): boolean {
-  return LITTER.test(name);
+  return /^(\.DS_Store|\._.*|Thumbs\.db|desktop\.ini)$/is.test(name);
+}
+
+/** What NFS and libfuse call a file that is removed, but still open. */
+export function isRemoved(name: ByteString): boolean {
+  return /^\.(nfs|fuse_hidden)[\da-f]{16,}$/.test(name);
 }
 
 /** Calls `create` with `name`, or with the nearest name that the disk takes, and returns the one that worked. */

@@ -5,7 +5,7 @@ import type { ByteString } from '../../src/bytes/text.js';
 import { type Attributes, PERMISSION_BITS } from '../../src/format/member.js';
 import type { Found } from './contents.js';
 import { type DiskPath, type Listing, stampOf } from './disk.js';
-import { isLitter } from './disk-names.js';
+import { isLitter, isRemoved } from './disk-names.js';
 
 /** FAT's clock ticks every two seconds. Until a stamp is older than a tick, another edit may leave it as it is. */
 const COARSEST_TICK_MS = 2500;
@@ -34,9 +34,10 @@ export interface StoredLedger {
 }
 
 export class Ledger {
-  rows: Map<DiskPath, Row>;
+  readonly rows: Map<DiskPath, Row>;
   /** What each safe name stands for. It outlives the file, so that one made in its place gets the same name. */
   readonly storedNames: Map<DiskPath, ByteString>;
+  private byInode: Map<string, DiskPath> | undefined;
 
   constructor(stored?: StoredLedger) {
     this.rows = new Map(stored?.rows);
@@ -47,9 +48,28 @@ export class Ledger {
     return { rows: [...this.rows], storedNames: [...this.storedNames] };
   }
 
-  /** A member may have a name that would otherwise be litter. */
+  enter(path: DiskPath, row: Row): void {
+    this.rows.set(path, row);
+    this.byInode = undefined;
+  }
+
+  replaceRows(rows: ReadonlyMap<DiskPath, Row>): void {
+    this.rows.clear();
+    for (const [path, row] of rows) this.enter(path, row);
+  }
+
+  /** Where the file that is now at `path` was. */
+  originOf(path: DiskPath, stats: BigIntStats): DiskPath | undefined {
+    if (isSameInode(this.rows.get(path), stats)) return path;
+    this.byInode ??= new Map([...this.rows].map(([each, { inode }]) => [inode, each]));
+    const other = this.byInode.get(String(stats.ino));
+    return other !== undefined && isSameInode(this.rows.get(other), stats) ? other : undefined;
+  }
+
+  /** A member may have, or be given, a name that would otherwise be litter. */
   ignores(path: DiskPath, stats: BigIntStats): boolean {
-    return isLitter(nameOf(path)) && stats.isFile() && !this.rows.has(path);
+    if (this.rows.has(path) || !stats.isFile()) return false;
+    return isRemoved(nameOf(path)) || (isLitter(nameOf(path)) && this.originOf(path, stats) === undefined);
   }
 
   /** Whether the bytes of some file must be read, although its stamp may be the same. */
@@ -112,8 +132,8 @@ export function isAsRecorded(row: Row | undefined, stats: BigIntStats): boolean 
 }
 
 /** ext4 gives a removed file's number to the next new one, so the number alone proves nothing. */
-export function isSameInode(row: Row, stats: BigIntStats): boolean {
-  if (row.inode !== String(stats.ino)) return false;
+function isSameInode(row: Row | undefined, stats: BigIntStats): boolean {
+  if (row?.inode !== String(stats.ino)) return false;
   // APFS and HFS+ never do that, but they do move a birth time back to an earlier mtime.
   if (process.platform === 'darwin') return true;
   if (stats.birthtimeNs > 0 && Number(stats.birthtimeNs) <= row.birth) return true;

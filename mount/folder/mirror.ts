@@ -71,7 +71,7 @@ export class Mirror {
       throw new ArchiveError('EROFS', 'it is mounted read-only, but the folder was changed');
     }
     const rewritten = survey.hasChanges ? await this.store(survey, progress) : undefined;
-    this.ledger.rows = survey.rows;
+    this.ledger.replaceRows(survey.rows);
     if (rewritten) {
       const unpacker = new Unpacker(this.disk, this.ledger, { readOnly: false, isExpected: () => false, advance() {} });
       for (const item of rewritten) await unpacker.add(item);
@@ -100,9 +100,9 @@ export class Mirror {
   forgetEdits(): DiskPath[] {
     const { rows, edited } = new Survey(this.disk, this.ledger, this.arrivals, true);
     const removed = [...this.ledger.rows.keys()].filter((path) => !rows.has(path));
-    this.ledger.rows = rows;
     const changed = edited.filter((path) => rows.get(path)?.kind !== 'folder');
     for (const path of changed) rows.delete(path);
+    this.ledger.replaceRows(rows);
     return [...changed, ...removed];
   }
 

@@ -8,7 +8,7 @@ import type { Attributes } from '../../src/format/member.js';
 import type { Arrivals } from './arrivals.js';
 import type { Found } from './contents.js';
 import { type Disk, DiskFile, type DiskPath, digestOf, reading, stampOf } from './disk.js';
-import { areAlike, attributesOf, isDueForReading, isSameInode, type Ledger, newRow, type Row } from './ledger.js';
+import { areAlike, attributesOf, isDueForReading, type Ledger, newRow, type Row } from './ledger.js';
 
 /** Changed files are kept in memory up to this much in all, which spares a save from opening each several times. */
 const KEPT_BYTES = 32 * 2 ** 20;
@@ -23,7 +23,6 @@ export class Survey {
   readonly edited: DiskPath[] = [];
   readonly hasChanges: boolean;
   private readonly takenPaths = new Map<ByteString, DiskPath>();
-  private byInode: Map<string, [DiskPath, Row]> | undefined;
   private keptBytes = 0;
 
   /** `thorough` reads every file: a stat misses writes through a mapping, and some disks have no ctime. */
@@ -51,7 +50,8 @@ export class Survey {
   private examine(diskPath: DiskPath, stats: BigIntStats): Found {
     const kind = kindOf(diskPath, stats);
     const here = this.ledger.rows.get(diskPath);
-    const [from, origin] = here && isSameInode(here, stats) ? [diskPath, here] : this.movedFrom(stats);
+    const from = this.ledger.originOf(diskPath, stats);
+    const origin = from === undefined ? undefined : this.ledger.rows.get(from);
     const before = [origin, here].find((row) => row?.kind === kind);
     const path = this.storedPath(diskPath, from);
     const attributes = storedAttributes(stats, before);
@@ -77,12 +77,6 @@ export class Survey {
     };
     if (kind === 'file') return { ...common, kind, data, inode: `${stats.dev}:${stats.ino}` };
     return kind === 'symlink' ? { ...common, kind, target: content } : { ...common, kind };
-  }
-
-  private movedFrom(stats: BigIntStats): [DiskPath, Row] | [] {
-    this.byInode ??= new Map([...this.ledger.rows].map((entry) => [entry[1].inode, entry]));
-    const entry = this.byInode.get(String(stats.ino));
-    return entry && isSameInode(entry[1], stats) ? entry : [];
   }
 
   private storedPath(diskPath: DiskPath, from: DiskPath | undefined): ByteString {

@@ -199,7 +199,7 @@ export class Unpacker {
   }
 
   private enter(diskPath: DiskPath, row: Row): void {
-    this.ledger.rows.set(diskPath, row);
+    this.ledger.enter(diskPath, row);
     this.diskPaths.set(row.path, diskPath);
     if (nameOf(diskPath) === nameOf(row.path)) this.ledger.storedNames.delete(diskPath);
     else this.ledger.storedNames.set(diskPath, nameOf(row.path));

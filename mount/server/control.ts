@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import type { Progress } from '../../src/disk/atomic-save.js';
-import { ArchiveError, bestEffort } from '../../src/errors.js';
+import { bestEffort } from '../../src/errors.js';
 import { isPrivateFolder, runtimeFoldersOf } from '../system/folders.js';
 import type { MountEntry } from '../system/mount-table.js';
 import type { ServerLog } from './log.js';
@@ -93,8 +93,17 @@ export async function connectToServer(paths: readonly { path: string }[]): Promi
   return undefined;
 }
 
-/** Resolves once the request is done with everything saved, and the server has exited if it is going to. */
-export async function ask(socket: Socket, request: ControlRequest, { progress, warn }: Asker = {}): Promise<void> {
+/**
+ * Resolves once the request is done with everything saved, and the server has exited if it is going to. False if no
+ * server is at any of the sockets, or if it died before it answered.
+ */
+export async function askAt(
+  sockets: readonly { path: string }[],
+  request: ControlRequest,
+  { progress, warn }: Asker = {},
+): Promise<boolean> {
+  const socket = await connectToServer(sockets);
+  if (!socket) return false;
   const outcome = await new Promise<Outcome | undefined>((resolve) => {
     let last: Outcome | undefined;
     onMessages<Reply>(socket, (reply) => {
@@ -103,7 +112,7 @@ export async function ask(socket: Socket, request: ControlRequest, { progress, w
     });
     socket.once('close', () => resolve(last)).write(`${request}\n`);
   });
-  if (!outcome) throw new ArchiveError('ERR_NOT_SAVED', 'the server ended before it answered');
-  for (const warning of outcome.warnings) warn?.(warning);
-  if (outcome.error) throw unpackError(outcome.error);
+  for (const warning of outcome?.warnings ?? []) warn?.(warning);
+  if (outcome?.error) throw unpackError(outcome.error);
+  return outcome !== undefined;
 }

@@ -73,6 +73,10 @@ export function readRecord(folder: string): FolderRecord | undefined {
   return { ...record, folder, target, madeFolders: record.madeFolders.length > 0 ? [folder] : [], control: undefined };
 }
 
+export function controlOf(record: FolderRecord | undefined): { path: string }[] {
+  return record?.control === undefined ? [] : [{ path: record.control }];
+}
+
 export function isRecordedByOthers(folder: string): boolean {
   return placesFor(folder).some((path) => lstatSync(path, { throwIfNoEntry: false }) && !isOwn(path));
 }

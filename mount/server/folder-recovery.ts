@@ -5,13 +5,13 @@ import { dirname } from 'node:path';
 import { ArchiveError, codeOf, reasonOf, withPath } from '../../src/errors.js';
 import { Arrivals } from '../folder/arrivals.js';
 import { Disk } from '../folder/disk.js';
-import { isSameInode, Ledger } from '../folder/ledger.js';
+import { Ledger } from '../folder/ledger.js';
 import { Mirror } from '../folder/mirror.js';
 import { Survey } from '../folder/survey.js';
 import { removeFolders, stateFolder } from '../system/folders.js';
-import { connectToServer } from './control.js';
+import { askAt } from './control.js';
 import { clearFolder, describeLeft, FolderMount, stampOfArchive } from './folder-mount.js';
-import { type FolderRecord, readRecord, removeRecord } from './folder-record.js';
+import { controlOf, type FolderRecord, readRecord, removeRecord } from './folder-record.js';
 import { openContents } from './folder-start.js';
 import { ArchiveLock } from './lock.js';
 import { ServerLog } from './log.js';
@@ -21,14 +21,12 @@ import { removeSocket } from './sockets.js';
 
 /** Before a `mount`, the folder itself stays, since a shell may be in it, and a rescue is only a warning. */
 export async function recoverFolder(folder: string, asker: Asker, purpose: 'mount' | 'unmount'): Promise<void> {
+  // This asks for nothing new, but a server whose folder has vanished notices that, and leaves.
+  const isServed = await askAt(controlOf(readRecord(folder)), 'async');
   const record = readRecord(folder);
   if (!record) return;
   const { target, control, config } = record;
-  const socket = control && (await connectToServer([{ path: control }]));
-  if (socket) {
-    socket.destroy();
-    throw new ArchiveError('EBUSY', `${target} is already mounted here`, { path: folder });
-  }
+  if (isServed) throw new ArchiveError('EBUSY', `${target} is already mounted here`, { path: folder });
   const log = new ServerLog(config.archive, { forward: asker.warn ?? (() => {}) });
   const paths = { target, mountpoint: folder, rescueFolders: [stateFolder(), tmpdir()] };
   const start = new Start({ ...config, mountpoint: folder, policy: 'async' }, paths, log);
@@ -85,7 +83,7 @@ async function saveAndClear(
       if (purpose === 'mount' && losses.length === 0)
         start.log.warn(`the edits that a killed server left in ${folder} are now saved`);
     } else {
-      ledger.rows = survey.rows;
+      ledger.replaceRows(survey.rows);
       losses = describeLeft(disk, clearFolder(disk, ledger, mode));
     }
   } catch (error) {
@@ -102,6 +100,6 @@ function isStillOurs(disk: Disk, ledger: Ledger, { found }: Survey): boolean {
   const files = found.filter(({ kind }) => kind !== 'folder');
   if ([...ledger.rows.values()].every(({ kind }) => kind === 'folder')) return true;
   if (files.some(({ isUnchanged, origin }) => isUnchanged || origin !== undefined)) return true;
-  const [row, stats] = [ledger.rows.get(''), disk.stat('')];
-  return files.length > 0 && row !== undefined && stats !== undefined && isSameInode(row, stats);
+  const stats = disk.stat('');
+  return files.length > 0 && stats !== undefined && ledger.originOf('', stats) === '';
 }

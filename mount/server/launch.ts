@@ -5,7 +5,7 @@ import { ArchiveError, reasonOf, withPath } from '../../src/errors.js';
 import { nodePath, programPath, serverEnvironment } from '../installation.js';
 import { mountsOf } from '../system/mount-table.js';
 import type { MountInfo, ServerConfig } from './config.js';
-import { ask, type ControlRequest, connectToServer } from './control.js';
+import { askAt, type ControlRequest } from './control.js';
 import { openLogFile } from './log.js';
 import { type Asker, type Outcome, onMessages, unpackError } from './messages.js';
 import { unmount } from './mountpoint.js';
@@ -78,10 +78,7 @@ export function launch(
 }
 
 async function askToEnd({ address, driver }: MountInfo, how: ControlRequest, asker: Asker | undefined): Promise<void> {
-  if (driver === 'folder') {
-    const socket = await connectToServer([{ path: address }]);
-    return socket && ask(socket, how, asker);
-  }
+  if (driver === 'folder') return void (await askAt([{ path: address }], how, asker));
   // Bind mounts go one by one. A commit or a discard takes them all at once.
   const mounts = mountsOf(address).slice(0, how === 'unmount' ? undefined : 1);
   for (const { mountpoint } of mounts) await unmount(mountpoint, how, asker);

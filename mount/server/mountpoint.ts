@@ -3,8 +3,8 @@ import { realPath } from '../../src/disk/real-path.js';
 import { ArchiveError, codeOf, naming } from '../../src/errors.js';
 import { listMounts, type MountEntry, mountAt, mountsOf } from '../system/mount-table.js';
 import { abortConnection, createDetacher, isStuckDying } from '../system/unmount.js';
-import { ask, type ControlRequest, connectToServer, socketsOf } from './control.js';
-import { isRecordedByOthers, readRecord } from './folder-record.js';
+import { askAt, type ControlRequest, connectToServer, socketsOf } from './control.js';
+import { controlOf, isRecordedByOthers, readRecord } from './folder-record.js';
 import type { Asker } from './messages.js';
 
 /** The real path of a mount point, which may be missing, or be a mount that can't answer a stat. */
@@ -49,13 +49,14 @@ function isDead({ mountpoint }: MountEntry): boolean {
 export async function unmount(path: string, request: ControlRequest, asker?: Asker): Promise<void> {
   const entry = requireMount(path);
   const wasHung = await clearIfHung(entry);
-  const socket = wasHung ? undefined : await connectToServer(socketsOf(entry));
-  if (socket && request === 'unmount' && mountsOf(entry.device).length > 1) {
-    // It is bound elsewhere too, so the server stays.
-    await ask(socket, 'save', asker);
-    return createDetacher()(entry, 'gently');
+  // If it is bound elsewhere too, the server stays.
+  const isShared = request === 'unmount' && mountsOf(entry.device).length > 1;
+  if (!wasHung && (await askAt(socketsOf(entry), isShared ? 'save' : request, asker))) {
+    return isShared ? createDetacher()(entry, 'gently') : undefined;
   }
-  if (socket) return ask(socket, request, asker);
+  if (mountAt(entry.mountpoint)?.device !== entry.device && !wasHung) {
+    throw new ArchiveError('ERR_NOT_SAVED', 'the server ended before it answered', { path });
+  }
   const wasDead = wasHung || isDead(entry);
   if (!wasHung) await createDetacher()(entry, wasDead ? 'lazily' : 'gently');
   const state = wasDead ? 'had died' : "can't be reached";
@@ -71,15 +72,10 @@ export function isPlainFolder(path: string): boolean {
 }
 
 /** Passes a request to either kind of server. False if there is a mount at `path`, but its server is gone. */
-export async function askServerAt(path: string, request: ControlRequest, asker?: Asker): Promise<boolean> {
+export function askServerAt(path: string, request: ControlRequest, asker?: Asker): Promise<boolean> {
   const real = realMountpoint(path);
   const record = mountAt(real) ? undefined : readRecord(real);
-  const sockets = record
-    ? [record.control ?? []].flat().map((each) => ({ path: each }))
-    : socketsOf(requireMount(path));
-  const socket = await connectToServer(sockets);
-  if (socket) await ask(socket, request, asker);
-  return socket !== undefined;
+  return askAt(record ? controlOf(record) : socketsOf(requireMount(path)), request, asker);
 }
 
 function requireMount(path: string): MountEntry {

@@ -170,6 +170,8 @@ testWith('ar')("Finder's and Explorer's files are not stored, and that is said",
   const { status, stderr } = run(ws, 'touch .DS_Store ._kinds.o Thumbs.db');
   t.deepEqual([status, ws.read('lib.a'), ws.list('.tmp')], [0, readFixture('archives/gnu.a'), []]);
   t.regex(stderr, /^mount-ar: lib\.a: .* do not become members: .*'Thumbs\.db'.*\n$/);
+  t.like(run(ws, 'mv notes.txt ._notes'), OK);
+  t.is(ws.names()[1], '._notes');
 });
 
 testWith(

@@ -145,6 +145,14 @@ for (const change of ['rm -r mnt', 'mv mnt moved', 'rm -r mnt; mkdir mnt']) {
   });
 }
 
+test('a folder that was just removed, or whose server was just killed, can be mounted again at once', (t) => {
+  const ws = workspace(t);
+  ws.mount();
+  ws.sh('rm -r mnt');
+  ws.sh('echo new > mnt/new; kill -9 $1; mount-ar -u mnt', String(ws.mount().pid));
+  t.deepEqual([ws.names(), leftovers(ws)], [[...ORIGINAL, 'new'], []]);
+});
+
 test('after kill -9, -u saves the edits under the right names, in the right order', async (t) => {
   const ws = workspace(t);
   ws.write('lib.a', archiveOfNames(['a', 'b', 'a', 'c']));
