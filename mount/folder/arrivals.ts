@@ -12,11 +12,12 @@ export class Arrivals {
   private turns = 0;
   private since = 0;
 
-  /** What `cameWith` a folder shares its turn. */
-  notice(path: DiskPath, cameWith = path): void {
-    if (this.noticed.has(path)) return;
+  /** What `cameWith` a folder shares its turn. False if it was known. */
+  notice(path: DiskPath, cameWith = path): boolean {
+    if (this.noticed.has(path)) return false;
     // Rounded up, so that it is never before the birth that it tells of.
     this.noticed.set(path, { time: Date.now() + 1, turn: this.noticed.get(cameWith)?.turn ?? this.turns++ });
+    return true;
   }
 
   /** For when all that came before `time` is saved. */

@@ -1,9 +1,9 @@
 // The real folder: what is in it, and how to read and remove that. No symlink in it is ever followed.
-import { createHash } from 'node:crypto';
 import fs, { type BigIntStats } from 'node:fs';
+import { rmdir, unlink } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { joinPath } from '../../src/archive/paths.js';
-import { type ByteSource, bytesOf, type Extent } from '../../src/bytes/source.js';
+import type { ByteSource } from '../../src/bytes/source.js';
 import { type ByteString, escapeInvalid, quote, toText } from '../../src/bytes/text.js';
 import { readFully } from '../../src/disk/archive-file.js';
 import { ArchiveError, bestEffort, codeOf, type ErrorCode, reasonOf } from '../../src/errors.js';
@@ -13,7 +13,8 @@ export type DiskPath = ByteString;
 /** All that a folder holds, each folder before what is in it. The folder itself is ''. */
 export type Listing = Map<DiskPath, BigIntStats>;
 
-const BLOCK_BYTES = 2 ** 20;
+/** Freeing a file's blocks waits for the disk, and those waits can overlap. */
+const REMOVALS_AT_ONCE = 16;
 const OWNER = { read: 0o400, all: 0o700 } as const;
 /** A pipe that has taken a file's place must not hang us. Windows has neither flag. */
 const READ_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
@@ -43,23 +44,31 @@ export class Disk {
     return listing;
   }
 
-  /** Removes what `mayGo` at and below `path`, and returns what stays. The folder itself is only emptied. */
-  remove(path: DiskPath, mayGo: (path: DiskPath, stats: BigIntStats) => boolean): DiskPath[] {
-    try {
+  /** Removes what `mayGo` from a folder, and returns what stays. */
+  async empty(mayGo: (path: DiskPath, stats: BigIntStats) => boolean, folder: DiskPath = ''): Promise<DiskPath[]> {
+    const left: DiskPath[] = [];
+    const remove = async (path: DiskPath): Promise<void> => {
       const stats = this.stat(path);
-      if (!stats) return [];
-      if (stats.isDirectory()) {
-        this.allow(path, stats, OWNER.all);
-        const left = this.children(path).flatMap((child) => this.remove(child, mayGo));
-        if (left.length > 0 || path === '') return left;
+      const inside = stats?.isDirectory() ? await this.empty(mayGo, path) : [];
+      for (const each of inside) left.push(each);
+      if (!stats || inside.length > 0) return;
+      if (!mayGo(path, stats)) left.push(path);
+      else await (stats.isDirectory() ? rmdir : unlink)(this.pathOf(path));
+    };
+    let queue: DiskPath[] = [];
+    bestEffort(() => {
+      const stats = this.stat(folder);
+      if (stats) this.allow(folder, stats, OWNER.all);
+      if (stats?.isDirectory()) queue = this.children(folder);
+    });
+    const work = async (): Promise<void> => {
+      while (queue.length > 0) {
+        const path = queue.pop() as DiskPath;
+        await remove(path).catch(() => left.push(path));
       }
-      if (!mayGo(path, stats)) return [path];
-      (stats.isDirectory() ? fs.rmdirSync : fs.unlinkSync)(this.pathOf(path));
-      return [];
-    } catch (error) {
-      if (codeOf(error) === undefined) throw error;
-      return [path];
-    }
+    };
+    await Promise.all(Array.from({ length: Math.min(REMOVALS_AT_ONCE, queue.length) }, work));
+    return left.sort();
   }
 
   /** Gives the owner these rights, if they lack any. */
@@ -118,24 +127,6 @@ export class DiskFile implements ByteSource {
 export function stampOf(stats: BigIntStats): string {
   const { ino, mode, uid, gid, size, mtimeNs, ctimeNs } = stats;
   return stats.isDirectory() ? `${ino} ${mode} ${uid} ${gid}` : `${ino} ${mode} ${size} ${mtimeNs} ${ctimeNs}`;
-}
-
-export function* blocksOf({ source, offset, size }: Extent): Generator<Buffer> {
-  for (let done = 0; done < size; done += BLOCK_BYTES) {
-    yield bytesOf({ source, offset: offset + done, size: Math.min(BLOCK_BYTES, size - done) });
-  }
-}
-
-/** A digest stands in for what was unpacked, which `ar` may overwrite and a package would have to decompress again. */
-export function startDigest(): { add(bytes: Uint8Array): void; finish(): string } {
-  const hash = createHash('sha256');
-  return { add: (bytes) => void hash.update(bytes), finish: () => hash.digest('base64') };
-}
-
-export function digestOf(data: Extent): string {
-  const digest = startDigest();
-  for (const block of blocksOf(data)) digest.add(block);
-  return digest.finish();
 }
 
 function stillChanging(path: DiskPath): ArchiveError {

@@ -7,7 +7,8 @@ import { type ByteString, quote } from '../../src/bytes/text.js';
 import type { Attributes } from '../../src/format/member.js';
 import type { Arrivals } from './arrivals.js';
 import type { Found } from './contents.js';
-import { type Disk, DiskFile, type DiskPath, digestOf, reading, stampOf } from './disk.js';
+import { digestOf } from './digest.js';
+import { type Disk, DiskFile, type DiskPath, reading, stampOf } from './disk.js';
 import { areAlike, attributesOf, isDueForReading, type Ledger, newRow, type Row } from './ledger.js';
 
 /** Changed files are kept in memory up to this much in all, which spares a save from opening each several times. */

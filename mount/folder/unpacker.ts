@@ -2,12 +2,14 @@
 // no name or link can lead it outside. What is already right is left alone, for the programs that have it open.
 import fs, { type BigIntStats } from 'node:fs';
 import { folderOf, joinPath, nameOf } from '../../src/archive/paths.js';
+import { BufferSource, bytesOf, wholeOf } from '../../src/bytes/source.js';
 import { type ByteString, quote } from '../../src/bytes/text.js';
 import { writeFully } from '../../src/disk/archive-file.js';
 import { ArchiveError, bestEffort, codeOf, type ErrorCode, reasonOf } from '../../src/errors.js';
 import { type Attributes, PERMISSION_BITS } from '../../src/format/member.js';
 import type { Item } from './contents.js';
-import { blocksOf, type Disk, type DiskPath, digestOf, startDigest } from './disk.js';
+import { BLOCK_BYTES, blocksOf, digestOf, digestWhile } from './digest.js';
+import type { Disk, DiskPath } from './disk.js';
 import { createUnderSafeName, mayBeRespelled } from './disk-names.js';
 import { areAlike, isAsRecorded, type Ledger, newRow, type Row } from './ledger.js';
 
@@ -132,18 +134,24 @@ export class Unpacker {
 
   /** Returns the digest. Attributes that the disk refuses stay in the ledger. */
   private async fill(fd: number, data: Of<'file'>['data'], { mtime, uid, gid, mode }: Attributes): Promise<string> {
-    const digest = startDigest();
     let position = 0;
-    for await (const block of 'source' in data ? blocksOf(data) : data) {
+    const write = (block: Uint8Array): void | Promise<void> => {
       writeFully(fd, Buffer.from(block.buffer, block.byteOffset, block.length), position);
-      digest.add(block);
       position += block.length;
-      await this.options.advance(block.length);
+      return this.options.advance(block.length);
+    };
+    let digest: string;
+    if ('source' in data && data.size <= BLOCK_BYTES) {
+      const bytes = bytesOf(data);
+      digest = digestOf(wholeOf(new BufferSource(bytes)));
+      await write(bytes);
+    } else {
+      digest = await digestWhile('source' in data ? blocksOf(data) : data, write);
     }
     bestEffort(() => fs.futimesSync(fd, mtime, mtime));
     bestEffort(() => fs.fchmodSync(fd, this.modeOnDisk(mode & 0o400 ? mode : mode | 0o600)));
     if (IS_ROOT && (uid !== 0 || gid !== 0)) bestEffort(() => fs.fchownSync(fd, uid, gid));
-    return digest.finish();
+    return digest;
   }
 
   private addLink({ path, attributes, kind, target }: Of<'symlink' | 'hardlink'>): void {
@@ -178,19 +186,19 @@ export class Unpacker {
     return joinPath(folder, name);
   }
 
-  /** What the user has changed meanwhile stays, and then counts as new. So do their empty folders. */
+  /** What the user has changed meanwhile stays, and then counts as new. */
   private withdraw(diskPath: DiskPath): void {
     const { rows } = this.ledger;
-    const forget = (at: DiskPath): void => {
+    const listing = [...this.disk.list(diskPath)];
+    for (const [at, stats] of listing) if (stats.isDirectory()) this.disk.allow(at, stats, 0o700);
+    for (const [at, stats] of listing.toReversed()) {
+      const mayGo = isAsRecorded(rows.get(at), stats) || this.ledger.ignores(at, stats);
+      if (mayGo) bestEffort(() => (stats.isDirectory() ? fs.rmdirSync : fs.unlinkSync)(this.disk.pathOf(at)));
+    }
+    for (const at of [diskPath, ...listing.map(([each]) => each)]) {
       this.diskPaths.delete(rows.get(at)?.path ?? '/');
       rows.delete(at);
-    };
-    this.disk.remove(diskPath, (at, stats) => {
-      const mayGo = isAsRecorded(rows.get(at), stats) || this.ledger.ignores(at, stats);
-      forget(at);
-      return mayGo;
-    });
-    forget(diskPath);
+    }
   }
 
   private record(diskPath: DiskPath, what: Parameters<typeof newRow>[0]): void {

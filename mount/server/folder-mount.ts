@@ -61,17 +61,17 @@ export class FolderMount {
     const refused = start.readOnly ? mirror.forgetEdits() : [];
     if (!start.readOnly) await this.save(progress);
     for (const warning of mirror.warnings()) start.log.remind(warning);
-    const left = clearFolder(disk, ledger, this.mode);
+    const left = await clearFolder(disk, ledger, this.mode);
     if (refused.length === 0) return [...mirror.losses, ...describeLeft(disk, left)];
     const isKept = left.length > 0 && start.config.policy !== 'manual';
-    if (!isKept) this.discard();
+    if (!isKept) await this.discard();
     return [
       `it was read-only, so the changes to ${listNames(refused)} were not saved${isKept ? `; see ${disk.root}` : ''}`,
     ];
   }
 
-  discard(): void {
-    clearFolder(this.mirror.disk, undefined, this.mode);
+  async discard(): Promise<void> {
+    await clearFolder(this.mirror.disk, undefined, this.mode);
   }
 }
 
@@ -84,11 +84,10 @@ export function stampOfArchive(path: string): string | undefined {
 }
 
 /** Removes what the ledger has, or without one everything. Returns what is left. */
-export function clearFolder(disk: Disk, ledger: Ledger | undefined, mode: number): DiskPath[] {
+export async function clearFolder(disk: Disk, ledger: Ledger | undefined, mode: number): Promise<DiskPath[]> {
   // First, or a kill would leave a folder from which members seem to have been removed.
   removeRecord(disk.root);
-  const left = disk.remove(
-    '',
+  const left = await disk.empty(
     (path, stats) => !ledger || isAsRecorded(ledger.rows.get(path), stats) || ledger.ignores(path, stats),
   );
   bestEffort(() => chmodSync(disk.root, mode));

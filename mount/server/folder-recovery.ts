@@ -84,7 +84,7 @@ async function saveAndClear(
         start.log.warn(`the edits that a killed server left in ${folder} are now saved`);
     } else {
       ledger.replaceRows(survey.rows);
-      losses = describeLeft(disk, clearFolder(disk, ledger, mode));
+      losses = describeLeft(disk, await clearFolder(disk, ledger, mode));
     }
   } catch (error) {
     if (codeOf(error) === undefined) throw error;

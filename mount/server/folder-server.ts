@@ -48,7 +48,7 @@ export class FolderServer implements Obeyer {
         );
       else if (request === 'unmount') this.leave(await this.mount.close(progress).catch((error) => this.stay(error)));
       else if (request === 'commit') await this.leaveAnyway(progress);
-      else if (request === 'discard') this.discard();
+      else if (request === 'discard') await this.discard();
     });
     if (this.isLeaving) await this.finished;
   }
@@ -126,6 +126,7 @@ export class FolderServer implements Obeyer {
   /** If the save fails, the folder stays as a killed server's would. */
   private async leaveAnyway(progress: Progress | undefined): Promise<void> {
     this.start.lock?.markLeaving();
+    this.watcher.close();
     try {
       this.leave(await this.mount.close(progress));
     } catch (error) {
@@ -139,10 +140,11 @@ export class FolderServer implements Obeyer {
     }
   }
 
-  private discard(): void {
+  private async discard(): Promise<void> {
+    this.watcher.close();
     if (this.mount.mirror.mayHaveEdits())
       this.start.log.warn('the command did not succeed, so its edits were not saved');
-    this.mount.discard();
+    await this.mount.discard();
     this.leave([], false);
   }
 

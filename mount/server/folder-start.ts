@@ -42,7 +42,7 @@ export async function serveFolder(start: Start, progress: Progress | undefined):
       stop: (verdict) => server.stop(verdict),
     };
   } catch (error) {
-    mount.discard();
+    await mount.discard();
     if (codeOf(error) !== 'ENOSPC' && codeOf(error) !== 'EDQUOT') throw error;
     const advice = config.policy === 'manual' ? 'TMPDIR chooses the disk' : 'choose a folder on another disk';
     throw new ArchiveError('ERR_MOUNT', `too little room in ${mountpoint}: ${reasonOf(error)}; ${advice}`);
