@@ -4,7 +4,7 @@ import { nameOf } from '../../src/archive/paths.js';
 import type { ByteString } from '../../src/bytes/text.js';
 import { type Attributes, PERMISSION_BITS } from '../../src/format/member.js';
 import type { Found } from './contents.js';
-import { type DiskPath, type Listing, stampOf } from './disk.js';
+import { type Disk, type DiskPath, type Listing, stampOf } from './disk.js';
 import { isLitter, isRemoved } from './disk-names.js';
 
 /** FAT's clock ticks every two seconds. Until a stamp is older than a tick, another edit may leave it as it is. */
@@ -51,11 +51,26 @@ export class Ledger {
   enter(path: DiskPath, row: Row): void {
     this.rows.set(path, row);
     this.byInode = undefined;
+    if (nameOf(path) === nameOf(row.path)) this.storedNames.delete(path);
+    else this.storedNames.set(path, nameOf(row.path));
   }
 
   replaceRows(rows: ReadonlyMap<DiskPath, Row>): void {
     this.rows.clear();
     for (const [path, row] of rows) this.enter(path, row);
+  }
+
+  /** A name that the disk lists in another spelling than it was made with must not look like a rename. */
+  learnSpellings(disk: Disk): void {
+    const listing = disk.list();
+    for (const [path, stats] of listing) {
+      const made = this.originOf(path, stats) ?? path;
+      const row = this.rows.get(made);
+      if (!row || listing.has(made) || !disk.stat(made)) continue;
+      this.rows.delete(made);
+      this.rows.set(path, row);
+    }
+    this.replaceRows(new Map(this.rows));
   }
 
   /** Where the file that is now at `path` was. */

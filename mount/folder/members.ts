@@ -13,10 +13,17 @@ import type { SavingOptions } from '../saving/options.js';
 import { writeRescueFile } from '../saving/rescue.js';
 import { Saver } from '../saving/saver.js';
 import { Store } from '../saving/store.js';
-import { describeFolders, isUsualMode, listNames } from '../saving/wording.js';
+import { readingAhead } from './blocks.js';
 import type { Contents, Found, Item } from './contents.js';
+import { describeShortfalls, emptyFoldersAmong } from './shortfalls.js';
 
-type FoundFile = Extract<Found, { kind: 'file' }>;
+/** A file, its place, and its member if it is still the same file. */
+interface Seat {
+  file: Extract<Found, { kind: 'file' }>;
+  place: Place;
+  previous: Member | undefined;
+}
+
 /** The members in their order. A path depends on the mount's history, so it can't be worked out again. */
 type Remembered = [path: MemberPath, name: StoredName, architecture: ByteString][];
 
@@ -71,11 +78,12 @@ export class Members implements Contents {
     const { architectures, entries } = this.archive;
     const folder = { mtime: Math.floor(this.store.file.stats.mtimeMs / 1000), uid: 0, gid: 0, mode: 0o755 };
     for (const path of architectures) yield { kind: 'folder', path, attributes: folder };
+    const read = readingAhead();
     for (const { place, member } of entries) {
       const common = { path: place.path, attributes: member };
       if (this.archive.isLink(member))
         yield { ...common, kind: 'symlink', target: thinTarget(member, this.store.path) };
-      else yield { ...common, kind: 'file', data: member };
+      else yield { ...common, kind: 'file', data: read(member) };
     }
     const isFree = (path: ByteString): boolean => path === '' || (!this.has(path) && isFree(folderOf(path)));
     for (const { path, attributes } of this.emptyFolders) if (isFree(path)) yield { kind: 'folder', path, attributes };
@@ -86,21 +94,22 @@ export class Members implements Contents {
     this.archive.setFolders(
       found.filter(({ kind, path }) => kind === 'folder' && !path.includes('/')).map(({ path }) => path),
     );
-    const entries = this.seat(found).map(({ file, place, previous }) => {
+    const revise = ({ file, place, previous }: Seat): Entry => {
       if (previous && file.isUnchanged) return { place, member: previous };
       const data = previous && file.hasSameData ? previous : file.data;
       return { place, member: this.archive.revise(place, file.attributes, data, previous) };
-    });
+    };
+    const entries = this.store.file.readWith(() => this.seat(found).map(revise));
     this.toSave = entries;
     this.saver.changed();
     this.saver.flush(progress);
     this.learn(entries);
-    this.emptyFolders = this.emptyAmong(found);
+    this.emptyFolders = emptyFoldersAmong(found, this.archive.architectures);
   }
 
   /** All from the folder, since the old archive may have been written over. */
   rescue(found: readonly Found[]): string | undefined {
-    this.emptyFolders = this.emptyAmong(found);
+    this.emptyFolders = emptyFoldersAmong(found, this.archive.architectures);
     const files = found.filter(({ kind }) => kind !== 'folder');
     if (files.length === this.known.size && files.every(({ isUnchanged }) => isUnchanged)) return undefined;
     const members = this.seat(found).map(({ file, place, previous }) => ({
@@ -127,20 +136,7 @@ export class Members implements Contents {
   }
 
   shortfalls(found: readonly Found[]): string[] {
-    const empty = new Set(this.emptyAmong(found));
-    const altered = found.filter(
-      (each) => each.kind === 'folder' && each.path !== '' && !empty.has(each) && !isUsualMode(each.attributes.mode),
-    );
-    const inodes = new Set<string>();
-    const linked = found.filter((each) => each.kind === 'file' && !addIfNew(inodes, each.inode));
-    const paths = (list: readonly Found[]): ByteString[] => list.map(({ path }) => path);
-    return [
-      ...this.saver.lastWarnings(),
-      ...describeFolders(paths([...empty]), paths(altered)),
-      ...(linked.length > 0
-        ? [`an archive holds no hard links, so it has a copy for ${listNames(paths(linked))}`]
-        : []),
-    ];
+    return [...this.saver.lastWarnings(), ...describeShortfalls(found, this.archive.architectures)];
   }
 
   remember(): Remembered {
@@ -156,13 +152,8 @@ export class Members implements Contents {
     this.known = new Map(entries);
   }
 
-  private emptyAmong(found: readonly Found[]): Found[] {
-    const needed = new Set(['', ...found.map(({ path }) => folderOf(path)), ...this.archive.architectures]);
-    return found.filter(({ kind, path }) => kind === 'folder' && !needed.has(path));
-  }
-
-  /** Gives each file its place, and its member if it is still the same file. They come back in archive order. */
-  private seat(found: readonly Found[]): { file: FoundFile; place: Place; previous: Member | undefined }[] {
+  /** In archive order. */
+  private seat(found: readonly Found[]): Seat[] {
     // A second link to a file that has stayed is a new file.
     const taken = new Set(found.filter(({ path, origin }) => origin === path).map(({ path }) => path));
     const files = found

@@ -6,8 +6,8 @@ import { BufferSource, bytesOf, type Extent, wholeOf } from '../../src/bytes/sou
 import { type ByteString, quote } from '../../src/bytes/text.js';
 import type { Attributes } from '../../src/format/member.js';
 import type { Arrivals } from './arrivals.js';
+import { digestOf } from './blocks.js';
 import type { Found } from './contents.js';
-import { digestOf } from './digest.js';
 import { type Disk, DiskFile, type DiskPath, reading, stampOf } from './disk.js';
 import { areAlike, attributesOf, isDueForReading, type Ledger, newRow, type Row } from './ledger.js';
 

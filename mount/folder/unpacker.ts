@@ -1,30 +1,23 @@
 // Makes the folder show a list of items. It creates each exclusively, and only in a folder that it made itself, so
 // no name or link can lead it outside. What is already right is left alone, for the programs that have it open.
-import fs, { type BigIntStats } from 'node:fs';
+import fs from 'node:fs';
 import { folderOf, joinPath, nameOf } from '../../src/archive/paths.js';
-import { BufferSource, bytesOf, wholeOf } from '../../src/bytes/source.js';
 import { type ByteString, quote } from '../../src/bytes/text.js';
-import { writeFully } from '../../src/disk/archive-file.js';
 import { ArchiveError, bestEffort, codeOf, type ErrorCode, reasonOf } from '../../src/errors.js';
 import { type Attributes, PERMISSION_BITS } from '../../src/format/member.js';
+import { digestOf } from './blocks.js';
 import type { Item } from './contents.js';
-import { BLOCK_BYTES, blocksOf, digestOf, digestWhile } from './digest.js';
 import type { Disk, DiskPath } from './disk.js';
 import { createUnderSafeName, mayBeRespelled } from './disk-names.js';
+import { type FillOptions, fillFile, modeOnDisk } from './fill-file.js';
 import { areAlike, isAsRecorded, type Ledger, newRow, type Row } from './ledger.js';
 
 type Of<Kind> = Extract<Item, { kind: Kind }>;
 
-export interface UnpackOptions {
-  readOnly: boolean;
+export interface UnpackOptions extends FillOptions {
   /** Whether an item is yet to come at this path, which a safe name must then leave free. */
   isExpected(path: ByteString): boolean;
-  /** Called with the size of each block that is written. */
-  advance(bytes: number): void | Promise<void>;
 }
-
-/** Also under fakeroot, where the owners that we set are the ones that we read back. */
-const IS_ROOT = process.getuid?.() === 0;
 
 export class Unpacker {
   private readonly diskPaths = new Map<ByteString, DiskPath>([['', '']]);
@@ -71,11 +64,11 @@ export class Unpacker {
       const diskPath = this.diskPaths.get(path) as DiskPath;
       const onDisk = this.disk.pathOf(diskPath);
       // Like a FUSE mount, the folder lets no other user in. Members' modes may.
-      bestEffort(() => fs.chmodSync(onDisk, this.modeOnDisk(path === '' ? 0o700 : attributes.mode | 0o700)));
+      bestEffort(() => fs.chmodSync(onDisk, modeOnDisk(path === '' ? 0o700 : attributes.mode | 0o700, this.options)));
       bestEffort(() => fs.utimesSync(onDisk, attributes.mtime, attributes.mtime));
       this.record(diskPath, { path, attributes, kind: 'folder', content: '' });
     }
-    if ([...this.ledger.rows.keys()].some(mayBeRespelled)) this.learnSpellings();
+    if ([...this.ledger.rows.keys()].some(mayBeRespelled)) this.ledger.learnSpellings(this.disk);
   }
 
   private folderAt(path: ByteString): DiskPath {
@@ -115,7 +108,7 @@ export class Unpacker {
     const written = this.create(old === undefined ? path : joinPath(folderOf(path), `.mount-ar-${process.pid}`), open);
     let content: string;
     try {
-      content = await this.fill(fd, data, attributes).finally(() => fs.closeSync(fd));
+      content = await fillFile(fd, data, attributes, this.options).finally(() => fs.closeSync(fd));
       if (old !== undefined) {
         const stats = this.disk.stat(old);
         // An edit that came just now is the later change, and stands.
@@ -130,28 +123,6 @@ export class Unpacker {
       throw error;
     }
     this.record(old ?? written, { path, attributes, kind: 'file', content });
-  }
-
-  /** Returns the digest. Attributes that the disk refuses stay in the ledger. */
-  private async fill(fd: number, data: Of<'file'>['data'], { mtime, uid, gid, mode }: Attributes): Promise<string> {
-    let position = 0;
-    const write = (block: Uint8Array): void | Promise<void> => {
-      writeFully(fd, Buffer.from(block.buffer, block.byteOffset, block.length), position);
-      position += block.length;
-      return this.options.advance(block.length);
-    };
-    let digest: string;
-    if ('source' in data && data.size <= BLOCK_BYTES) {
-      const bytes = bytesOf(data);
-      digest = digestOf(wholeOf(new BufferSource(bytes)));
-      await write(bytes);
-    } else {
-      digest = await digestWhile('source' in data ? blocksOf(data) : data, write);
-    }
-    bestEffort(() => fs.futimesSync(fd, mtime, mtime));
-    bestEffort(() => fs.fchmodSync(fd, this.modeOnDisk(mode & 0o400 ? mode : mode | 0o600)));
-    if (IS_ROOT && (uid !== 0 || gid !== 0)) bestEffort(() => fs.fchownSync(fd, uid, gid));
-    return digest;
   }
 
   private addLink({ path, attributes, kind, target }: Of<'symlink' | 'hardlink'>): void {
@@ -203,35 +174,11 @@ export class Unpacker {
 
   private record(diskPath: DiskPath, what: Parameters<typeof newRow>[0]): void {
     const stats = fs.lstatSync(this.disk.pathOf(diskPath), { bigint: true });
-    this.enter(diskPath, newRow(what, stats));
-  }
-
-  private enter(diskPath: DiskPath, row: Row): void {
-    this.ledger.enter(diskPath, row);
-    this.diskPaths.set(row.path, diskPath);
-    if (nameOf(diskPath) === nameOf(row.path)) this.ledger.storedNames.delete(diskPath);
-    else this.ledger.storedNames.set(diskPath, nameOf(row.path));
-  }
-
-  /** A name that the disk lists in another spelling must not look like a rename. */
-  private learnSpellings(): void {
-    const listing = this.disk.list();
-    const unknown = new Map<BigIntStats['ino'], DiskPath>();
-    for (const [diskPath, { ino }] of listing) if (!this.ledger.rows.has(diskPath)) unknown.set(ino, diskPath);
-    for (const [diskPath, row] of [...this.ledger.rows]) {
-      const listedAs = listing.has(diskPath) ? undefined : unknown.get(BigInt(row.inode));
-      if (listedAs === undefined || !this.disk.stat(diskPath)) continue;
-      this.ledger.rows.delete(diskPath);
-      this.enter(listedAs, row);
-    }
+    this.ledger.enter(diskPath, newRow(what, stats));
+    this.diskPaths.set(what.path, diskPath);
   }
 
   private rowAt(path: ByteString): Row | undefined {
     return this.ledger.rows.get(this.diskPaths.get(path) ?? '/');
-  }
-
-  /** Setuid and its kin never reach the disk. */
-  private modeOnDisk(mode: number): number {
-    return mode & (this.options.readOnly ? 0o555 : 0o777);
   }
 }

@@ -1,6 +1,7 @@
+// Reading files in blocks, and their digests.
 // A digest stands in for what was unpacked, which `ar` may overwrite and a package would have to decompress again.
 import { createHash, hash } from 'node:crypto';
-import { bytesOf, type Extent } from '../../src/bytes/source.js';
+import { BufferSource, bytesOf, type Extent } from '../../src/bytes/source.js';
 
 export const BLOCK_BYTES = 2 ** 20;
 
@@ -8,6 +9,20 @@ export function* blocksOf({ source, offset, size }: Extent): Generator<Buffer> {
   for (let done = 0; done < size; done += BLOCK_BYTES) {
     yield bytesOf({ source, offset: offset + done, size: Math.min(BLOCK_BYTES, size - done) });
   }
+}
+
+/** For small extents that follow one another: one read serves many. */
+export function readingAhead(): (data: Extent) => Extent {
+  let block: (Extent & { bytes: BufferSource }) | undefined;
+  return (data) => {
+    const { source, offset, size } = data;
+    if (size > BLOCK_BYTES) return data;
+    if (block?.source !== source || offset < block.offset || offset + size > block.offset + block.size) {
+      const ahead = { source, offset, size: Math.max(size, Math.min(BLOCK_BYTES, source.size - offset)) };
+      block = { ...ahead, bytes: new BufferSource(bytesOf(ahead)) };
+    }
+    return { source: block.bytes, offset: offset - block.offset, size };
+  };
 }
 
 /** Passes each block to `use`, and returns the digest of them all. */
