@@ -42,8 +42,10 @@ export class FileNode extends Node {
   }
 
   override getBuffer(): Buffer {
-    const bytes = Buffer.allocUnsafe(this.getSize());
-    this.read(bytes);
+    if (!this.shared) return super.getBuffer();
+    this.atime = new Date();
+    const bytes = Buffer.allocUnsafe(this.shared.size);
+    this.shared.source.read(bytes, this.shared.offset);
     return bytes;
   }
 
