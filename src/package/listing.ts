@@ -20,6 +20,8 @@ export interface Entry {
   header: TarHeader & Overrides;
   /** A folder that has no entry in the tar. */
   isImplied?: boolean;
+  /** It was not in the package when that was opened. */
+  isAdded?: boolean;
   /** For a hard link, the path that it links to. */
   leader?: ByteString;
   /** For a file or a hard link. Links to one file share it. */

@@ -184,9 +184,9 @@ function planAnew({ date }: Package, control: Member, data: Member): Plan {
 /** The entries without what ties them to the face and to the last version. */
 function settled({ entries }: Revision): Package['data'] {
   return new Map(
-    [...entries].map(([path, { header, isImplied, leader, content }]) => [
+    [...entries].map(([path, { header, isImplied, isAdded, leader, content }]) => [
       path,
-      { path, header: { ...header, hasExtras: undefined }, isImplied, leader, content },
+      { path, header: { ...header, hasExtras: undefined }, isImplied, isAdded, leader, content },
     ]),
   );
 }

@@ -35,14 +35,20 @@ export class Revision {
   /** `./`, unless the member does without. */
   private readonly prefix: string;
   private readonly isUntouched: boolean;
+  /** What the member calls each owner. For one with no name, dpkg goes by the number. */
+  private readonly users: ReadonlyMap<number, ByteString>;
+  private readonly groups: ReadonlyMap<number, ByteString>;
 
   constructor(
     tree: readonly Held[],
     private readonly before: Before,
   ) {
-    const sample = [...before.entries.values()].find(({ path, isImplied }) => !isImplied && path !== before.root);
+    const old = [...before.entries.values()];
+    this.users = new Map(old.map(({ header }) => [header.uid, header.user])).set(0, 'root');
+    this.groups = new Map(old.map(({ header }) => [header.gid, header.group])).set(0, 'root');
+    const sample = old.find(({ path, isImplied }) => !isImplied && path !== before.root);
     this.prefix = sample && !sample.header.name.startsWith('./') ? '' : './';
-    const shown = [...before.entries.values()].filter((entry) => !isSpecial(entry));
+    const shown = old.filter((entry) => !isSpecial(entry));
     this.isUntouched = tree.length === shown.length && tree.every(isUntouched);
     const revised = tree.map((held) => this.revise(held));
     const ordered = inTarOrder([...revised, ...this.specialsAmong(revised)], before.entries);
@@ -76,8 +82,8 @@ export class Revision {
       size: held.kind === 'file' ? held.data.size : 0,
       link: held.kind === 'symlink' ? held.target : '',
     };
-    if (header.uid !== model?.header.uid) header.user = this.nameFor('user', 'uid', header.uid);
-    if (header.gid !== model?.header.gid) header.group = this.nameFor('group', 'gid', header.gid);
+    if (header.uid !== model?.header.uid) header.user = this.users.get(header.uid) ?? '';
+    if (header.gid !== model?.header.gid) header.group = this.groups.get(header.gid) ?? '';
     if (held.kind !== 'file') return { path, header, model };
     const content = (held.hasSameData && model?.content) || {};
     return { path, header, model, content, data: held.data, inode: held.inode };
@@ -103,13 +109,6 @@ export class Revision {
     if (old && !old.isImplied && isFolder === (old.header.type === TYPE.folder)) return old.header.name;
     if (path === root) return './';
     return this.prefix + path.slice(root === '' ? 0 : root.length + 1) + (isFolder ? '/' : '');
-  }
-
-  /** What the package calls this owner elsewhere. With no name, dpkg goes by the number. */
-  private nameFor(name: 'user' | 'group', id: 'uid' | 'gid', value: number): ByteString {
-    if (value === 0) return 'root';
-    for (const { header } of this.before.entries.values()) if (header[id] === value) return header[name];
-    return '';
   }
 
   /** Devices and pipes go where their folder goes, unless something has taken their place. */

@@ -97,3 +97,17 @@ test('the codec libraries load only when they are needed', (t) => {
     t.deepEqual([...new Set(loaded().match(/xz-decompress|unbzip2|zstd/g))], [library]);
   }
 });
+
+test('deterministic edits give the same bytes in one save or in several', async (t) => {
+  const ws = buildPackage(new Workspace(t));
+  const edited = async (savesEach) => {
+    const { fs, toBuffer } = await openPackage(ws.path('app.deb'), { deterministic: true });
+    for (const name of ['z', 'a', 'm']) {
+      fs.writeFileSync(`/usr/${name}`, name);
+      fs.symlinkSync(name, `/usr/${name}.link`);
+      if (savesEach) await toBuffer();
+    }
+    return toBuffer();
+  };
+  t.true((await edited(true)).equals(await edited(false)));
+});
