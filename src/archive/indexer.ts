@@ -48,7 +48,10 @@ export class Indexer {
   follow(member: Member, path: MemberPath, twin: Member | undefined, replaced: readonly (Member | undefined)[]): void {
     member.symbols = twin?.symbols;
     member.is64 = twin?.is64 ?? false;
-    this.revisions.set(member, { path, isNew: twin ? (this.revisions.get(twin)?.isNew ?? false) : true });
+    const before = twin && this.revisions.get(twin);
+    this.revisions.set(member, { path, isNew: before?.isNew ?? !twin });
+    // A file that moves on takes its past along, so that a temporary name can be used again.
+    if (before && before.path !== path) this.indexedPaths.delete(before.path);
     if (replaced.some((each) => each?.symbols?.length)) this.indexedPaths.add(path);
   }
 

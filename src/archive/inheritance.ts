@@ -9,10 +9,12 @@ import { addTo, groupBy } from './groups.js';
 
 /** A larger file that is no object and has no entries is not worth reading through. */
 const MAX_DATA_BYTES = 16 * 2 ** 20;
+const MAX_SEARCHES = 16;
 
 export class Inheritance {
   /** Members by size, until a file of that size comes. */
   private unread: Map<number, Member[]> | undefined;
+  private searches = 0;
   private readonly byFingerprint = new Map<string, Member[]>();
   private readonly remembered = new Set<Member>();
   private readonly rememberedSizes = new Set<number>();
@@ -22,20 +24,27 @@ export class Inheritance {
 
   /** The stored members that had these bytes. Only those of the same size are read. */
   ancestorsOf(data: Extent): readonly Member[] {
-    this.unread ??= groupBy(this.present, ({ size }) => size);
-    for (const member of this.unread.get(data.size) ?? []) this.remember(member);
-    this.unread.delete(data.size);
+    for (const member of this.takeUnread(data.size)) this.remember(member);
     return (this.rememberedSizes.has(data.size) && this.byFingerprint.get(fingerprintOf(data))) || [];
   }
 
   /** Call before a save of `members`: the bytes of those that it drops may be gone afterwards. */
   keepOnly(members: readonly Member[]): void {
-    if (this.present.length === 0) return;
+    if (this.present.every((member, i) => member === members[i])) return;
     const kept = new Set(members);
     const dropped = this.present.filter((member) => !kept.has(member));
     if (dropped.length === 0) return;
     for (const member of dropped) this.remember(member);
     this.present = this.present.filter((member) => kept.has(member));
+  }
+
+  /** Grouping pays only when many files come. For the first few, a search is quicker. */
+  private takeUnread(size: number): readonly Member[] {
+    if (this.searches++ < MAX_SEARCHES) return this.present.filter((member) => member.size === size);
+    this.unread ??= groupBy(this.present, (member) => member.size);
+    const members = this.unread.get(size) ?? [];
+    this.unread.delete(size);
+    return members;
   }
 
   private remember(member: Member): void {

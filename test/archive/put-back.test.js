@@ -19,6 +19,7 @@ testEachDriver('bytes that come back get their entries, however they travel', ['
     'install -m600 a.obj mnt',
     'rsync -I a.obj mnt',
     'cp a.obj mnt/t; mv mnt/t mnt/a.obj',
+    'echo text > mnt/t; rm mnt/t',
     'mv mnt/a.obj .; echo 1 > mnt/n; rm mnt/n; sleep 0.1; mv a.obj mnt',
   ]) {
     ws.sh(how);
