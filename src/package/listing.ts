@@ -101,9 +101,9 @@ export class Listing {
 
   /** As for tar and dpkg, an absolute name starts at the package's root. */
   private pathOf(name: ByteString): ByteString {
-    const parts = name.split('/').filter((part) => part !== '' && part !== '.');
-    if (parts.includes('..')) throw unsafe({ name }, "has a '..', which could lead outside the package");
-    const path = parts.length === 0 ? this.root : joinPath(this.root, parts.join('/'));
+    const plain = `/${name}/`.replace(/\/\.?(?=\/)/g, '');
+    if (plain.includes('/../')) throw unsafe({ name }, "has a '..', which could lead outside the package");
+    const path = plain === '/' ? this.root : joinPath(this.root, plain.slice(1, -1));
     if (this.root === '' && isInControl(path))
       throw unsafe({ name }, `would hide the control files in ${CONTROL_FOLDER}/`);
     checkDepth(path);
@@ -112,7 +112,7 @@ export class Listing {
 }
 
 export function checkDepth(path: ByteString): void {
-  if (depthOf(path) > LIMITS.folderDepth)
+  if (path.length > LIMITS.folderDepth && depthOf(path) > LIMITS.folderDepth)
     throw overLimit(`${quote(path)} lies in too many folders`, LIMITS.folderDepth);
 }
 

@@ -1,5 +1,5 @@
 // The 512-byte tar header, as v7, ustar and GNU lay it out.
-import { type ByteString, quote, untilNul } from '../../bytes/text.js';
+import { type ByteString, quote } from '../../bytes/text.js';
 import { damaged } from '../../errors.js';
 import { type Attributes, PERMISSION_BITS } from '../../format/member.js';
 
@@ -71,6 +71,8 @@ type Field = keyof typeof FIELDS;
 const GNU_MAGIC = 'ustar  ';
 /** The first bit of a number that is in base 256, GNU's form for what octal can't hold. */
 const BINARY = 0x80;
+const SPACE = 0x20;
+const DIGIT_ZERO = 0x30;
 
 export function paddingAfter(size: number): number {
   return (BLOCK - (size % BLOCK)) % BLOCK;
@@ -79,8 +81,9 @@ export function paddingAfter(size: number): number {
 export function parseHeader(block: Buffer, offset: number): TarHeader {
   const text = (field: Field): ByteString => {
     const [start, width] = FIELDS[field];
-    const end = block.indexOf(0, start);
-    return block.toString('latin1', start, end < 0 ? start + width : Math.min(end, start + width));
+    let end = start;
+    while (end < start + width && block[end] !== 0) end++;
+    return block.toString('latin1', start, end);
   };
   const number = (field: Field): number => {
     const value = numberIn(block, field);
@@ -136,8 +139,12 @@ function numberIn(block: Buffer, field: Field): number {
   if ((block[start] as number) & BINARY) {
     return Number(BigInt.asIntN(8 * width - 1, BigInt(`0x${block.toString('hex', start, start + width)}`)));
   }
-  const digits = untilNul(block.toString('latin1', start, start + width)).trim();
-  return /^[0-7]*$/.test(digits) ? Number.parseInt(digits || '0', 8) : Number.NaN;
+  const end = start + width;
+  let [at, value] = [start, 0];
+  while (at < end && block[at] === SPACE) at++;
+  for (; at < end && ((block[at] as number) & ~7) === DIGIT_ZERO; at++) value = 8 * value + ((block[at] as number) & 7);
+  while (at < end && block[at] === SPACE) at++;
+  return at === end || block[at] === 0 ? value : Number.NaN;
 }
 
 function spell(value: number, field: Field): ByteString {
@@ -151,6 +158,7 @@ function spell(value: number, field: Field): ByteString {
 function sumOf(block: Uint8Array | Int8Array): number {
   const [start, width] = FIELDS.checksum;
   let sum = 0;
-  for (let i = 0; i < BLOCK; i++) sum += i >= start && i < start + width ? 0x20 : (block[i] as number);
+  for (let i = 0; i < BLOCK; i++) sum += block[i] as number;
+  for (let i = start; i < start + width; i++) sum += SPACE - (block[i] as number);
   return sum;
 }
