@@ -75,7 +75,8 @@ export class Start {
     if (wanted !== undefined && wanted !== format) {
       throw new ArchiveError('EEXIST', `it already exists, as a ${format} archive; --convert changes a format`);
     }
-    if (parsed.members[0]?.name === DEBIAN_MARKER)
+    // A command already says what it wants, and a script would repeat the hint at every run.
+    if (parsed.members[0]?.name === DEBIAN_MARKER && this.config.policy !== 'manual')
       this.log.remind('this is a Debian package; --package shows the files inside it');
     this.forbidWriting(readOnly);
   }

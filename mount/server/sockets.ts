@@ -5,7 +5,7 @@ import { basename, dirname, join } from 'node:path';
 import { bestEffort, codeOf } from '../../src/errors.js';
 import { runtimeFolder } from '../system/folders.js';
 
-/** macOS has room for 104 bytes and Linux for 108, with the NUL. Node would cut a longer path short, in silence. */
+/** macOS has room for 104 bytes and Linux for 108, with the NUL. Node refuses a longer path, or cuts it short. */
 const MAX_PATH_BYTES = 103;
 
 export const USES_PIPES = process.platform === 'win32';

@@ -103,3 +103,10 @@ testWith(
   t.deepEqual(lines.slice(0, 2), ['1', 'now']);
   t.regex(lines[2], /can change nothing else/);
 });
+
+testEveryDriver('a plain mount of a package mentions --package, and a command does not', [], (t, driver) => {
+  const ws = new Workspace(t, { driver }).library('package.deb');
+  t.like(ws.cli('--driver', driver, 'lib.a', '--', 'true'), { status: 0, stderr: '' });
+  t.regex(ws.mount().stderr, /this is a Debian package; --package shows/);
+  ws.unmount();
+});
