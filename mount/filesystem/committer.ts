@@ -92,6 +92,12 @@ export class Committer {
     if (!before) this.tree.withdraw(node);
     if (hadDraft) this.tree.listener?.contentChanged(node);
     this.face.freeSpareBytes(this.saver.hasUnsavedChanges);
-    throw this.saver.rolledBack(quote(node.place.path), error);
+    // `install` and `mv` remove their target first, and that was a save of its own.
+    const wasMember = !before && this.store.archive.entries.some(({ place }) => place === node.place);
+    throw this.saver.rolledBack(
+      quote(node.place.path),
+      error,
+      wasMember ? '; its earlier removal stands, so the archive lacks it' : '',
+    );
   }
 }

@@ -189,7 +189,8 @@ export class Filesystem {
     try {
       this.save(progress);
       const unfinished = this.tree.pending.map(({ path }) => path);
-      if (unfinished.length > 0) this.saver.rescue(`the writing of ${listNames(unfinished)} was not finished`);
+      if (unfinished.length > 0)
+        this.saver.rescue(`the writing of ${listNames(unfinished)} was not finished, so only the rest was saved`);
     } catch (error) {
       this.saver.rescue(`can't save: ${reasonOf(error)}`);
     }

@@ -70,9 +70,9 @@ export class Saver {
   }
 
   /** Notes that the change to `what` was undone, and returns the error to fail its call with. */
-  rolledBack(what: string, error: unknown): unknown {
+  rolledBack(what: string, error: unknown, aftermath = ''): unknown {
     const code = codeOf(error);
-    const message = `the change to ${what} was undone: ${reasonOf(error)}`;
+    const message = `the change to ${what} was undone: ${reasonOf(error)}${aftermath}`;
     this.generation++;
     this.losses.push(message);
     return code === undefined ? error : new ArchiveError(code as ErrorCode, message);

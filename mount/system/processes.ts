@@ -7,11 +7,13 @@ import { codeOf } from '../../src/errors.js';
 
 const MAPS_TIMEOUT_MS = 1000;
 /** In `stat`, counted from the field after the name. */
-const EXIT_CODE_FIELD = 49;
+const STAT = { flags: 6, exitCode: 49 } as const;
+const PF_SIGNALED = 0x400;
 const SIGNAL_BITS = 0x7f;
 
 export interface Process {
   pid: number;
+  parent: number;
   /** `starting` is the middle of an exec. */
   phase: 'starting' | 'running' | 'exiting';
   wasKilled: boolean;
@@ -32,12 +34,18 @@ export function describe(thread: number): Process | undefined {
   isOurProc ??= attempt(() => readlinkSync('/proc/self')) === String(process.pid);
   const status = isOurProc && thread > 0 ? read(`/proc/${thread}/status`) : undefined;
   if (status === undefined) return undefined;
-  const pid = Number(/^Tgid:\s*(\d+)/m.exec(status)?.[1]);
-  const codeSize = /^VmExe:\s*(\d+)/m.exec(status)?.[1];
-  if (codeSize !== undefined) return { pid, phase: codeSize === '0' ? 'starting' : 'running', wasKilled: false };
+  const field = (name: string): string | undefined => new RegExp(`^${name}:\\s*(\\d+)`, 'm').exec(status)?.[1];
+  const [pid, parent, codeSize] = [Number(field('Tgid')), Number(field('PPid')), field('VmExe')];
+  if (codeSize === undefined) return { pid, parent, phase: 'exiting', wasKilled: diesOfSignal(thread) };
+  return { pid, parent, phase: codeSize === '0' ? 'starting' : 'running', wasKilled: false };
+}
+
+function diesOfSignal(thread: number): boolean {
   const stat = read(`/proc/${thread}/stat`) ?? '';
-  const exitCode = Number(stat.slice(stat.lastIndexOf(')') + 2).split(' ')[EXIT_CODE_FIELD]);
-  return { pid, phase: 'exiting', wasKilled: (exitCode & SIGNAL_BITS) !== 0 };
+  const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+  if (Number(fields[STAT.exitCode]) & SIGNAL_BITS) return true;
+  // The flag is also set on the other threads of a process that exits, so it counts only where the code is hidden.
+  return (Number(fields[STAT.flags]) & PF_SIGNALED) !== 0 && !attempt(() => readdirSync(`/proc/${thread}/fdinfo`));
 }
 
 /** The id that was given out last. */

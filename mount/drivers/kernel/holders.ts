@@ -13,12 +13,12 @@ export interface Verdict {
 interface Users {
   /** Only a process that is newer can have inherited a descriptor. */
   readonly newestAtOpen: number;
-  /** The processes that opened it or wrote through it. */
+  /** The processes that opened it or wrote through it, and their parents, which may have more for others to write. */
   readonly authors: Set<number>;
-  /** Those of them that have not been seen to let go. */
+  /** Those that opened it or wrote through it, and have not been seen to let go. */
   readonly holding: Set<number>;
   lastThread: number;
-  /** Those that were seen to have it mapped when its last descriptor was closed. */
+  /** Those that have closed it, and may still have it mapped. */
   mappers: readonly number[];
   /** Pages of a mapping have come back since the last close. They do not say whose they are. */
   sawStores: boolean;
@@ -53,10 +53,10 @@ export class Holders {
     const users = this.users.get(handle);
     if (!users || thread === 0 || thread === users.lastThread) return;
     users.lastThread = thread;
-    const pid = processes.describe(thread)?.pid;
-    if (pid === undefined) return;
-    users.authors.add(pid);
-    users.holding.add(pid);
+    const user = processes.describe(thread);
+    if (!user) return;
+    users.authors.add(user.pid).add(user.parent);
+    users.holding.add(user.pid);
   }
 
   released(handle: Handle): void {
@@ -73,10 +73,13 @@ export class Holders {
   }
 
   private findOthers(handle: Handle, users: Users, closer: processes.Process, thread: number): Verdict['closing'] {
-    if (closer.phase !== 'exiting' && this.holds(handle, closer.pid, thread)) return 'not-last';
+    const closerHolds = closer.phase !== 'exiting' && this.holds(handle, closer.pid, thread);
+    if (closerHolds) return 'not-last';
+    if (users.holding.has(closer.pid) && handle.isMappable) users.mappers = [...users.mappers, closer.pid];
     users.holding.delete(closer.pid);
     users.lastThread = 0;
-    // One that we may not look into, such as a setuid program, has its own close still to come.
+    // We may not look into a setuid program. If it is done, the kernel's release will say so.
+    if (closerHolds === undefined) return 'not-last';
     if ([...users.holding].some((pid) => this.holds(handle, pid) ?? true)) return 'not-last';
 
     const heirs = (): number[] => processes.newerThan(users.newestAtOpen).filter((pid) => pid !== closer.pid);
@@ -86,7 +89,7 @@ export class Holders {
     if (others.some(isHeld) || (others.length > 0 && heirs().some(isHeld))) return 'not-last';
     if (!handle.isMappable) return 'last';
 
-    const suspects = new Set([...users.authors, ...others, closer.pid]);
+    const suspects = new Set([...users.mappers, ...others, closer.pid]);
     if (closer.phase !== 'running') suspects.delete(closer.pid);
     return processes.findMappers([...suspects], this.idOf(handle)).then((mappers) => {
       users.mappers = mappers;

@@ -373,3 +373,13 @@ testEachDriver('room for one more copy is enough for any number of saves', ['roo
   for (let i = 0; i < 50; i++) ws.write('mnt/counter', String(i));
   t.is(contentsOf(ws.path('disk/lib.a'))['/counter'], '49');
 });
+
+testEachDriver(
+  'when a replacement fails after its tool removed the member, -u says that it is gone',
+  ['root'],
+  (t, driver) => {
+    const [ws] = onFullDisk(t, driver);
+    ws.sh('rm disk/filler; head -c 300k /dev/zero > big; ! install big mnt/kinds.o');
+    t.regex(ws.cli('-u', 'mnt').stderr, /'kinds.o' was undone: no space.*the archive lacks it/);
+  },
+);

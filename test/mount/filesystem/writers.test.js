@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { testEachDriver, testWith } from '../../support/needs.js';
+import { withOrdinaryUser } from '../../support/ordinary-user.js';
 import { startPuppet } from '../../support/puppet.js';
 import { contentsOf, rescueFileIn, stored } from '../../support/saving.js';
 import { errorCodeOf, eventually, hasExited, readFixture, Workspace } from '../../support/workspace.js';
@@ -170,4 +171,27 @@ testWith('kernel', 'root')('a scratch file whose rename fails is still there to 
   t.deepEqual([rename(), ws.read('mnt/notes.txt', 'utf8')], ['ENOSPC', OLD]);
   fs.unlinkSync(ws.path('disk/filler'));
   t.deepEqual([rename(), stored(ws, 'notes.txt')], [undefined, 'new']);
+});
+
+testKernel('a script that is killed between two commands has not finished', (t) => {
+  const [ws] = mounted(t);
+  ws.sh("timeout 60 sh -c '/bin/echo half; kill $$' > mnt/notes.txt || true");
+  t.is(stored(ws, 'notes.txt'), OLD);
+  t.is(ws.sh("sh -c 'yes | head -1' > mnt/notes.txt 2>&1; ar p lib.a notes.txt"), 'y', 'a broken pipe is no such kill');
+});
+
+testWith(
+  'kernel',
+  'root',
+  'setpriv',
+  'ar',
+)("a writer that the server can't look into stores no half", (t) => {
+  const lines = withOrdinaryUser(
+    new Workspace(t).library(),
+    `install -m 111 /bin/dash secret; as_user mount-ar lib.a mnt
+    as_user ./secret -c 'exec 3> mnt/notes.txt; echo half >&3; ar p lib.a notes.txt; kill -9 $$' || true
+    ar p lib.a notes.txt
+    as_user ./secret -c 'echo whole > mnt/notes.txt'; as_user mount-ar -u mnt; ar p lib.a notes.txt`,
+  );
+  t.deepEqual(lines, ['odd', 'odd', 'whole']);
 });
