@@ -34,6 +34,7 @@ export class Members implements Contents {
   private known = new Map<ByteString, { place: Place; member?: Member | undefined }>();
   /** The archive never knew of them, so they outlast an outside change, unless a member needs their path. */
   private emptyFolders: readonly Found[] = [];
+  /** What the saver sees: the files of the save under way, or else the saved ones. */
   private toSave: readonly Entry[] = [];
 
   constructor(
@@ -131,7 +132,6 @@ export class Members implements Contents {
     this.store.adopt(this.store.read(this.archive.format));
     this.store.keepOnly(new Set());
     this.saver.reset();
-    this.toSave = [];
     this.learn(this.archive.entries);
   }
 
@@ -187,6 +187,7 @@ export class Members implements Contents {
   }
 
   private learn(entries: readonly Entry[]): void {
+    this.toSave = entries;
     this.known = new Map(entries.map((entry) => [entry.place.path, entry]));
   }
 }

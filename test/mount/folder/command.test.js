@@ -17,6 +17,7 @@ function checkUntouched(t, paths) {
     const identity = () => ws.sh('stat -c "%i %y %z" lib.a');
     const before = identity();
     const { status, stderr } = run(ws, 'ls -lR > /dev/null');
+    t.notRegex(stderr, /will not|loses/, path);
     if (status !== 0) t.is(status, ws.cli('--info', 'lib.a').status, `${path}: ${stderr}`);
     t.deepEqual([identity(), ws.list('.tmp')], [before, []], path);
   }
