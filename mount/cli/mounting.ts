@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { ArchiveError, bestEffort, codeOf, naming, reasonOf } from '../../src/errors.js';
 import { isNode } from '../installation.js';
 import { type MountInfo, type ServerConfig, STOP_SIGNALS } from '../server/config.js';
-import { readRecord } from '../server/folder-record.js';
+import { readRecord } from '../server/folder/record.js';
 import { launch } from '../server/launch.js';
 import { ServerLog } from '../server/log.js';
 import type { Asker } from '../server/messages.js';

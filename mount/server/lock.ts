@@ -12,7 +12,7 @@ import { digest } from '../../src/bytes/text.js';
 import { ArchiveError, bestEffort, codeOf } from '../../src/errors.js';
 import { runtimeFolder } from '../system/folders.js';
 import { listMounts, readProc } from '../system/mount-table.js';
-import type { ByteLocks } from './byte-lock.js';
+import type { ByteLocks } from './fuse/byte-lock.js';
 import { connectTo, listenAt, ownSocketPath, removeSocket, USES_PIPES, uniqueName } from './sockets.js';
 
 /** A server that was just unmounted takes a moment to notice, and then holds on until its last save is done. */
@@ -35,7 +35,7 @@ export class ArchiveLock {
 
   /** `folder` is for a mount that the system's table does not list. Only the others may load native code. */
   static async take(target: string, folder?: string): Promise<ArchiveLock> {
-    const native = folder ? undefined : await import('./byte-lock.js').catch(() => undefined);
+    const native = folder ? undefined : await import('./fuse/byte-lock.js').catch(() => undefined);
     const lock = new ArchiveLock(target);
     for (const started = Date.now(); ; await sleep(WAIT_MS.step * (1 + Math.random()))) {
       const rival = await (USES_PIPES ? lock.claimPipe() : lock.claim(native?.ByteLocks));

@@ -4,7 +4,7 @@ import { ArchiveError, codeOf, naming } from '../../src/errors.js';
 import { listMounts, type MountEntry, mountAt, mountsOf } from '../system/mount-table.js';
 import { abortConnection, createDetacher, isStuckDying } from '../system/unmount.js';
 import { askAt, type ControlRequest, connectToServer, socketsOf } from './control.js';
-import { controlOf, isRecordedByOthers, readRecord } from './folder-record.js';
+import { controlOf, isRecordedByOthers, readRecord } from './folder/record.js';
 import type { Asker } from './messages.js';
 
 /** The real path of a mount point, which may be missing, or be a mount that can't answer a stat. */

@@ -5,7 +5,7 @@ import { nodePath, programPath, serverEnvironment } from '../installation.js';
 import { mountsOf } from '../system/mount-table.js';
 import type { MountInfo } from './config.js';
 import { socketsOf } from './control.js';
-import { readRecord } from './folder-record.js';
+import { readRecord } from './folder/record.js';
 import type { Asker } from './messages.js';
 
 const CODE_BY_STATUS: Readonly<Record<number, ErrorCode>> = { 5: 'EBUSY', 6: 'ERR_NOT_SAVED' };

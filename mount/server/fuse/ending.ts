@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Progress } from '../../src/disk/atomic-save.js';
-import { ArchiveError, codeOf, reasonOf } from '../../src/errors.js';
-import type { Connection } from '../drivers/driver.js';
-import type { Filesystem } from '../filesystem/filesystem.js';
-import { type MountEntry, mountsOf } from '../system/mount-table.js';
-import type { Detach } from '../system/unmount.js';
-import type { ControlRequest, Obeyer } from './control.js';
-import { requireNoLosses, type Start } from './prepare.js';
+import type { Progress } from '../../../src/disk/atomic-save.js';
+import { ArchiveError, codeOf, reasonOf } from '../../../src/errors.js';
+import type { Connection } from '../../drivers/driver.js';
+import type { Filesystem } from '../../filesystem/filesystem.js';
+import { type MountEntry, mountsOf } from '../../system/mount-table.js';
+import type { Detach } from '../../system/unmount.js';
+import type { ControlRequest, Obeyer } from '../control.js';
+import { requireNoLosses, type Start } from '../prepare.js';
 
 /** How long a forced unmount waits to see whether anyone still has the mount in use. */
 const GRACE_MS = 500;

@@ -1,14 +1,14 @@
 // Starts a FUSE mount: the filesystem, the driver and the control socket.
-import { ArchiveError } from '../../src/errors.js';
-import { chooseDriver } from '../drivers/choose.js';
-import { Filesystem } from '../filesystem/filesystem.js';
-import { isInside, runtimeFolder } from '../system/folders.js';
-import { mountAt } from '../system/mount-table.js';
-import { createDetacher } from '../system/unmount.js';
-import type { Server } from './config.js';
-import { claimSocketPath, listenForControl } from './control.js';
+import { ArchiveError } from '../../../src/errors.js';
+import { chooseDriver } from '../../drivers/choose.js';
+import { Filesystem } from '../../filesystem/filesystem.js';
+import { isInside, runtimeFolder } from '../../system/folders.js';
+import { mountAt } from '../../system/mount-table.js';
+import { createDetacher } from '../../system/unmount.js';
+import type { Server } from '../config.js';
+import { claimSocketPath, listenForControl } from '../control.js';
+import type { Start } from '../prepare.js';
 import { Ending } from './ending.js';
-import type { Start } from './prepare.js';
 import { tuneEngine } from './tuning.js';
 
 export async function serveFuse(start: Start): Promise<Server> {

@@ -2,11 +2,11 @@
 // beside the folder, where no copy or listing meets it, and where it outlives a container as the folder does.
 import { lstatSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { digest } from '../../src/bytes/text.js';
-import { ArchiveError, bestEffort, reasonOf } from '../../src/errors.js';
-import type { StoredLedger } from '../folder/ledger.js';
-import { stateFolder } from '../system/folders.js';
-import type { ServerConfig } from './config.js';
+import { digest } from '../../../src/bytes/text.js';
+import { ArchiveError, bestEffort, reasonOf } from '../../../src/errors.js';
+import type { StoredLedger } from '../../folder/ledger.js';
+import { stateFolder } from '../../system/folders.js';
+import type { ServerConfig } from '../config.js';
 
 const VERSION = 1;
 

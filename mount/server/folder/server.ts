@@ -1,12 +1,12 @@
 // The life of a plain folder's server: it saves when the folder goes quiet, follows the archive, and ends.
 import { fstatSync, openSync } from 'node:fs';
-import type { Progress } from '../../src/disk/atomic-save.js';
-import { ArchiveError, bestEffort, codeOf, reasonOf } from '../../src/errors.js';
-import { Watcher } from '../folder/watcher.js';
-import type { ControlRequest, Obeyer } from './control.js';
-import type { FolderMount } from './folder-mount.js';
-import { removeRecord } from './folder-record.js';
-import { requireNoLosses, type Start } from './prepare.js';
+import type { Progress } from '../../../src/disk/atomic-save.js';
+import { ArchiveError, bestEffort, codeOf, reasonOf } from '../../../src/errors.js';
+import { Watcher } from '../../folder/watcher.js';
+import type { ControlRequest, Obeyer } from '../control.js';
+import { requireNoLosses, type Start } from '../prepare.js';
+import type { FolderMount } from './mount.js';
+import { removeRecord } from './record.js';
 
 const TICK_MS = 200;
 

@@ -2,14 +2,14 @@
 // unless a command has failed.
 import { chmodSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Progress } from '../../src/disk/atomic-save.js';
-import { bestEffort, codeOf } from '../../src/errors.js';
-import { type Disk, type DiskPath, stampOf } from '../folder/disk.js';
-import { isAsRecorded, type Ledger } from '../folder/ledger.js';
-import type { Mirror } from '../folder/mirror.js';
-import { listNames } from '../saving/wording.js';
-import { removeRecord, writeRecord } from './folder-record.js';
-import type { Start } from './prepare.js';
+import type { Progress } from '../../../src/disk/atomic-save.js';
+import { bestEffort, codeOf } from '../../../src/errors.js';
+import { type Disk, type DiskPath, stampOf } from '../../folder/disk.js';
+import { isAsRecorded, type Ledger } from '../../folder/ledger.js';
+import type { Mirror } from '../../folder/mirror.js';
+import { listNames } from '../../saving/wording.js';
+import type { Start } from '../prepare.js';
+import { removeRecord, writeRecord } from './record.js';
 
 /** For a file that is written while we read it. */
 const RETRY = { times: 3, milliseconds: 100 } as const;

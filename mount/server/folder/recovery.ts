@@ -2,22 +2,22 @@
 import { existsSync } from 'node:fs';
 import { tmpdir, uptime } from 'node:os';
 import { dirname } from 'node:path';
-import { ArchiveError, codeOf, reasonOf, withPath } from '../../src/errors.js';
-import { Arrivals } from '../folder/arrivals.js';
-import { Disk } from '../folder/disk.js';
-import { Ledger } from '../folder/ledger.js';
-import { Mirror } from '../folder/mirror.js';
-import { Survey } from '../folder/survey.js';
-import { removeFolders, stateFolder } from '../system/folders.js';
-import { askAt } from './control.js';
-import { clearFolder, describeLeft, FolderMount, stampOfArchive } from './folder-mount.js';
-import { controlOf, type FolderRecord, readRecord, removeRecord } from './folder-record.js';
-import { openContents } from './folder-start.js';
-import { ArchiveLock } from './lock.js';
-import { ServerLog } from './log.js';
-import type { Asker } from './messages.js';
-import { requireNoLosses, Start } from './prepare.js';
-import { removeSocket } from './sockets.js';
+import { ArchiveError, codeOf, reasonOf, withPath } from '../../../src/errors.js';
+import { Arrivals } from '../../folder/arrivals.js';
+import { Disk } from '../../folder/disk.js';
+import { Ledger } from '../../folder/ledger.js';
+import { Mirror } from '../../folder/mirror.js';
+import { Survey } from '../../folder/survey.js';
+import { removeFolders, stateFolder } from '../../system/folders.js';
+import { askAt } from '../control.js';
+import { ArchiveLock } from '../lock.js';
+import { ServerLog } from '../log.js';
+import type { Asker } from '../messages.js';
+import { requireNoLosses, Start } from '../prepare.js';
+import { removeSocket } from '../sockets.js';
+import { clearFolder, describeLeft, FolderMount, stampOfArchive } from './mount.js';
+import { controlOf, type FolderRecord, readRecord, removeRecord } from './record.js';
+import { openContents } from './start.js';
 
 /** Before a `mount`, the folder itself stays, since a shell may be in it, and a rescue is only a warning. */
 export async function recoverFolder(folder: string, asker: Asker, purpose: 'mount' | 'unmount'): Promise<void> {

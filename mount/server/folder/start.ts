@@ -1,18 +1,18 @@
 // Starts a mount that is a plain folder.
 import { statSync } from 'node:fs';
-import type { Progress } from '../../src/disk/atomic-save.js';
-import { ArchiveError, codeOf, reasonOf } from '../../src/errors.js';
-import type { Contents } from '../folder/contents.js';
-import { Disk } from '../folder/disk.js';
-import { Ledger } from '../folder/ledger.js';
-import { Members } from '../folder/members.js';
-import { Mirror } from '../folder/mirror.js';
-import { type Server, STOP_SIGNALS } from './config.js';
-import { listenForControl } from './control.js';
-import { FolderMount } from './folder-mount.js';
-import { FolderServer } from './folder-server.js';
-import type { Start } from './prepare.js';
-import { ownSocketPath, uniqueName } from './sockets.js';
+import type { Progress } from '../../../src/disk/atomic-save.js';
+import { ArchiveError, codeOf, reasonOf } from '../../../src/errors.js';
+import type { Contents } from '../../folder/contents.js';
+import { Disk } from '../../folder/disk.js';
+import { Ledger } from '../../folder/ledger.js';
+import { Members } from '../../folder/members.js';
+import { Mirror } from '../../folder/mirror.js';
+import { type Server, STOP_SIGNALS } from '../config.js';
+import { listenForControl } from '../control.js';
+import type { Start } from '../prepare.js';
+import { ownSocketPath, uniqueName } from '../sockets.js';
+import { FolderMount } from './mount.js';
+import { FolderServer } from './server.js';
 
 export async function serveFolder(start: Start, progress: Progress | undefined): Promise<Server> {
   const { config, log } = start;
@@ -51,7 +51,7 @@ export async function serveFolder(start: Start, progress: Progress | undefined):
 
 export async function openContents({ config, paths, savingOptions }: Start): Promise<Contents> {
   if (!config.package) return new Members(paths.target, savingOptions);
-  const { PackageContents } = await import('../folder/package-contents.js');
+  const { PackageContents } = await import('../../folder/package-contents.js');
   return new PackageContents(paths.target, savingOptions);
 }
 
