@@ -5,17 +5,6 @@ import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build, transform } from 'esbuild';
 
 const PROGRAMS = ['mount/cli/mount-ar.ts', 'mount/cli/mount-helper.ts', 'mount/server/daemon.ts'];
-/** Bundled apart, so that a plain mount need not compile them. Each has its own copy of every class that it uses. */
-const PARTS = ['mount/cli/inspecting.ts', 'mount/server/serve.ts'];
-
-const importPartsByFile = {
-  name: 'parts',
-  setup(bundler) {
-    bundler.onResolve({ filter: /\/(inspecting|serve)\.js$/ }, ({ kind, path }) =>
-      kind === 'dynamic-import' ? { path: path.replace(/.*\/(\w+)\.js/, './$1.cjs'), external: true } : undefined,
-    );
-  },
-};
 
 const COMMONJS = {
   platform: 'node',
@@ -60,12 +49,11 @@ for (const path of filesIn('dist/src', '.js')) importBuffer(path);
 await Promise.all(filesIn('dist', '.js').map(writeTwin));
 await build({
   ...COMMONJS,
-  entryPoints: [...PROGRAMS, ...PARTS],
+  entryPoints: PROGRAMS,
   entryNames: '[name]',
   outdir: 'dist/bin',
   outExtension: { '.js': '.cjs' },
   bundle: true,
   packages: 'external',
   minifySyntax: true,
-  plugins: [importPartsByFile],
 });

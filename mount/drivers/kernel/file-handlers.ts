@@ -12,7 +12,7 @@ export function withoutSetuid({ mode }: Inode): number {
   return mode & ~(mode & constants.S_IXGRP ? SETUID | SETGID : SETUID);
 }
 
-export function fileHandlers({ filesystem, cache, holders, nextRead, sendAhead }: Context): Handlers {
+export function fileHandlers({ filesystem, cache, holders, sendAhead }: Context): Handlers {
   const { files } = filesystem;
   const handleOf = (request: Request): Handle => files.handle(request.u64(P.IO_IN.handle));
   const opened = (handle: Handle, request: Request, reply: Message): void => {
@@ -45,7 +45,6 @@ export function fileHandlers({ filesystem, cache, holders, nextRead, sendAhead }
       const [position, size] = [request.u64(P.IO_IN.offset), request.u32(P.IO_IN.size)];
       const node = cache.node(request.nodeId);
       reply.fill(size, (target) => files.read(node, target, position));
-      nextRead.expectAfter(node, position, size);
     },
     write(request, reply) {
       const [handle, size, flags] = [handleOf(request), request.u32(P.IO_IN.size), request.u32(P.IO_IN.flags)];

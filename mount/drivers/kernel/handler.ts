@@ -1,7 +1,6 @@
 import type { Filesystem } from '../../filesystem/filesystem.js';
 import type { Holders } from './holders.js';
 import type { KernelCache } from './kernel-cache.js';
-import type { NextRead } from './next-read.js';
 import type { OP } from './protocol.js';
 import type { SendAhead } from './send-ahead.js';
 import type { Message, Request } from './wire.js';
@@ -18,6 +17,5 @@ export interface Context {
   filesystem: Filesystem;
   cache: KernelCache;
   holders: Holders;
-  nextRead: NextRead;
   sendAhead: SendAhead | undefined;
 }

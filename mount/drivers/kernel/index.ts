@@ -71,10 +71,8 @@ function serve(fd: number, session: Session, request: Request, spin: Spin): bool
       libc.yieldCore();
       continue;
     }
-    session.catchUp();
     if (!libc.awaitReadable(fd, DOZE_MS)) break;
   }
-  session.catchUp();
   return true;
 }
 

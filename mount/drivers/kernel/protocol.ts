@@ -77,7 +77,6 @@ export const DIRENT_BYTES = 24;
 export const INIT_IN = { major: 0, minor: 4, maxReadahead: 8, features: 12 } as const;
 export const IO_IN = { handle: 0, offset: 8, size: 16, flags: 20, bytes: 40 } as const;
 export const OPEN_IN = { flags: 0, openFlags: 4 } as const;
-export const RELEASE_IN = { flags: 8, bytes: 24 } as const;
 export const CREATE_IN = { flags: 0, mode: 4, bytes: 16 } as const;
 export const MKNOD_IN = { mode: 0, bytes: 16 } as const;
 export const MKDIR_IN = { mode: 0, bytes: 8 } as const;

@@ -1,13 +1,11 @@
 import { constants } from 'node:os';
-import { isForWriting } from '../../filesystem/contents/handles.js';
 import { errnoFor } from '../../filesystem/errno.js';
 import type { Filesystem } from '../../filesystem/filesystem.js';
 import type { Handler } from './handler.js';
 import { createHandlers } from './handlers.js';
 import { Holders } from './holders.js';
 import { KernelCache, type Transport } from './kernel-cache.js';
-import { NextRead } from './next-read.js';
-import { FEATURE, IN_HEADER, INIT_IN, MAX_IO_BYTES, OP, RELEASE_IN, VERSION } from './protocol.js';
+import { FEATURE, INIT_IN, MAX_IO_BYTES, OP, VERSION } from './protocol.js';
 import { SendAhead } from './send-ahead.js';
 import { Message, Request } from './wire.js';
 
@@ -31,11 +29,8 @@ export class Session {
   private readonly handlers: (Handler | undefined)[] = [];
   private readonly cache: KernelCache;
   private readonly reply = new Message();
-  private readonly nextRead = new NextRead();
   private readonly sendAhead: SendAhead | undefined;
   private readonly waiting = new Set<Promise<unknown>>();
-  private readonly heldRelease = new Request(IN_HEADER.bytes + RELEASE_IN.bytes);
-  private isHolding = false;
 
   constructor(
     private readonly filesystem: Filesystem,
@@ -47,7 +42,7 @@ export class Session {
     this.sendAhead = kernel.storesSafely ? new SendAhead(cache, transport) : undefined;
     filesystem.tree.listener = cache;
     const holders = new Holders(kernel.device);
-    const handlers = createHandlers({ filesystem, cache, holders, nextRead: this.nextRead, sendAhead: this.sendAhead });
+    const handlers = createHandlers({ filesystem, cache, holders, sendAhead: this.sendAhead });
     for (const [name, handler] of Object.entries(handlers)) this.handlers[OP[name as keyof typeof OP]] = handler;
     this.handlers[OP.init] = (request, reply) => this.negotiate(request, reply);
     this.handlers[OP.destroy] = () => {};
@@ -58,31 +53,13 @@ export class Session {
     return this.waiting.size > 0 || this.cache.pendingCorrections !== undefined;
   }
 
-  /** Nobody waits for the release of a file that was only read, so the open of the next file may overtake it. */
   handle(request: Request): void {
-    const { opcode } = request;
-    if (opcode !== OP.open) this.catchUp();
-    if (opcode === OP.release && !isForWriting(request.u32(RELEASE_IN.flags))) {
-      request.copyTo(this.heldRelease);
-      this.isHolding = true;
-      return;
-    }
-    const prepared = opcode === OP.read && this.nextRead.replyTo(request);
-    if (prepared) this.transport.send(prepared.seal(0, request));
-    else this.answer(request);
-    this.catchUp();
+    this.answer(request, this.handlers[request.opcode]);
   }
 
   /** For moments with no request. Says whether there was anything to do. */
   workAhead(): boolean {
-    return this.nextRead.prepare() || (this.sendAhead?.work() ?? false);
-  }
-
-  /** Answers the release that was held back, if one was. Call before going to sleep. */
-  catchUp(): void {
-    if (!this.isHolding) return;
-    this.isHolding = false;
-    this.answer(this.heldRelease);
+    return this.sendAhead?.work() ?? false;
   }
 
   /** For the end of the mount. Requests must still be served until it settles. */
@@ -93,7 +70,7 @@ export class Session {
     while (this.waiting.size > 0) await Promise.all(this.waiting);
   }
 
-  private answer(request: Request, handler = this.handlers[request.opcode]): void {
+  private answer(request: Request, handler: Handler | undefined): void {
     const { opcode } = request;
     let errno = 0;
     try {

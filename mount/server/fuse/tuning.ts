@@ -10,8 +10,6 @@ export function tuneEngine(): void {
   // Each save leaves garbage for every member. By default the heap would grow to several times what is in use.
   setFlagsFromString('--heap-growing-percent=25');
   setFlagsFromString('--semi-space-growth-factor=1');
-  // With a young generation that small, waking helper threads takes longer than the collection.
-  setFlagsFromString('--no-parallel-scavenge');
   // Node 20 optimises a function after a few hundred calls. For a few thousand members that costs more than it
   // saves, and takes a core from the program being served. Later versions have a cheap tier in between.
   if (version === 20) setFlagsFromString('--interrupt-budget=1000000');

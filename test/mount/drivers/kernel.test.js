@@ -13,13 +13,11 @@ const OP = {
   getattr: 3,
   open: 14,
   read: 15,
-  write: 16,
-  release: 18,
   flush: 25,
   init: 26,
   interrupt: 36,
 };
-const [O_RDONLY, O_RDWR] = [0, 2];
+const O_RDWR = 2;
 const UNIQUE = 0xfedcba9876543210n;
 const u32s = (...values) => Buffer.from(Uint32Array.from(values).buffer);
 
@@ -55,7 +53,6 @@ function connect(t, archive = readFixture('archives/gnu.a'), kernel = undefined,
   const idle = () => {
     sent = [];
     while (session.workAhead());
-    session.catchUp();
     return sent.map((bytes) => bytes.toString('latin1', 40));
   };
   return { ask, idle, filesystem, logged };
@@ -128,47 +125,6 @@ test('files are sent ahead once many have been read, but never one that was open
   ask(OP.open, ids[31]);
   t.deepEqual(idle(), Object.values(files).slice(32, 39));
   t.is(ask(OP.open, ids[32]).length, 1);
-});
-
-test("only an open overtakes a reader's release, and a writer's is answered at once", (t) => {
-  const { ask, idle } = connect(t);
-  const id = ask(OP.lookup, 1, Buffer.from('notes.txt\0'))[0].body.readUInt32LE(0);
-  const open = (flags) => ask(OP.open, id, u32s(flags, 0)).at(-1).body.readUInt32LE(0);
-  const release = (handle, flags) => ask(OP.release, id, u32s(handle, 0, flags, 0, 0, 0), 7n);
-  const order = (replies) =>
-    replies.map(({ status, unique }) => [status, unique === 7n ? 'release' : 'other']).join(' ');
-
-  t.deepEqual(release(open(O_RDONLY), O_RDONLY), []);
-  t.is(order(ask(OP.open, id)), '0,other 0,release');
-  release(open(O_RDONLY), O_RDONLY);
-  t.is(order(ask(OP.getattr, id)), '0,release 0,other');
-  release(open(O_RDONLY), O_RDONLY);
-  t.deepEqual([idle().length, idle().length], [1, 0]);
-  t.is(order(release(open(O_RDWR), O_RDWR)), '0,release');
-});
-
-test('a read that was prepared ahead is used for that read alone, and not after a write', (t) => {
-  const files = { a: 'aaaabbbbccccddddeeeeff', b: 'AAAABBBBCCCC' };
-  const { ask, idle } = connect(t, createArchive({ files }).toBuffer());
-  const [a, b] = Object.keys(files).map((name) => {
-    const id = ask(OP.lookup, 1, Buffer.from(`${name}\0`))[0].body.readUInt32LE(0);
-    return { id, handle: ask(OP.open, id, u32s(O_RDWR, 0))[0].body.readUInt32LE(0) };
-  });
-  const io = ({ handle }, position, size) => u32s(handle, 0, position, 0, size, 0, 0, 0, 0, 0);
-  const read = (file, position, size = 4) => {
-    idle();
-    return ask(OP.read, file.id, io(file, position, size))[0].body.toString();
-  };
-  t.is([0, 4, 8, 12, 16, 20, 24].map((position) => read(a, position)).join(''), files.a);
-  t.deepEqual([read(a, 0), read(b, 4), read(b, 8, 2), read(a, 0), read(a, 8)], ['aaaa', 'BBBB', 'CC', 'aaaa', 'cccc']);
-  idle();
-  ask(OP.write, a.id, Buffer.concat([io(a, 12, 2), Buffer.from('XY')]));
-  t.is(read(a, 12), 'XYdd');
-  read(b, 0);
-  idle();
-  ask(OP.write, b.id, Buffer.concat([io(b, 4, 1), Buffer.from('Z')]));
-  t.like(ask(OP.flush, b.id, io(b, 0, 0)), [{ status: 0 }]);
-  t.is(read(b, 4), 'ZBBB');
 });
 
 test('with pages of any size, the largest READ that we allow is answered whole', (t) => {
