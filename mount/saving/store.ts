@@ -10,8 +10,6 @@ import type { Member } from '../../src/format/member.js';
 import { ClashLog } from './clash-log.js';
 import type { SavingOptions } from './options.js';
 
-const CLOSE_DELAY_MS = 10;
-
 export interface Version {
   file: ArchiveFile;
   archive: Archive;
@@ -28,7 +26,6 @@ export class Store {
   private first: { file: ArchiveFile; archive?: Archive } | undefined;
   private readonly clashes: ClashLog;
   private retired: ArchiveFile[] = [];
-  private readonly unused: ArchiveFile[] = [];
 
   /** `path` is the archive's real path. */
   constructor(
@@ -101,8 +98,6 @@ export class Store {
         Object.assign(member, this.saved[i]);
       });
     } else {
-      // On a nearly full disk, this save needs the room of the last but one.
-      this.closeUnused();
       const plan = this.archive.plan(members);
       const clashes = findClashes(members);
       const options = { progress, copyRange: this.options.copyRange };
@@ -134,9 +129,12 @@ export class Store {
 
   /** Frees the old versions that are not `inUse`. */
   keepOnly(inUse: { has(source: ByteSource): boolean }): void {
-    this.unused.push(...this.retired.filter((file) => !inUse.has(file) && file !== this.first?.file));
-    // The last close of a replaced archive frees its blocks, which is slow, so the caller gets its answer first.
-    if (this.unused.length > 0) setTimeout(() => this.closeUnused(), CLOSE_DELAY_MS).unref();
+    for (const file of this.retired) {
+      if (inUse.has(file) || file === this.first?.file) continue;
+      // Its room may still be taken when the next save begins, which then has the original's to fall back on.
+      if (this.first) file.closeInBackground();
+      else file.close();
+    }
     this.retired = this.retired.filter((file) => inUse.has(file));
   }
 
@@ -155,9 +153,5 @@ export class Store {
     if (this.first && !this.retired.includes(this.first.file)) this.first.file.close();
     this.first = undefined;
     this.onOriginalLost(cause);
-  }
-
-  private closeUnused(): void {
-    for (const file of this.unused.splice(0)) file.close();
   }
 }

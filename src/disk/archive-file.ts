@@ -97,6 +97,13 @@ export class ArchiveFile implements ByteSource {
     this.isClosed = true;
   }
 
+  /** The last close of a replaced file frees its blocks, which is slow. */
+  closeInBackground(): void {
+    if (this.fd !== undefined) realFs().close(this.fd, () => {});
+    this.fd = undefined;
+    this.close();
+  }
+
   /** A change also explains any error of the read, so it takes that one's place. */
   private endRead(fd: number): void {
     this.lent = undefined;
