@@ -1,7 +1,7 @@
 // The commands that mount and unmount.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmdirSync } from 'node:fs';
+import { mkdtempSync, rmdirSync, statfsSync } from 'node:fs';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ArchiveError, bestEffort, codeOf, naming, reasonOf } from '../../src/errors.js';
@@ -68,6 +68,8 @@ export async function runInMount(
     );
     announce(config, info);
     const status = await run(command, info.mountpoint);
+    // The kernel reports a last close without waiting for the server. This request queues behind those reports.
+    bestEffort(() => statfsSync(info.mountpoint));
     await withProgress('saving', (progress) => end(status === 0 ? 'commit' : 'discard', { progress }));
     return status;
   } finally {

@@ -46,6 +46,15 @@ export class Committer {
     if (draft) this.dropped(before?.size ?? 0);
   }
 
+  wouldRefuse({ place, data }: FileNode): boolean {
+    try {
+      if (data) this.store.archive.checkObject(place.path, data);
+      return false;
+    } catch {
+      return true;
+    }
+  }
+
   /** The member that the file would be now. */
   formOf(node: FileNode, previous: Member | undefined): Member | undefined {
     return node.data && this.store.archive.revise(node.place, node, node.data, previous);

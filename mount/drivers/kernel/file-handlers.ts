@@ -58,7 +58,7 @@ export function fileHandlers({ filesystem, cache, holders, sendAhead }: Context)
     },
     flush(request) {
       const handle = handleOf(request);
-      const { closing, wasKilled } = holders.closed(handle, request.thread);
+      const { closing, wasKilled } = holders.closed(handle, request.thread, files.mustCommitAtClose(handle));
       if (wasKilled) files.noteKill(handle);
       if (typeof closing === 'string') return files.flush(handle, closing);
       return closing.then((known) => () => files.flush(handle, known));

@@ -19,7 +19,7 @@ interface Users {
   readonly holding: Set<number>;
   lastThread: number;
   /** Those that have closed it, and may still have it mapped. */
-  mappers: readonly number[];
+  mappers: Set<number>;
   /** Pages of a mapping have come back since the last close. They do not say whose they are. */
   sawStores: boolean;
 }
@@ -36,7 +36,7 @@ export class Holders {
       authors: new Set(),
       holding: new Set(),
       lastThread: 0,
-      mappers: [],
+      mappers: new Set(),
       sawStores: false,
     });
     this.used(handle, thread);
@@ -46,7 +46,7 @@ export class Holders {
   stored(handle: Handle): boolean {
     const users = this.users.get(handle);
     if (users) users.sawStores = true;
-    return users?.mappers.some((pid) => processes.describe(pid)?.wasKilled) ?? false;
+    return [...(users?.mappers ?? [])].some((pid) => processes.describe(pid)?.wasKilled);
   }
 
   used(handle: Handle, thread: number): void {
@@ -63,19 +63,20 @@ export class Holders {
     this.users.delete(handle);
   }
 
-  closed(handle: Handle, thread: number): Verdict {
+  /** Looking for other holders is slow. Unless the verdict `isUrgent`, it is left to the kernel's release. */
+  closed(handle: Handle, thread: number, isUrgent: boolean): Verdict {
     const users = this.users.get(handle);
     const closer = processes.describe(thread);
-    if (!users || !closer) return { closing: 'unknown', wasKilled: false };
+    if (!users || !closer) return { closing: isUrgent ? 'unknown' : 'not-last', wasKilled: false };
     const wasKilled = closer.wasKilled && (users.sawStores || users.authors.has(closer.pid));
     users.sawStores = false;
-    return { closing: this.findOthers(handle, users, closer, thread), wasKilled };
+    if (handle.isMappable && users.holding.has(closer.pid)) users.mappers.add(closer.pid);
+    return { closing: isUrgent ? this.findOthers(handle, users, closer, thread) : 'not-last', wasKilled };
   }
 
   private findOthers(handle: Handle, users: Users, closer: processes.Process, thread: number): Verdict['closing'] {
     const closerHolds = closer.phase !== 'exiting' && this.holds(handle, closer.pid, thread);
     if (closerHolds) return 'not-last';
-    if (users.holding.has(closer.pid) && handle.isMappable) users.mappers = [...users.mappers, closer.pid];
     users.holding.delete(closer.pid);
     users.lastThread = 0;
     // We may not look into a setuid program. If it is done, the kernel's release will say so.
@@ -92,7 +93,7 @@ export class Holders {
     const suspects = new Set([...users.mappers, ...others, closer.pid]);
     if (closer.phase !== 'running') suspects.delete(closer.pid);
     return processes.findMappers([...suspects], this.idOf(handle)).then((mappers) => {
-      users.mappers = mappers;
+      users.mappers = new Set(mappers);
       return mappers.length > 0 ? 'not-last' : 'last';
     });
   }

@@ -10,7 +10,8 @@ import { SendAhead } from './send-ahead.js';
 import { Message, Request } from './wire.js';
 
 const WANTED_FEATURES = Object.values(FEATURE).reduce((all, feature) => all | feature);
-const MAX_BACKGROUND = 64;
+/** A release is a background request. Past the most, it would wait, and its program's next request overtake it. */
+const BACKGROUND = { most: 0xffff, congested: 48 } as const;
 /** Enough for any request that can be made to wait. */
 const WAITING_REQUEST_BYTES = 256;
 
@@ -116,7 +117,7 @@ export class Session {
     }
     reply.u32(VERSION.major).u32(Math.min(minor, VERSION.minor)).u32(request.u32(INIT_IN.maxReadahead));
     reply.u32(request.u32(INIT_IN.features) & WANTED_FEATURES);
-    reply.u16s(MAX_BACKGROUND, (MAX_BACKGROUND * 3) / 4).u32(MAX_IO_BYTES);
+    reply.u16s(BACKGROUND.most, BACKGROUND.congested).u32(MAX_IO_BYTES);
     const timeGranularityNanoseconds = 1;
     reply.u32(timeGranularityNanoseconds);
     reply.u16s(MAX_IO_BYTES / this.kernel.pageBytes, 0).zeros(32);

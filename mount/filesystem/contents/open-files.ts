@@ -118,6 +118,13 @@ export class OpenFiles {
     if (writer && node instanceof FileNode) node.writing.kill(writer);
   }
 
+  /** Whether a last close must be known for one before it returns: to save the file, or to fail. */
+  mustCommitAtClose({ node }: Handle): boolean {
+    if (!(node instanceof FileNode) || node.writing.holeError !== undefined) return true;
+    if (node.writing.state === 'scratch') return false;
+    return this.saver.policy !== 'manual' || this.committer.wouldRefuse(node);
+  }
+
   /** A descriptor was closed. */
   flush({ node, writer }: Handle, closing: Closing = 'unknown'): void {
     if (writer?.state === 'failed') throw writer.failure;

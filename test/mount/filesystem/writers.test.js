@@ -195,3 +195,15 @@ testWith(
   );
   t.deepEqual(lines, ['odd', 'odd', 'whole']);
 });
+
+testKernel("a command's last file is stored, a killed writer's is not, and a refused one fails its close", (t) => {
+  const ws = new Workspace(t).library();
+  const run = (script, archive = 'lib.a') => ws.cli('--driver', 'kernel', archive, '--', 'sh', '-c', script);
+  t.is(run('exec > notes.txt; /bin/echo one; echo two').status, 0);
+  t.is(run("sh -c 'echo half; kill $$' > notes.txt; echo new > new.txt").status, 6);
+  t.deepEqual([ws.lines('ar p lib.a notes.txt'), ws.lines('ar p lib.a new.txt')], [['one', 'two'], ['new']]);
+
+  ws.write('fat.a', readFixture('archives/universal.a'));
+  const { stdout } = run('set -- arm64/*.o; cp "$1" x86_64/wrong.o; echo $?', 'fat.a');
+  t.is(stdout, '1\n');
+});
