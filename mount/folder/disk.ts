@@ -1,17 +1,21 @@
-// The real folder: what is in it, and how to read and remove that. No symlink in it is ever followed.
+// The real folder: what is in it, and how to read and remove that. No symlink in it is ever followed, and nothing
+// that is mounted in it is entered: those files are not ours to store or to remove.
 import fs, { type BigIntStats } from 'node:fs';
 import { rmdir, unlink } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { joinPath } from '../../src/archive/paths.js';
+import { refusal } from '../../src/archive/rules.js';
 import type { ByteSource } from '../../src/bytes/source.js';
 import { type ByteString, escapeInvalid, quote, toText } from '../../src/bytes/text.js';
 import { readFully } from '../../src/disk/archive-file.js';
 import { ArchiveError, bestEffort, codeOf, type ErrorCode, reasonOf } from '../../src/errors.js';
+import { allMountpoints } from '../system/mount-table.js';
 
 /** Where something lies in the folder, which is not its path in the archive if it needed a safe name. */
 export type DiskPath = ByteString;
 /** All that a folder holds, each folder before what is in it. The folder itself is ''. */
 export type Listing = Map<DiskPath, BigIntStats>;
+type Test = (path: DiskPath, stats: BigIntStats) => boolean;
 
 /** Freeing a file's blocks waits for the disk, and those waits can overlap. */
 const REMOVALS_AT_ONCE = 16;
@@ -37,19 +41,36 @@ export class Disk {
     return fs.readlinkSync(this.pathOf(path), 'latin1');
   }
 
-  list(path: DiskPath = '', listing: Listing = new Map()): Listing {
-    const stats = reading(path, () => this.stat(path));
-    if (stats) listing.set(path, stats);
-    if (stats?.isDirectory()) for (const child of reading(path, () => this.children(path))) this.list(child, listing);
+  list(top: DiskPath = ''): Listing {
+    const listing: Listing = new Map();
+    const isMounted = this.findMounts();
+    const visit = (path: DiskPath): void => {
+      const stats = reading(path, () => this.stat(path));
+      if (!stats) return;
+      if (isMounted(path, stats)) throw refusal('EPERM', path, 'something is mounted there');
+      listing.set(path, stats);
+      if (stats.isDirectory()) for (const child of reading(path, () => this.children(path))) visit(child);
+    };
+    visit(top);
     return listing;
   }
 
-  /** Removes what `mayGo` from a folder, and returns what stays. */
-  async empty(mayGo: (path: DiskPath, stats: BigIntStats) => boolean, folder: DiskPath = ''): Promise<DiskPath[]> {
+  /** Removes what `mayGo`, and returns what stays. */
+  empty(mayGo: Test): Promise<DiskPath[]> {
+    return this.emptyFolder('', mayGo, this.findMounts());
+  }
+
+  /** Gives the owner these rights, if they lack any. */
+  allow(path: DiskPath, { mode }: BigIntStats, rights: number): void {
+    if (~Number(mode) & rights) bestEffort(() => fs.chmodSync(this.pathOf(path), Number(mode) | rights));
+  }
+
+  private async emptyFolder(folder: DiskPath, mayGo: Test, isMounted: Test): Promise<DiskPath[]> {
     const left: DiskPath[] = [];
     const remove = async (path: DiskPath): Promise<void> => {
       const stats = this.stat(path);
-      const inside = stats?.isDirectory() ? await this.empty(mayGo, path) : [];
+      if (stats && isMounted(path, stats)) return void left.push(path);
+      const inside = stats?.isDirectory() ? await this.emptyFolder(path, mayGo, isMounted) : [];
       for (const each of inside) left.push(each);
       if (!stats || inside.length > 0) return;
       if (!mayGo(path, stats)) left.push(path);
@@ -71,9 +92,16 @@ export class Disk {
     return left.sort();
   }
 
-  /** Gives the owner these rights, if they lack any. */
-  allow(path: DiskPath, { mode }: BigIntStats, rights: number): void {
-    if (~Number(mode) & rights) bestEffort(() => fs.chmodSync(this.pathOf(path), Number(mode) | rights));
+  /** Only Linux's table tells of a bind mount from the same disk. Elsewhere the device is all that we have. */
+  private findMounts(): Test {
+    const inside = new Set([...allMountpoints()].filter((path) => path.startsWith(this.root + sep)));
+    let device: bigint | undefined;
+    return (path, stats) => {
+      if (path === '') return false;
+      if (inside.size > 0 && inside.has(String(this.pathOf(path)))) return true;
+      device ??= this.stat('')?.dev;
+      return stats.isDirectory() && stats.dev !== device;
+    };
   }
 
   private children(folder: DiskPath): DiskPath[] {

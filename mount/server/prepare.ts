@@ -7,7 +7,7 @@ import { whyUnwritable } from '../../src/disk/writable.js';
 import { ArchiveError, bestEffort, reasonOf } from '../../src/errors.js';
 import type { SavingOptions } from '../saving/options.js';
 import { makeFolders, removeFolders } from '../system/folders.js';
-import { isMountpoint } from '../system/mount-table.js';
+import { allMountpoints } from '../system/mount-table.js';
 import type { ServerConfig } from './config.js';
 import { ArchiveLock } from './lock.js';
 import type { ServerLog } from './log.js';
@@ -63,7 +63,8 @@ export class Start {
     const { config } = this;
     const { target } = this.paths;
     const isWanted = (): boolean => Boolean(config.create) && !existsSync(target);
-    if (!config.readOnly && !isWanted()) this.readOnlyReason = isMountpoint(target) ? BOUND : whyUnwritable(target);
+    if (!config.readOnly && !isWanted())
+      this.readOnlyReason = allMountpoints().has(target) ? BOUND : whyUnwritable(target);
     if (!this.readOnly) this.lock = await ArchiveLock.take(target, folder);
     if (isWanted()) this.removeNewArchive = createEmpty(target, this.savingOptions.format ?? 'gnu');
     if (this.lock) removeStrayFiles(target);

@@ -43,8 +43,8 @@ export function mountsOf(device: string): MountEntry[] {
 }
 
 /** Of any file system. A file that is one was bound there. */
-export function isMountpoint(path: string): boolean {
-  return readTable().some(([, , , , mountpoint = '']) => unescapeField(mountpoint) === path);
+export function allMountpoints(): Set<string> {
+  return new Set(readTable().map(([, , , , mountpoint = '']) => unescapeField(mountpoint)));
 }
 
 /** Empty where there is no /proc: a plain folder does without. */

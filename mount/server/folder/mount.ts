@@ -71,7 +71,9 @@ export class FolderMount {
   }
 
   async discard(): Promise<void> {
-    await clearFolder(this.mirror.disk, undefined, this.mode);
+    const { disk } = this.mirror;
+    const left = await clearFolder(disk, undefined, this.mode);
+    if (left.length > 0) this.start.log.warn(`${listNames(left)} can't be removed; see ${disk.root}`);
   }
 }
 

@@ -135,6 +135,27 @@ test('a symlink is named, and nothing is removed until it is settled', async (t)
   t.deepEqual(ws.names(), ORIGINAL.slice(1));
 });
 
+for (const [kind, command] of [
+  ['a bind mount', 'mkdir precious; echo kept > precious/file; mount --bind precious "$1/sub"'],
+  ['another disk', 'mount -t tmpfs tmpfs "$1/sub"; echo kept > "$1/sub/file"'],
+]) {
+  testWith('root', 'ar')(`${kind} inside the folder is neither stored nor emptied`, (t) => {
+    const ws = workspace(t);
+    ws.write('attach', `mkdir "$1/sub"; ${command}`);
+    ws.mount();
+    t.like(ws.try('sh attach mnt; mount-ar -u mnt'), {
+      status: 6,
+      stderr:
+        "mount-ar: lib.a: can't save: can't store 'sub': something is mounted there; it stays mounted, with the edits\n",
+    });
+    t.is(ws.sh('cat mnt/sub/file; umount mnt/sub; rm -rf mnt/sub precious; mount-ar -u mnt'), 'kept');
+
+    const failed = ws.cli('--driver', 'folder', 'lib.a', '--', 'sh', '-c', 'cd "$OLDPWD"; sh attach "$OLDPWD"; false');
+    t.regex(failed.stderr, /'sub' can't be removed; see /);
+    t.deepEqual([ws.sh('cat .tmp/*/sub/file'), ws.names()], ['kept', ORIGINAL]);
+  });
+}
+
 for (const change of ['rm -r mnt', 'mv mnt moved', 'rm -r mnt; mkdir mnt']) {
   test(`'${change}' ends the mount and deletes no member`, async (t) => {
     const ws = workspace(t);
