@@ -175,6 +175,10 @@ export class Filesystem {
     this.saver.flush(progress);
   }
 
+  get losses(): readonly string[] {
+    return this.saver.losses;
+  }
+
   setPolicy(policy: 'write-through' | 'async', progress?: Progress): void {
     this.outside.follow();
     this.saver.setPolicy(policy, progress);

@@ -109,11 +109,11 @@ export class Start {
 }
 
 /** How a mount ends if some edits did not reach the archive. */
-export function requireNoLosses(losses: readonly string[], archive: string): void {
+export function requireNoLosses(losses: readonly string[], archive: string, done = 'unmounted'): void {
   if (losses.length === 0) return;
   const listed = losses.slice(-MAX_LOSSES_REPORTED);
   if (losses.length > listed.length) listed.unshift(`${losses.length - listed.length} earlier failures are in the log`);
-  throw new ArchiveError('ERR_NOT_SAVED', `unmounted, but ${listed.join('; ')}`, { path: archive });
+  throw new ArchiveError('ERR_NOT_SAVED', `${done}, but ${listed.join('; ')}`, { path: archive });
 }
 
 /** Returns how to remove the new archive again, which leaves alone any file that has taken its place. */

@@ -21,6 +21,8 @@ export class Ending implements Obeyer {
   private progress: Progress | undefined;
   private giveUp: () => void = () => {};
   private fate: Fate;
+  /** How many losses a remount has reported. */
+  private lossesTold = 0;
 
   constructor(
     private readonly start: Start,
@@ -94,6 +96,11 @@ export class Ending implements Obeyer {
         path,
       });
     }
+    if (policy === 'async') return;
+    // Its success must mean that the gathered edits are in the archive, and an outside change may have ousted them.
+    const losses = this.filesystem.losses.slice(this.lossesTold);
+    this.lossesTold += losses.length;
+    requireNoLosses(losses, path, 'remounted');
   }
 
   private async finish(): Promise<void> {

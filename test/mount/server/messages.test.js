@@ -82,6 +82,19 @@ testEachDriver('-o remount switches a live mount, and saves on the way back', ['
   t.is(ws.try('mount-ar --driver $DRIVER lib.a -- mount-ar -o remount,sync .').status, 2);
 });
 
+testWith('kernel', 'ar')('remount,sync fails, once, if an outside change has ousted the gathered edits', (t) => {
+  const ws = new Workspace(t, { driver: 'kernel' }).library();
+  ws.mount(['-o', 'async']);
+  // While the file is open, no idle save can come first.
+  const { status, stderr } = ws.try(
+    'exec 3> mnt/new; echo edit >&3; ar d lib.a notes.txt; mount-ar -o remount,sync mnt',
+  );
+  t.is(status, 6);
+  t.regex(stderr, /^mount-ar: lib\.a: remounted, but another program changed the archive; .*\.rescue-\S+.*\n$/);
+  t.is(ws.sh('mount-ar -o remount,sync mnt; echo now > mnt/b; ar p lib.a b'), 'now');
+  t.is(ws.cli('-u', 'mnt').status, 6);
+});
+
 testWith(
   'kernel',
   'root',
