@@ -15,6 +15,10 @@ export const PACKAGE_LIMITS = {
   decoderBytes: 512 * MIB,
 } as const;
 
+export function checkEntryCount(count: number): void {
+  if (count > PACKAGE_LIMITS.entries) throw overLimit('it has too many entries', PACKAGE_LIMITS.entries);
+}
+
 export function overLimit(what: string, limit: number | string): ArchiveError {
   return new ArchiveError('ERR_LIMIT', `${what}, over the limit of ${limit}`);
 }

@@ -3,7 +3,7 @@ import { depthOf, folderOf, joinPath } from '../archive/paths.js';
 import { type ByteString, quote } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
 import { LIMITS } from '../limits.js';
-import { inMiB, overLimit, PACKAGE_LIMITS } from './limits.js';
+import { checkEntryCount, inMiB, overLimit } from './limits.js';
 import type { Overrides } from './tar/extensions.js';
 import { BLANK_HEADER, type TarHeader, TYPE } from './tar/header.js';
 import { CONTROL_FOLDER, isInControl } from './tree.js';
@@ -93,7 +93,7 @@ export class Listing {
   private enter(entry: Entry): Entry {
     const { link, user, group } = entry.header;
     this.nameBytes += entry.path.length + link.length + user.length + group.length;
-    if (++this.count > PACKAGE_LIMITS.entries) throw overLimit('it has too many entries', PACKAGE_LIMITS.entries);
+    checkEntryCount(++this.count);
     if (this.nameBytes > LIMITS.tableBytes) throw overLimit('its names take too much room', inMiB(LIMITS.tableBytes));
     this.entries.set(entry.path, entry);
     return entry;

@@ -13,7 +13,7 @@ import { diedOfWatching } from './compression/xz-progress.js';
 import { updateBooks } from './dpkg/books.js';
 import { hashedChunksOf } from './dpkg/md5sums.js';
 import { isReadByUs, type Texts } from './dpkg/rules.js';
-import { inMiB, overLimit, PACKAGE_LIMITS } from './limits.js';
+import { checkEntryCount, inMiB, overLimit, PACKAGE_LIMITS } from './limits.js';
 import { checkDepth } from './listing.js';
 import { attributesOf, Package } from './package.js';
 import { type Revised, Revision } from './revision.js';
@@ -56,7 +56,7 @@ export async function repack(
   const outline = { control: asShown.entries, data: data.entries, texts: shown };
   if (!fromTreeAlone) {
     old.archive.requireWritable();
-    if (tree.length > PACKAGE_LIMITS.entries) throw overLimit('it has too many entries', PACKAGE_LIMITS.entries);
+    checkEntryCount(tree.length);
     for (const { path } of tree) checkDepth(path);
     old.check(outline);
   }

@@ -4,16 +4,17 @@ import { ArchiveError } from '../errors.js';
 import type { Member } from '../format/member.js';
 import type { Chunks } from './chunks.js';
 import { type Codec, codecFor, decode } from './compression/codecs.js';
-import { PACKAGE_LIMITS } from './limits.js';
+import { checkEntryCount, PACKAGE_LIMITS } from './limits.js';
 import { type Entries, type Entry, Listing } from './listing.js';
+import { countEntries } from './tar/count.js';
 import { readTar, type TarRecord } from './tar/reader.js';
 import { CONTROL_FOLDER } from './tree.js';
 
 export type Role = 'control' | 'data';
 export type Listed = Omit<TarRecord, 'header'> & { entry: Entry };
 
-/** Few real members unpack to `ratio` times their size, or have so many entries. One that does may be a bomb. */
-const SUSPICIOUS = { ratio: 20, leastBytes: 8 * 2 ** 20, entries: 20_000 } as const;
+/** Few real members unpack to `ratio` times their size, or pack an entry so tightly. One that does may be a bomb. */
+const SUSPICIOUS = { ratio: 20, leastBytes: 8 * 2 ** 20, entryBytes: 512, leastEntries: 2000, entries: 20_000 };
 
 /** `control.tar*` or `data.tar*`. */
 export class TarMember {
@@ -44,25 +45,39 @@ export class TarMember {
 
   /** Each entry's data is good until the next is asked for. `advance` is told how much of the member was read. */
   async *read(warn: Warn, advance: (done: number) => void): AsyncGenerator<Listed> {
-    const bytes = Math.max(SUSPICIOUS.leastBytes, SUSPICIOUS.ratio * this.member.size);
+    const { size } = this.member;
+    const bytes = Math.max(SUSPICIOUS.leastBytes, SUSPICIOUS.ratio * size);
+    const entries = Math.min(SUSPICIOUS.entries, Math.max(SUSPICIOUS.leastEntries, size / SUSPICIOUS.entryBytes));
     let given = 0;
     let isSuspicious = false;
     for await (const listed of this.list(warn, advance)) {
-      isSuspicious = listed.end > bytes || given > SUSPICIOUS.entries;
+      isSuspicious = listed.end > bytes || given > entries;
       if (isSuspicious) break;
       given++;
       yield listed;
     }
     if (!isSuspicious) return;
+    if (given > entries) await this.checkCount();
     // A dry run reaches the limits far sooner than a face would, and fills no disk.
     for await (const _ of this.list(() => {}, advance));
     for await (const listed of this.list(warn, advance)) if (--given < 0) yield listed;
   }
 
-  private async *list(warn: Warn, advance: (done: number) => void): AsyncGenerator<Listed> {
-    const { member, codec } = this;
+  private get maxBytes(): number {
     const { controlBytes, dataBytes, ratio } = PACKAGE_LIMITS;
-    const maxBytes = this.role === 'control' ? controlBytes : Math.max(dataBytes, ratio * member.size);
+    return this.role === 'control' ? controlBytes : Math.max(dataBytes, ratio * this.member.size);
+  }
+
+  private async checkCount(): Promise<void> {
+    try {
+      checkEntryCount(await countEntries(decode(this.codec, this.member), PACKAGE_LIMITS.entries, this.maxBytes));
+    } catch (error) {
+      throw this.named(error);
+    }
+  }
+
+  private async *list(warn: Warn, advance: (done: number) => void): AsyncGenerator<Listed> {
+    const { member, codec, maxBytes } = this;
     let done = 0;
     const read = (target: Buffer, position: number): void => {
       member.source.read(target, member.offset + position);

@@ -1,5 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { ArchiveError, openPackage } from 'mount-ar/package';
+import { countEntries } from '../../dist/src/package/tar/count.js';
 import { BLANK_HEADER, formatHeader } from '../../dist/src/package/tar/header.js';
 import { writeTar } from '../../dist/src/package/tar/writer.js';
 import { archive, record, seeded } from '../support/bytes.js';
@@ -232,6 +233,38 @@ testEachFace('a bomb is refused before it is unpacked', (t, { ws, attempt }) => 
     // No file may pass 10 MiB.
     t.regex(attempt('', { env: ['prlimit', `--fsize=${10 * 2 ** 20}`] }).stderr, message);
   }
+});
+
+test('the quick count of entries is that of GNU tar, wherever the chunks end', async (t) => {
+  const ws = new Workspace(t);
+  for (const tar of realTars(t)) {
+    ws.write('a.tar', tar);
+    for (const size of [100, 512, 777, tar.length]) {
+      const chunks = Array.from({ length: Math.ceil(tar.length / size) }, (_, i) =>
+        tar.subarray(i * size, (i + 1) * size),
+      );
+      t.is(await countEntries(chunks, 100, tar.length), ws.lines('tar tf a.tar').length);
+    }
+  }
+});
+
+test('the quick count never takes a tar inside a file for entries', async (t) => {
+  const inner = tarOf(['a'], ['b'], ['c']);
+  t.is(await countEntries([tarOf(['inner', { text: inner.toString() }])], 100, 1e6), 1);
+  const sizedByPax = [
+    tarOf(['x', { type: 'x', text: `14 size=${inner.length}\n` }], ['inner']).subarray(0, 1536),
+    inner,
+  ];
+  t.is(await countEntries(sizedByPax, 100, 1e6), 0);
+});
+
+test('a package that only looks crowded is unpacked whole', async (t) => {
+  const names = Array.from({ length: 2500 }, (_, i) => `f${i}`);
+  const { fs } = await openPackage(packageOf(gzipSync(tarOf(...names.map((name) => [name, { text: name }]))), '.gz'));
+  t.deepEqual(
+    names.map((name) => fs.readFileSync(name, 'utf8')),
+    names,
+  );
 });
 
 test('a package that only looks like a bomb is unpacked whole', async (t) => {

@@ -8,6 +8,8 @@ export type Overrides = Partial<TarHeader> & {
   hasExtras?: true;
 };
 
+export const MAX_EXTENSION_BYTES = 2 ** 20;
+
 const TEXTS = new Map(Object.entries({ path: 'name', linkpath: 'link', uname: 'user', gname: 'group' } as const));
 
 export function isExtension(type: string): boolean {

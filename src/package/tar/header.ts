@@ -99,10 +99,10 @@ export function parseHeader(block: Buffer, offset: number): TarHeader {
   const isV7 = !magic.startsWith('ustar');
   // GNU keeps times where ustar has the prefix.
   const prefix = magic === 'ustar' ? text('prefix') : '';
-  const type = text('type');
+  const type = typeAt(block, 0);
   return {
     name: prefix ? `${prefix}/${text('name')}` : text('name'),
-    type: type === '' || type === '7' ? TYPE.file : type,
+    type,
     mode: number('mode') & PERMISSION_BITS,
     uid: number('uid'),
     gid: number('gid'),
@@ -114,6 +114,16 @@ export function parseHeader(block: Buffer, offset: number): TarHeader {
     major: isDevice(type) ? number('major') : 0,
     minor: isDevice(type) ? number('minor') : 0,
   };
+}
+
+/** v7 gives a file no type, and POSIX has a second one for it. */
+export function typeAt(bytes: Buffer, header: number): string {
+  const type = String.fromCharCode(bytes[header + FIELDS.type[0]] as number);
+  return type === '\0' || type === '7' ? TYPE.file : type;
+}
+
+export function sizeAt(bytes: Buffer, header: number): number {
+  return numberIn(bytes, 'size', header);
 }
 
 /** In GNU's form. Names are cut to their fields. */
@@ -134,8 +144,8 @@ function isDevice(type: string): boolean {
 }
 
 /** NaN for what is no number. */
-function numberIn(block: Buffer, field: Field): number {
-  const [start, width] = FIELDS[field];
+function numberIn(block: Buffer, field: Field, header = 0): number {
+  const [start, width] = [header + FIELDS[field][0], FIELDS[field][1]];
   if ((block[start] as number) & BINARY) {
     return Number(BigInt.asIntN(8 * width - 1, BigInt(`0x${block.toString('hex', start, start + width)}`)));
   }

@@ -4,7 +4,7 @@ import { ArchiveError, damaged } from '../../errors.js';
 import { checkNameLength } from '../../format/member.js';
 import { CHUNK_BYTES, ChunkReader } from '../chunks.js';
 import { inMiB, overLimit } from '../limits.js';
-import { isExtension, type Overrides, parseExtension } from './extensions.js';
+import { isExtension, MAX_EXTENSION_BYTES, type Overrides, parseExtension } from './extensions.js';
 import { BLOCK, paddingAfter, parseHeader, type TarHeader, TYPE } from './header.js';
 
 export interface TarRecord {
@@ -15,7 +15,6 @@ export interface TarRecord {
   data: AsyncIterable<Buffer>;
 }
 
-const MAX_EXTENSION_BYTES = 2 ** 20;
 /** Two of each kind. Without a bound, a run of them would be work that counts as no entry. */
 const MAX_EXTENSIONS = 8;
 const ZEROS = Buffer.alloc(CHUNK_BYTES);
