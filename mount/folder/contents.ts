@@ -26,6 +26,8 @@ export type Found = {
   hasSameData: boolean;
   /** Its path, data and attributes are all as they were. */
   isUnchanged: boolean;
+  /** Something was done to it, if only a `chmod` that changed nothing. */
+  wasTouched: boolean;
 } & (
   | {
       kind: 'file';

@@ -6,9 +6,10 @@ import { type Progress, saveAtomically, statIfExists } from '../../src/disk/atom
 import { ScratchFile } from '../../src/disk/scratch-file.js';
 import type { Chunks } from '../../src/package/chunks.js';
 import type { Books } from '../../src/package/dpkg/books.js';
-import { Package } from '../../src/package/package.js';
+import { isOfKind } from '../../src/package/listing.js';
+import { attributesOf, Package } from '../../src/package/package.js';
 import { type Repacked, type RepackOptions, repack } from '../../src/package/repack.js';
-import type { Held } from '../../src/package/tree.js';
+import { type Held, SPECIAL_BITS } from '../../src/package/tree.js';
 import type { SavingOptions } from '../saving/options.js';
 import { writeRescueFile } from '../saving/rescue.js';
 import { listNames } from '../saving/wording.js';
@@ -24,6 +25,12 @@ export class PackageContents implements Contents {
   private latest: { file: ArchiveFile; package: Package };
   /** The version that the folder shows. It lags behind `latest` until that is unpacked whole. */
   private shown: Package;
+  /** What the saves warned of. `-u` repeats it, since nobody may have been looking. */
+  private readonly warnings = new Set<string>();
+  private readonly warn = (message: string): void => {
+    this.warnings.add(message);
+    this.options.log(message);
+  };
 
   constructor(
     private readonly target: string,
@@ -48,13 +55,14 @@ export class PackageContents implements Contents {
 
   async save(found: readonly Found[], progress?: Progress): Promise<Rewritten> {
     if (this.wasChangedByOthers) throw changedByOthers();
+    const surprises = surprisesIn(found.map((each) => withPast(each, this.shown)));
     const refreshed = await this.repacking(found, this.target, { progress }, ({ plan, open, refreshed }) => {
       const file = saveAtomically(this.target, plan, this.latest.file);
       this.adopt({ file, package: open(file) });
       this.shown = this.latest.package;
       return refreshed;
     });
-    for (const surprise of surprisesIn(found)) this.options.log(surprise);
+    surprises.forEach(this.warn);
     return refreshed;
   }
 
@@ -74,6 +82,14 @@ export class PackageContents implements Contents {
 
   reload(): void {
     this.adopt(this.read());
+  }
+
+  shortfalls(found: readonly Found[]): string[] {
+    const touched = found.filter((each) => each.wasTouched && each.isUnchanged && staysSetId(each));
+    return [
+      ...this.warnings,
+      ...tell(touched, "setuid and setgid stay, since chmod can't clear what the folder hides"),
+    ];
   }
 
   remember(): Books {
@@ -105,7 +121,7 @@ export class PackageContents implements Contents {
   private async repacking<T>(
     found: readonly Found[],
     place: string,
-    options: Omit<RepackOptions, 'keep'>,
+    options: Omit<RepackOptions, 'keep' | 'warn'>,
     write: (repacked: Repacked) => T,
   ): Promise<T | undefined> {
     let scratch: ScratchFile | undefined;
@@ -116,12 +132,22 @@ export class PackageContents implements Contents {
       return { source: scratch, offset, size: scratch.size - offset };
     };
     try {
-      const repacked = await repack(this.shown, found.map(withPackageOwner), { ...options, keep });
+      const tree = found.map((each) => withPackageOwner(withPast(each, this.shown)));
+      const repacked = await repack(this.shown, tree, { ...options, keep, warn: this.warn });
       return repacked && write(repacked);
     } finally {
       scratch?.close();
     }
   }
+}
+
+/** A file that is removed and made again is a replaced one, whether or not a save fell in between. */
+function withPast(found: Found, { privileged }: Package): Found {
+  const entry = found.previous ? undefined : privileged.get(found.path);
+  if (!entry || !isOfKind(entry, found.kind)) return found;
+  const [previous, { attributes }] = [attributesOf(entry), found];
+  const mode = attributes.mode === (previous.mode & ~SPECIAL_BITS) ? previous.mode : attributes.mode;
+  return { ...found, previous, attributes: { ...attributes, mode } };
 }
 
 /** Whoever makes a file owns it on the disk, which says nothing of who should own it in the package. */
@@ -138,17 +164,26 @@ function hasChosenOwner({ attributes: { uid, gid } }: Found): boolean {
 
 /** What a save did that the folder gave no sign of. */
 function surprisesIn(found: readonly Found[]): string[] {
-  const tell = (fact: string, applies: (found: Found) => boolean): string[] => {
-    const paths = found.filter(applies).map(({ path }) => path);
-    return paths.length > 0 ? [`${fact}: ${listNames(paths)}`] : [];
-  };
   return [
     ...tell(
+      found.filter((each) => !each.previous && hasChosenOwner(each)),
       'new files belong to root:root, whatever their owner in the folder',
-      (each) => !each.previous && hasChosenOwner(each),
     ),
-    ...tell('a new mode takes away setuid or setgid, which chmod u+s or g+s gives back', ({ previous, attributes }) =>
-      Boolean((previous?.mode ?? 0) & ~attributes.mode & SETUID_AND_SETGID),
+    ...tell(
+      found.filter(({ previous, attributes }) => (previous?.mode ?? 0) & ~attributes.mode & SPECIAL_BITS),
+      'a new mode takes away setuid, setgid or the sticky bit, which chmod u+s, g+s or +t gives back',
+    ),
+    ...tell(
+      found.filter((each) => each.origin === undefined && staysSetId(each)),
+      'a file that replaces a setuid or setgid one keeps that bit',
     ),
   ];
+}
+
+function staysSetId({ kind, previous, attributes }: Found): boolean {
+  return kind === 'file' && ((previous?.mode ?? 0) & attributes.mode & SETUID_AND_SETGID) !== 0;
+}
+
+function tell(found: readonly Found[], fact: string): string[] {
+  return found.length > 0 ? [`${fact}: ${listNames(found.map(({ path }) => path))}`] : [];
 }

@@ -73,6 +73,7 @@ export class Survey {
       attributes,
       previous: before?.attributes,
       origin: origin?.kind === kind ? origin.path : undefined,
+      wasTouched: !hasSameStamp,
       hasSameData: content === before?.content,
       isUnchanged: here?.kind === kind && here.content === content && areAlike(here.attributes, attributes),
     };

@@ -6,7 +6,7 @@ import { LIMITS } from '../limits.js';
 import { checkEntryCount, inMiB, overLimit } from './limits.js';
 import type { Overrides } from './tar/extensions.js';
 import { BLANK_HEADER, type TarHeader, TYPE } from './tar/header.js';
-import { CONTROL_FOLDER, isInControl } from './tree.js';
+import { CONTROL_FOLDER, type Held, isInControl } from './tree.js';
 
 /** What is known of a file's bytes. It is passed on for as long as they stay the same. */
 export interface Content {
@@ -34,6 +34,10 @@ export type Entries = ReadonlyMap<ByteString, Entry>;
 /** Devices and pipes are kept, but no face shows them. */
 export function isSpecial({ header: { type } }: Entry): boolean {
   return type === TYPE.characterDevice || type === TYPE.blockDevice || type === TYPE.pipe;
+}
+
+export function isOfKind({ header, content }: Entry, kind: Held['kind']): boolean {
+  return (content ? TYPE.file : header.type) === TYPE[kind];
 }
 
 export class Listing {

@@ -98,6 +98,7 @@ class Saver {
     const snapshot = this.volume.snapshot();
     const pack = async (): Promise<Buffer> => {
       const repacked = await repack(this.contents, this.volume.compare(snapshot), {
+        warn: this.contents.options.warn,
         keep: async (chunks) => wholeOf(new BufferSource(await gather(chunks))),
       });
       if (repacked) {

@@ -9,10 +9,10 @@ import type { Attributes } from '../format/member.js';
 import { gather } from './chunks.js';
 import { type Books, openBooks } from './dpkg/books.js';
 import { faultsOf, isReadByUs, type Outline, type Texts } from './dpkg/rules.js';
-import { type Entry, isSpecial } from './listing.js';
+import { type Entries, type Entry, isSpecial } from './listing.js';
 import { TYPE } from './tar/header.js';
 import { TarMember } from './tar-member.js';
-import type { Unpacked } from './tree.js';
+import { SPECIAL_BITS, type Unpacked } from './tree.js';
 
 export interface PackageOptions {
   /** The file's name, where there is one. */
@@ -30,6 +30,8 @@ export class Package implements Outline {
   readonly date: number;
   texts: Texts = new Map();
   books: Books = { ours: [], unit: 1, wasDataEdited: false };
+  /** What it had, when opened, with an owner or a special bit. A file that returns after a save takes after these. */
+  privileged: Entries = new Map();
   private readonly isIpk: boolean;
 
   constructor(
@@ -79,21 +81,26 @@ export class Package implements Outline {
     const more = others.length > 0 ? ` and ${others.length} more` : '';
     if (special) warn(`devices and pipes are kept, but not shown: ${quote(special.path)}${more}`);
     this.texts = texts;
+    this.privileged = new Map([...this.data].filter(([, entry]) => isPrivileged(entry)));
     this.books = openBooks(this, this.isIpk);
   }
 
   /** Throws if dpkg would refuse `revised`. A fault that this version has too is no reason to, and only warned of. */
-  check(revised: Outline): void {
+  check(revised: Outline, warn: Warn): void {
     const faults = faultsOf(revised);
     const known = new Set(faults.length > 0 ? faultsOf(this) : []);
     const fresh = faults.filter((fault) => !known.has(fault));
     if (fresh.length > 0) throw new ArchiveError('EINVAL', `dpkg would refuse it: ${listFaults(fresh)}`);
-    if (faults.length > 0) this.options.warn(`dpkg may refuse it, as it may have before: ${listFaults(faults)}`);
+    if (faults.length > 0) warn(`dpkg may refuse it, as it may have before: ${listFaults(faults)}`);
   }
 }
 
 export function attributesOf({ header: { mtime, uid, gid, mode } }: Entry): Attributes {
   return { mtime, uid, gid, mode };
+}
+
+function isPrivileged({ header: { uid, gid, mode } }: Entry): boolean {
+  return uid !== 0 || gid !== 0 || (mode & SPECIAL_BITS) !== 0;
 }
 
 function asUnpacked(entry: Entry, data: AsyncIterable<Buffer>): Unpacked {

@@ -1,6 +1,7 @@
 // A tree of files -> the next version of a package.
 import { Archive } from '../archive/archive.js';
 import { DEBIAN_MARKER } from '../archive/packages.js';
+import type { Warn } from '../archive/symbols.js';
 import { BufferSource, type ByteSource, bytesOf, type Extent, wholeOf } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
 import type { Progress } from '../disk/atomic-save.js';
@@ -25,6 +26,7 @@ import { type Held, isInControl, type Refreshed } from './tree.js';
 export interface RepackOptions {
   /** Stores a compressed member until the plan is written. */
   keep(chunks: Chunks): Promise<Extent>;
+  warn: Warn;
   progress?: Progress | undefined;
   /** For a rescue: refuse nothing, and read nothing of the old file, which may be gone. */
   fromTreeAlone?: boolean;
@@ -46,8 +48,7 @@ export async function repack(
   tree: readonly Held[],
   options: RepackOptions,
 ): Promise<Repacked | undefined> {
-  const { warn } = old.options;
-  const { fromTreeAlone } = options;
+  const { fromTreeAlone, warn } = options;
   const shown = textsOf(tree);
   const data = revise(old, old.members.data, tree);
   const asShown = revise(old, old.members.control, withTexts(tree, shown, old));
@@ -58,7 +59,7 @@ export async function repack(
     old.archive.requireWritable();
     checkEntryCount(tree.length);
     for (const { path } of tree) checkDepth(path);
-    old.check(outline);
+    old.check(outline, warn);
   }
 
   // The data goes first, since writing it gives the sums.
@@ -69,10 +70,10 @@ export async function repack(
   if (!hasNewData && !hasNewControl) return undefined;
   const { member } = old.members.control;
   const controlMember = hasNewControl
-    ? await rewrite(old, old.members.control, control, { keep: options.keep })
+    ? await rewrite(old, old.members.control, control, { ...options, progress: undefined })
     : member;
   return {
-    plan: fromTreeAlone ? planAnew(old, controlMember, dataMember) : planOver(old, controlMember, dataMember),
+    plan: fromTreeAlone ? planAnew(old, controlMember, dataMember) : planOver(old, controlMember, dataMember, warn),
     refreshed: [...control.entries.values()]
       .filter(({ path }) => texts.get(path) !== shown.get(path))
       .map((entry) => ({
@@ -82,7 +83,7 @@ export async function repack(
         data: entry.data as Extent,
       })),
     open(source) {
-      const next = Object.assign(new Package(source, old.options), { books, texts });
+      const next = Object.assign(new Package(source, old.options), { books, texts, privileged: old.privileged });
       next.members.control.entries = hasNewControl ? settled(control) : old.control;
       next.members.data.entries = hasNewData ? settled(data) : old.data;
       return next;
@@ -96,7 +97,7 @@ function revise(old: Package, { role, root, entries }: TarMember, tree: readonly
     {
       root,
       entries,
-      find: (path) => old.control.get(path) ?? old.data.get(path),
+      find: (path) => old.control.get(path) ?? old.data.get(path) ?? old.privileged.get(path),
       fixedTime: old.options.deterministic ? old.date : undefined,
     },
   );
@@ -129,9 +130,9 @@ async function rewrite(
   old: Package,
   tar: TarMember,
   revision: Revision,
-  { keep, progress }: RepackOptions,
+  { keep, warn, progress }: RepackOptions,
 ): Promise<Member> {
-  const { warn, deterministic } = old.options;
+  const { deterministic } = old.options;
   const { member, role } = tar;
   const entries = [...revision.entries.values()].filter(({ isImplied }) => !isImplied);
   const total = entries.reduce((sum, { header }) => sum + BLOCK + header.size + paddingAfter(header.size), 0);
@@ -150,7 +151,7 @@ async function rewrite(
   try {
     return await write(tar.codec);
   } catch (error) {
-    if (progress && diedOfWatching(error)) return rewrite(old, tar, revision, { keep });
+    if (progress && diedOfWatching(error)) return rewrite(old, tar, revision, { keep, warn });
     if (codeOf(error) !== 'ERR_NO_PROGRAM') throw error;
     warn(`${reasonOf(error)}, so ${member.name} is stored as ${role}.tar${GZIP.suffix}`);
     return write(GZIP);
@@ -162,12 +163,12 @@ function* recordsOf(entries: readonly Revised[]): Generator<{ header: TarHeader;
     yield { header: entry.header, data: entry.header.type === TYPE.file ? hashedChunksOf(entry) : [] };
 }
 
-function planOver(old: Package, control: Member, data: Member): Plan {
+function planOver(old: Package, control: Member, data: Member, warn: Warn): Plan {
   const members = old.archive.parsed.members.flatMap((member) => {
     if (member === old.members.control.member) return control;
     if (member === old.members.data.member) return data;
     if (!SIGNATURE.test(member.name)) return member;
-    old.options.warn(`the edit voids the signature ${quote(member.name)}, which is dropped`);
+    warn(`the edit voids the signature ${quote(member.name)}, which is dropped`);
     return [];
   });
   return old.archive.plan(members);

@@ -3,7 +3,7 @@ import { folderOf, joinPath, nameOf } from '../archive/paths.js';
 import type { Extent } from '../bytes/source.js';
 import type { ByteString } from '../bytes/text.js';
 import { type Attributes, PERMISSION_BITS } from '../format/member.js';
-import { type Entries, type Entry, isSpecial } from './listing.js';
+import { type Entries, type Entry, isOfKind, isSpecial } from './listing.js';
 import { inTarOrder } from './order.js';
 import { BLANK_HEADER, type TarHeader, TYPE } from './tar/header.js';
 import type { Held } from './tree.js';
@@ -73,7 +73,7 @@ export class Revision {
   private revise(held: Held): Revised {
     const { path, kind } = held;
     const found = this.before.find(held.origin ?? path);
-    const model = found && (found.content ? TYPE.file : found.header.type) === TYPE[kind] ? found : undefined;
+    const model = found && isOfKind(found, kind) ? found : undefined;
     const header: Entry['header'] = {
       ...(model?.header ?? BLANK_HEADER),
       ...this.attributesOf(held, model?.header),
@@ -90,8 +90,9 @@ export class Revision {
   }
 
   private attributesOf({ kind, attributes, previous, hasSameData }: Held, stored: TarHeader | undefined): Attributes {
+    const unchosen: Partial<Attributes> = previous ?? { uid: 0, gid: 0 };
     const field = (name: keyof Attributes): number =>
-      stored && previous?.[name] === attributes[name] ? stored[name] : attributes[name];
+      stored && unchosen[name] === attributes[name] ? stored[name] : attributes[name];
     const { fixedTime } = this.before;
     // A folder's time only echoes what was done inside it.
     const keepsTime = stored && (kind === 'folder' || (hasSameData && fixedTime !== undefined));

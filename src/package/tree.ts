@@ -6,6 +6,9 @@ import type { Attributes } from '../format/member.js';
 /** The folder that shows the control member. */
 export const CONTROL_FOLDER = 'DEBIAN';
 
+/** Setuid, setgid and sticky. */
+export const SPECIAL_BITS = 0o7000;
+
 export function isInControl(path: ByteString): boolean {
   return path === CONTROL_FOLDER || path.startsWith(`${CONTROL_FOLDER}/`);
 }

@@ -233,7 +233,8 @@ for (const format of ['v7', 'ustar', 'pax']) {
       ar rc app.ipk debian-binary data.tar.gz control.tar.gz`,
       format,
       name,
-      CONTROL.replace('999', '3000'),
+      // The sum of a few small files, as webOS's packager states it.
+      CONTROL.replace('999', '100'),
     );
     t.is(edit(`fs.writeFileSync('usr/new', fs.readFileSync('${name}'))`, { file: 'app.ipk' }).stderr, '');
     t.deepEqual(ws.names('app.ipk'), ['debian-binary', 'data.tar.gz', 'control.tar.gz']);

@@ -59,6 +59,18 @@ test('saves in a row keep the sums right, even if an old control file is written
   t.is(ws.sh(INSTALL), '');
 });
 
+test('a file that returns after a save has its owner', async (t) => {
+  const ws = buildPackage(new Workspace(t));
+  const deb = await openPackage(ws.path('app.deb'));
+  deb.fs.unlinkSync('/usr/bin/sgid');
+  await deb.save();
+  deb.fs.writeFileSync('/usr/bin/sgid', '');
+  await deb.save();
+  deb.fs.appendFileSync('/usr/bin/sgid', 'x');
+  await deb.save();
+  t.regex(contentsOf(ws).join('\n'), /-rw-r--r-- root\/shadow 1 .*sgid/);
+});
+
 test('each of several calls at once stores the files as they were when it was made', async (t) => {
   const ws = buildPackage(new Workspace(t), 'zstd');
   const deb = await openPackage(ws.path('app.deb'));

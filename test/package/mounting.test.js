@@ -116,6 +116,28 @@ testWith(...TOOLS, 'root')('what the folder could not show of owners and modes i
   t.regex(contentsOf(ws).join('\n'), /-rwxr-x--- .*suid.*daemon\/daemon [^\n]*doc\/a\n.*root\/root [^\n]*usr\/new/s);
 });
 
+test('a setuid bit that the user may not expect is told, and one that was only read is not', (t) => {
+  const ws = buildPackage(new Workspace(t));
+  const run = (script) => ws.cli('--package', 'app.deb', '--', 'sh', '-c', script).stderr;
+  t.is(run('cat usr/bin/suid'), '');
+  t.regex(run('chmod u-s usr/bin/suid'), /^[^\n]*setuid and setgid stay.*: 'usr\/bin\/suid'\n$/);
+  t.regex(
+    run('cd usr/bin; mv suid real; install -m 755 app suid; chmod o+x ../../var/spool'),
+    /^[^\n]*sticky bit.*: 'var\/spool'\n.*replaces a setuid.*: 'usr\/bin\/suid'\n$/,
+  );
+});
+
+test('a file that returns after a save has its owner and mode, and -u repeats what the saves warned of', async (t) => {
+  const ws = buildPackage(new Workspace(t));
+  ws.sh('echo x > _gpgorigin; ar q app.deb _gpgorigin');
+  ws.mount(['--package'], 'app.deb');
+  ws.sh('rm -r mnt/usr/bin/sgid mnt/var/spool');
+  t.true(await eventually(() => !/sgid|spool/.test(contentsOf(ws).join()), 30_000));
+  ws.sh('install -m 755 /dev/null mnt/usr/bin/sgid; install -m 644 /dev/null mnt/var/spool');
+  t.regex(ws.cli('-u', 'mnt').stderr, /voids the signature/);
+  t.regex(contentsOf(ws).join('\n'), /-rwxr-sr-x root\/shadow .*sgid\n-rw-r--r-- root\/root .*spool/);
+});
+
 test('progress through xz is what it has compressed, not what it has taken in', async (t) => {
   const chunks = Array.from({ length: 16 }, (_, i) => seeded(i).bytes(2 ** 18));
   const reports = [];

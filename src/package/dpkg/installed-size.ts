@@ -24,7 +24,7 @@ export function installedSize(data: Entries): number {
   return total;
 }
 
-/** Builders of .ipk files differ on the unit, so it is the one that brings the stated size nearer to the truth. */
+/** Builders of .ipk files differ on the unit. A count in KiB, even of whole 4 KiB blocks, stays well under 8 times ours. */
 export function unitOfIpk(control: ByteString | undefined, data: Entries): number {
-  return Number(statedSize(control)) > Math.sqrt(KIB) * installedSize(data) ? KIB : 1;
+  return Number(statedSize(control)) > 8 * installedSize(data) ? KIB : 1;
 }
