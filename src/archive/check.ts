@@ -1,7 +1,8 @@
 // Compares an archive with what its members say, and works out the index that would be right.
 import { type ByteString, quote } from '../bytes/text.js';
 import { containerKindOf } from '../format/lookalikes.js';
-import { type Member, NO_SYMBOLS } from '../format/member.js';
+import type { Member } from '../format/member.js';
+import { NO_SYMBOLS } from '../format/symbol-list.js';
 import { traitsOf } from '../objects/formats.js';
 import type { Definition } from '../objects/object-format.js';
 import { type Reading, readObject } from '../objects/reading.js';

@@ -2,7 +2,8 @@
 // and it is safe for object formats that we can't read.
 import type { Extent } from '../bytes/source.js';
 import type { ByteString } from '../bytes/text.js';
-import { type Member, NO_SYMBOLS } from '../format/member.js';
+import type { Member } from '../format/member.js';
+import { NO_SYMBOLS, type SymbolList } from '../format/symbol-list.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
 import type { Definition } from '../objects/object-format.js';
 import { readObject } from '../objects/reading.js';
@@ -22,7 +23,7 @@ export function namesToList(definitions: readonly Definition[]): ByteString[] {
 }
 
 /** A member's entries, read from its bytes the first time if no index had them. */
-export function symbolsOf(member: Member, warn?: Warn): readonly ByteString[] {
+export function symbolsOf(member: Member, warn?: Warn): SymbolList {
   if (!member.symbols) {
     member.symbols = namesToList(definitionsOf(member, warn) ?? []);
     member.is64 = traitsOf(member)?.is64 ?? false;
@@ -34,17 +35,15 @@ export function holdsObjects(members: readonly Member[]): boolean {
   return members.some((member) => member.symbols?.length) || members.some(objectFormatOf);
 }
 
-type Names = readonly ByteString[];
-
 /**
  * An index that names only a symbol's first definer hides the others. They must take over while that one is gone,
  * and step back if it returns.
  */
 export class ShadowedSymbols {
-  private readonly storedLists: Names[];
+  private readonly storedLists: SymbolList[];
   /** For each list that we have added to, the list that it was. */
-  private readonly originals = new WeakMap<Names, Names>();
-  private readonly defined = new WeakMap<Member, Names>();
+  private readonly originals = new WeakMap<SymbolList, SymbolList>();
+  private readonly defined = new WeakMap<Member, ByteString[]>();
 
   constructor(stored: readonly Member[]) {
     this.storedLists = stored.flatMap(({ symbols }) => (symbols?.length ? [symbols] : []));
@@ -53,7 +52,7 @@ export class ShadowedSymbols {
   restore(members: readonly Member[]): void {
     for (const member of members) member.symbols = this.originals.get(member.symbols ?? NO_SYMBOLS) ?? member.symbols;
     const present = new Set(members.map(({ symbols }) => symbols));
-    const orphans = new Set(this.storedLists.filter((list) => !present.has(list)).flat());
+    const orphans = new Set(this.storedLists.filter((list) => !present.has(list)).flatMap((list) => [...list]));
     if (orphans.size === 0) return;
     for (const member of members) {
       const { symbols: own = NO_SYMBOLS } = member;
@@ -93,7 +92,7 @@ export function findClashes(members: readonly Member[]): Clash[] {
   const definers = new Map<string, Member>();
   const clashes: Clash[] = [];
   const isNew = Set.prototype.has.bind(newlyDefined);
-  for (const member of members.filter((each) => each.symbols?.some(isNew) && isLinkable(each))) {
+  for (const member of members.filter((each) => [...(each.symbols ?? NO_SYMBOLS)].some(isNew) && isLinkable(each))) {
     // A linker sees one architecture at a time.
     const target = `${member.architecture}/${traitsOf(member)?.is64}`;
     for (const name of member.symbols ?? NO_SYMBOLS) {

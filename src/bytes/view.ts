@@ -60,6 +60,16 @@ export class View implements Extent, ByteSource {
     this.load(at, target.length, 'the data').copy(target, 0, at - this.windowStart);
   }
 
+  /** A copy of all from `at` on, with a NUL after it. Keeping it keeps no other memory. */
+  restWithNul(at: number, what: string): Buffer {
+    const length = this.size - at;
+    this.require(at, length, what);
+    if (length > LIMITS.tableBytes) throw tooLarge(what, this.offset + at);
+    const bytes = Buffer.allocUnsafe(length + 1).fill(0, length);
+    this.source.read(bytes.subarray(0, length), this.offset + at);
+    return bytes;
+  }
+
   text(at: number, length: number, what: string): ByteString {
     return this.load(at, length, what).toString('latin1', at - this.windowStart, at - this.windowStart + length);
   }
@@ -129,13 +139,6 @@ export class StringTable {
 
   sized(start: number, length: number): ByteString {
     return this.slice(start, length, start + length);
-  }
-
-  /** The first `count` NUL-ended strings. */
-  list(count: number): ByteString[] {
-    const strings = this.text.split('\0', count);
-    if (strings.length < count) throw damaged(this.offset, `${this.what} has fewer than its ${count} names`);
-    return strings;
   }
 
   private slice(start: number, needed: number, end: number): ByteString {

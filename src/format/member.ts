@@ -2,6 +2,7 @@ import type { Extent } from '../bytes/source.js';
 import type { ByteString } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
 import { LIMITS } from '../limits.js';
+import type { SymbolList } from './symbol-list.js';
 
 /** A name as the archive stores it. It may be absolute or hold `..`, so it must never pass as a path. */
 export type StoredName = ByteString & { readonly brand: 'StoredName' };
@@ -9,7 +10,6 @@ export type StoredName = ByteString & { readonly brand: 'StoredName' };
 export const NOBODY = 60001;
 export const REGULAR_FILE = 0o100000;
 export const PERMISSION_BITS = 0o7777;
-export const NO_SYMBOLS: readonly ByteString[] = [];
 
 export interface Attributes {
   /** Whole seconds since 1970. */
@@ -31,7 +31,7 @@ export interface Member extends Attributes, Extent {
   /** `header` still describes this member, and lies in `source` just before the data. */
   intact: boolean;
   /** Its entries in the index. Undefined until an index or the object itself has said. */
-  symbols: readonly ByteString[] | undefined;
+  symbols: SymbolList | undefined;
   /** AIX: the entries belong in the 64-bit table. */
   is64: boolean;
   /** Universal libraries: the slice that holds it. '' elsewhere. */

@@ -10,7 +10,7 @@ const MAX_ATTRIBUTE_BYTES = 65536;
 
 const ATTRIBUTES = new Map<ByteString, (file: FileNode) => ByteString>([
   ['user.ar.name', ({ place }) => place.name],
-  ['user.ar.symbols', ({ member }) => (member ? symbolsOf(member).map(asLine).join('') : '')],
+  ['user.ar.symbols', ({ member }) => (member ? Array.from(symbolsOf(member), asLine).join('') : '')],
 ]);
 
 export function extendedAttribute(node: Inode, name: ByteString): Buffer {

@@ -17,14 +17,7 @@ import {
 } from '../fields.js';
 import { type Attributes, checkMemberCount, checkNameLength, type Member, newMember } from '../member.js';
 import { Plan } from '../plan.js';
-import {
-  attachSymbols,
-  collectSymbols,
-  encodeOffsets,
-  fitsNarrowIndex,
-  joinNames,
-  readSystemVTable,
-} from '../symbol-table.js';
+import { attachSymbols, fitsNarrowIndex, joinNames, readSystemVTable, SystemVTable } from '../symbol-table.js';
 
 const MAGIC_BYTES = 8;
 const TRAILER = '`\n';
@@ -208,10 +201,8 @@ function listTables(
     throw new ArchiveError('EFBIG', "the small AIX format can't reach past 4 GiB");
   }
   for (const pointer of options.index ? (['symbols32', 'symbols64'] as const) : []) {
-    const table = collectSymbols(body.placements.filter(({ member }) => member.is64 === (pointer === 'symbols64')));
-    if (table.names.length === 0) continue;
-    const words = encodeOffsets(table.offsets, layout.word, layout.fileHeaderBytes);
-    tables.push([pointer, new Plan().bytes(words).text(joinNames(table.names))]);
+    const table = new SystemVTable(body.placements.filter(({ member }) => member.is64 === (pointer === 'symbols64')));
+    if (table.count > 0) tables.push([pointer, table.encode(layout.word, layout.fileHeaderBytes)]);
   }
   return tables;
 }

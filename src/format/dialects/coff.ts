@@ -7,16 +7,17 @@ import { ArchiveError } from '../../errors.js';
 import type { Dialect, WriteOptions, Writer } from '../dialect.js';
 import { ZERO_ATTRIBUTES } from '../fields.js';
 import { encodeNameTable, layOutMembers } from '../long-names.js';
-import { type Member, NO_SYMBOLS } from '../member.js';
+import type { Member } from '../member.js';
 import { type Placement, Plan } from '../plan.js';
 import { encodeHeader, HEADER_BYTES, MAGIC, type Records, refuseTableName } from '../records.js';
+import { NO_SYMBOLS, PackedNames } from '../symbol-list.js';
 import {
   attachSymbols,
-  encodeOffsets,
   fitsNarrowIndex,
   joinNames,
   listedSymbols,
   type SymbolTable,
+  SystemVTable,
 } from '../symbol-table.js';
 import { cannotRebuild, readSystemVIndex } from './gnu.js';
 
@@ -24,7 +25,6 @@ const ARM64EC_MAP = '/<ECSYMBOLS>/';
 
 interface Entry {
   name: ByteString;
-  headerOffset: number;
   /** Counted from 1. */
   memberNumber: number;
 }
@@ -38,7 +38,7 @@ export const coff: Dialect = {
     if (second) index.indexFault ??= compareSecondIndex(view, members, second);
     if (second && extra?.name === ARM64EC_MAP)
       attachSymbols(view, members, () => readNumberedTable(second, new View(extra)));
-    const names = members.flatMap((member) => member.symbols ?? NO_SYMBOLS);
+    const names = members.flatMap((member) => [...(member.symbols ?? NO_SYMBOLS)]);
     const firstDefinitionOnly = new Set(names).size === names.length;
     return {
       members,
@@ -75,7 +75,7 @@ function readNumberedTable(secondIndex: Member, view: View): SymbolTable {
   const offsets = memberList.words(4, memberCount * 4, 'little', 'the list of member offsets');
   const count = view.words(0, 4, 'little', 'the symbol count').u32(0);
   const numbers = view.words(4, count * 2, 'little', 'the list of member numbers');
-  const names = view.strings(4 + count * 2, view.size - 4 - count * 2, 'the list of symbols').list(count);
+  const names = [...PackedNames.read(view, 4 + count * 2, count, 'the list of symbols')];
   const offsetOf = (number: number): number => (number > 0 && number <= memberCount ? offsets.u32(4 * number - 4) : 0);
   return { names, offsets: names.map((_, i) => offsetOf(numbers.u16(i * 2))) };
 }
@@ -94,33 +94,28 @@ function write(members: readonly Member[], options: WriteOptions, firstDefinitio
   const nameTable = encodeNameTable(longNames);
   const plan = new Plan().text(MAGIC);
   if (options.index) {
-    const entries = listEntries(body.placements, listedSymbols(members, firstDefinitionOnly));
-    const sorted = entries.toSorted((a, b) => compareBytes(a.name, b.name));
-    const firstNames = paddedNames(entries);
-    const firstBytes = 4 + 4 * entries.length + firstNames.length;
-    const secondBytes = 8 + 4 * members.length + 2 * entries.length + firstNames.length;
+    const lists = listedSymbols(members, firstDefinitionOnly);
+    const first = new SystemVTable(body.placements, lists);
+    const padding = '\0'.repeat(paddingFor(first.sizeWith(4), 2));
+    const firstBytes = first.sizeWith(4) + padding.length;
+    const sorted = sortedEntries(lists);
+    const sortedNames = joinNames(sorted.map(({ name }) => name)) + padding;
+    const secondBytes = 8 + 4 * members.length + 2 * sorted.length + sortedNames.length;
     const bodyAt = MAGIC.length + 2 * HEADER_BYTES + firstBytes + secondBytes + nameTable.length;
     if (!fitsNarrowIndex(body.placements, bodyAt, options.wideOffset)) {
       throw new ArchiveError('EFBIG', "a Microsoft library's index can't reach past 4 GiB");
     }
-    const offsets = entries.map((entry) => entry.headerOffset);
     plan.text(encodeHeader('/', ZERO_ATTRIBUTES, firstBytes));
-    plan.bytes(encodeOffsets(offsets, 4, bodyAt)).text(firstNames);
+    plan.append(first.encode(4, bodyAt)).text(padding);
     plan.text(encodeHeader('/', ZERO_ATTRIBUTES, secondBytes));
-    plan.bytes(encodeSecondIndex(body.placements, sorted, bodyAt)).text(paddedNames(sorted));
+    plan.bytes(encodeSecondIndex(body.placements, sorted, bodyAt)).text(sortedNames);
   }
   return plan.text(nameTable).append(body);
 }
 
-function listEntries(placements: readonly Placement[], symbols: readonly (readonly ByteString[])[]): Entry[] {
-  return placements.flatMap(({ headerOffset }, i) =>
-    (symbols[i] ?? NO_SYMBOLS).map((name) => ({ name, headerOffset, memberNumber: i + 1 })),
-  );
-}
-
-function paddedNames(entries: readonly Entry[]): ByteString {
-  const names = joinNames(entries.map((entry) => entry.name));
-  return names + '\0'.repeat(paddingFor(names.length, 2));
+function sortedEntries(lists: readonly ByteString[][]): Entry[] {
+  const entries = lists.flatMap((list, i) => list.map((name) => ({ name, memberNumber: i + 1 })));
+  return entries.sort((a, b) => compareBytes(a.name, b.name));
 }
 
 /** The member count and offsets, then the symbol count and each symbol's member number. */

@@ -8,14 +8,7 @@ import { encodeNameTable, layOutMembers, type NameStyle, needsNameTable } from '
 import type { Member } from '../member.js';
 import { Plan } from '../plan.js';
 import { encodeHeader, HEADER_BYTES, isBsdIndex, MAGIC, type Records, refuseTableName } from '../records.js';
-import {
-  attachSymbols,
-  collectSymbols,
-  encodeOffsets,
-  fitsNarrowIndex,
-  lazyNames,
-  readSystemVTable,
-} from '../symbol-table.js';
+import { attachSymbols, fitsNarrowIndex, readSystemVTable, SystemVTable } from '../symbol-table.js';
 
 const INDEX_NAME = { 4: '/', 8: '/SYM64/' } as const;
 const GNU_NAMES: NameStyle = { ending: '/\n', shareEntries: false, bareNames: false };
@@ -79,18 +72,13 @@ function write(members: readonly Member[], options: WriteOptions, style: NameSty
 export function withSystemVIndex(body: Plan, nameTable: ByteString, options: WriteOptions): Plan {
   const plan = new Plan().text(MAGIC);
   if (options.index) {
-    const { names, offsets } = collectSymbols(body.placements);
-    const pieces = lazyNames(names);
-    const namesBytes = pieces.reduce((sum, { size }) => sum + size, 0);
-    const sizeWith = (word: WordSize): number =>
-      (names.length + 1) * word + namesBytes + paddingFor(namesBytes, word === 8 ? 8 : 2);
+    const table = new SystemVTable(body.placements);
+    const paddingWith = (word: WordSize): number => paddingFor(table.sizeWith(word), word === 8 ? 8 : 2);
+    const sizeWith = (word: WordSize): number => table.sizeWith(word) + paddingWith(word);
     const bodyAt = (word: WordSize): number => MAGIC.length + HEADER_BYTES + sizeWith(word) + nameTable.length;
     const word = fitsNarrowIndex(body.placements, bodyAt(4), options.wideOffset) ? 4 : 8;
-    const words = encodeOffsets(offsets, word, bodyAt(word));
     plan.text(encodeHeader(INDEX_NAME[word], ZERO_ATTRIBUTES, sizeWith(word)));
-    plan.bytes(words);
-    for (const piece of pieces) plan.copy(piece);
-    plan.text('\0'.repeat(sizeWith(word) - words.length - namesBytes));
+    plan.append(table.encode(word, bodyAt(word))).text('\0'.repeat(paddingWith(word)));
   }
   return plan.text(nameTable).append(body);
 }

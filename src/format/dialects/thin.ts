@@ -3,8 +3,9 @@ import { type ByteString, quote } from '../../bytes/text.js';
 import { View } from '../../bytes/view.js';
 import { damaged } from '../../errors.js';
 import type { Dialect, OpenFile } from '../dialect.js';
-import { headerOffsetOf, type Member, NO_SYMBOLS } from '../member.js';
+import { headerOffsetOf, type Member } from '../member.js';
 import { MAGIC, scanRecords, THIN_MAGIC } from '../records.js';
+import { NO_SYMBOLS } from '../symbol-list.js';
 import { readSystemVIndex } from './gnu.js';
 
 /** GNU thin archives hold no data: each name is the path of a file, from the archive's folder. */
@@ -54,7 +55,7 @@ function resolveNested(
       members.push(member);
       links.add(member);
     } else {
-      inside.symbols &&= inside.symbols.concat(member.symbols ?? NO_SYMBOLS);
+      inside.symbols &&= [...inside.symbols, ...(member.symbols ?? NO_SYMBOLS)];
     }
   }
   return { members, links };
