@@ -5,11 +5,11 @@ import { ArchiveError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { checkEntryCount, inMiB, overLimit } from './limits.js';
 import type { Overrides } from './tar/extensions.js';
-import { BLANK_HEADER, type TarHeader, TYPE } from './tar/header.js';
+import { BLANK_HEADER, isDevice, type TarHeader, TYPE } from './tar/header.js';
 import { CONTROL_FOLDER, type Held, isInControl } from './tree.js';
 
 /** What is known of a file's bytes. It is passed on for as long as they stay the same. */
-export interface Content {
+interface Content {
   md5?: string;
   /** The package's builder left it out of md5sums. */
   isUnlisted?: boolean;
@@ -33,7 +33,7 @@ export type Entries = ReadonlyMap<ByteString, Entry>;
 
 /** Devices and pipes are kept, but no face shows them. */
 export function isSpecial({ header: { type } }: Entry): boolean {
-  return type === TYPE.characterDevice || type === TYPE.blockDevice || type === TYPE.pipe;
+  return isDevice(type) || type === TYPE.pipe;
 }
 
 export function isOfKind({ header, content }: Entry, kind: Held['kind']): boolean {

@@ -15,7 +15,7 @@ interface Row {
   content: Extent | ByteString | undefined;
 }
 
-export type Snapshot = ReadonlyMap<ByteString, Row>;
+type Snapshot = ReadonlyMap<ByteString, Row>;
 
 const DIRECTORY = 0o040000;
 

@@ -13,8 +13,11 @@ import { type Entries, type Entry, isSpecial } from './listing.js';
 import { TYPE } from './tar/header.js';
 import { TarMember } from './tar-member.js';
 import { SPECIAL_BITS, type Unpacked } from './tree.js';
+import { firstOf } from './wording.js';
 
-export interface PackageOptions {
+const MAX_FAULTS = 5;
+
+interface PackageOptions {
   /** The file's name, where there is one. */
   name: string | undefined;
   /** Give what is new or rewritten the package's own date. */
@@ -55,11 +58,11 @@ export class Package implements Outline {
     this.members = { control: new TarMember('control', members), data: new TarMember('data', members) };
   }
 
-  get control(): Outline['control'] {
+  get control(): Entries {
     return this.members.control.entries;
   }
 
-  get data(): Outline['data'] {
+  get data(): Entries {
     return this.members.data.entries;
   }
 
@@ -77,9 +80,8 @@ export class Package implements Outline {
         yield asUnpacked(entry, bytes ? only(bytes) : chunks);
       }
     }
-    const [special, ...others] = [...this.control.values(), ...this.data.values()].filter(isSpecial);
-    const more = others.length > 0 ? ` and ${others.length} more` : '';
-    if (special) warn(`devices and pipes are kept, but not shown: ${quote(special.path)}${more}`);
+    const hidden = [...this.control.values(), ...this.data.values()].filter(isSpecial).map(({ path }) => quote(path));
+    if (hidden.length > 0) warn(`devices and pipes are kept, but not shown: ${firstOf(hidden)}`);
     this.texts = texts;
     this.privileged = new Map([...this.data].filter(([, entry]) => isPrivileged(entry)));
     this.books = openBooks(this, this.isIpk);
@@ -90,8 +92,8 @@ export class Package implements Outline {
     const faults = faultsOf(revised);
     const known = new Set(faults.length > 0 ? faultsOf(this) : []);
     const fresh = faults.filter((fault) => !known.has(fault));
-    if (fresh.length > 0) throw new ArchiveError('EINVAL', `dpkg would refuse it: ${listFaults(fresh)}`);
-    if (faults.length > 0) warn(`dpkg may refuse it, as it may have before: ${listFaults(faults)}`);
+    if (fresh.length > 0) throw new ArchiveError('EINVAL', `dpkg would refuse it: ${firstOf(fresh, MAX_FAULTS)}`);
+    if (faults.length > 0) warn(`dpkg may refuse it, as it may have before: ${firstOf(faults, MAX_FAULTS)}`);
   }
 }
 
@@ -115,11 +117,4 @@ function asUnpacked(entry: Entry, data: AsyncIterable<Buffer>): Unpacked {
 
 async function* only(bytes: Buffer): AsyncGenerator<Buffer> {
   yield bytes;
-}
-
-const MAX_FAULTS = 5;
-
-function listFaults(faults: readonly string[]): string {
-  const more = faults.length - MAX_FAULTS;
-  return [...faults.slice(0, MAX_FAULTS), ...(more > 0 ? [`and ${more} more`] : [])].join('; ');
 }

@@ -15,7 +15,7 @@ import { updateBooks } from './dpkg/books.js';
 import { hashedChunksOf } from './dpkg/md5sums.js';
 import { isReadByUs, type Texts } from './dpkg/rules.js';
 import { checkEntryCount, inMiB, overLimit, PACKAGE_LIMITS } from './limits.js';
-import { checkDepth } from './listing.js';
+import { checkDepth, type Entries } from './listing.js';
 import { attributesOf, Package } from './package.js';
 import { type Revised, Revision } from './revision.js';
 import { BLOCK, paddingAfter, type TarHeader, TYPE } from './tar/header.js';
@@ -49,9 +49,10 @@ export async function repack(
   options: RepackOptions,
 ): Promise<Repacked | undefined> {
   const { fromTreeAlone, warn } = options;
+  const { control: oldControl, data: oldData } = old.members;
   const shown = textsOf(tree);
-  const data = revise(old, old.members.data, tree);
-  const asShown = revise(old, old.members.control, withTexts(tree, shown, old));
+  const data = revise(old, oldData, tree);
+  const asShown = revise(old, oldControl, withTexts(tree, shown, old));
   const hasNewData = fromTreeAlone || data.hasChanges;
   if (!hasNewData && !asShown.hasChanges) return undefined;
   const outline = { control: asShown.entries, data: data.entries, texts: shown };
@@ -63,15 +64,14 @@ export async function repack(
   }
 
   // The data goes first, since writing it gives the sums.
-  const dataMember = hasNewData ? await rewrite(old, old.members.data, data, options) : old.members.data.member;
+  const dataMember = hasNewData ? await rewrite(old, oldData, data, options) : oldData.member;
   const [books, texts] = updateBooks(old.books, outline, hasNewData, warn);
-  const control = revise(old, old.members.control, withTexts(tree, texts, old));
+  const control = revise(old, oldControl, withTexts(tree, texts, old));
   const hasNewControl = fromTreeAlone || control.hasChanges;
   if (!hasNewData && !hasNewControl) return undefined;
-  const { member } = old.members.control;
   const controlMember = hasNewControl
-    ? await rewrite(old, old.members.control, control, { ...options, progress: undefined })
-    : member;
+    ? await rewrite(old, oldControl, control, { ...options, progress: undefined })
+    : oldControl.member;
   return {
     plan: fromTreeAlone ? planAnew(old, controlMember, dataMember) : planOver(old, controlMember, dataMember, warn),
     refreshed: [...control.entries.values()]
@@ -121,7 +121,7 @@ function withTexts(tree: readonly Held[], texts: Texts, old: Package): Held[] {
     if (text === undefined || held.kind !== 'file') return held;
     const hasSameData = text === old.texts.get(held.path) && (held.origin ?? held.path) === held.path;
     const isRewrittenByUs = held.hasSameData && !hasSameData;
-    const attributes = isRewrittenByUs ? { ...held.attributes, mtime: Math.floor(Date.now() / 1000) } : held.attributes;
+    const attributes = isRewrittenByUs ? { ...held.attributes, mtime: now() } : held.attributes;
     return { ...held, attributes, hasSameData, data: extentOf(text) };
   });
 }
@@ -141,7 +141,7 @@ async function rewrite(
     const data = await keep(encode(codec, batched(writeTar(recordsOf(entries))), advance));
     const name = `${role}.tar${codec.suffix}`;
     old.archive.rules.checkSize(name, data.size);
-    const mtime = deterministic ? member.mtime : Math.floor(Date.now() / 1000);
+    const mtime = deterministic ? member.mtime : now();
     return Object.assign(newMember(name, { ...member, mtime }, data), { header: member.header });
   };
 
@@ -183,13 +183,17 @@ function planAnew({ date }: Package, control: Member, data: Member): Plan {
 }
 
 /** The entries without what ties them to the face and to the last version. */
-function settled({ entries }: Revision): Package['data'] {
+function settled({ entries }: Revision): Entries {
   return new Map(
     [...entries].map(([path, { header, isImplied, isAdded, leader, content }]) => [
       path,
       { path, header: { ...header, hasExtras: undefined }, isImplied, isAdded, leader, content },
     ]),
   );
+}
+
+function now(): number {
+  return Math.floor(Date.now() / 1000);
 }
 
 function extentOf(text: ByteString): Extent {

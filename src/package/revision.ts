@@ -16,7 +16,7 @@ export interface Revised extends Entry {
   inode?: string;
 }
 
-export interface Before {
+interface Before {
   /** Where the member shows, and its own entries. */
   root: ByteString;
   entries: Entries;

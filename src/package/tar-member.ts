@@ -10,8 +10,7 @@ import { countEntries } from './tar/count.js';
 import { readTar, type TarRecord } from './tar/reader.js';
 import { CONTROL_FOLDER } from './tree.js';
 
-export type Role = 'control' | 'data';
-export type Listed = Omit<TarRecord, 'header'> & { entry: Entry };
+type Listed = Omit<TarRecord, 'header'> & { entry: Entry };
 
 /** Few real members unpack to `ratio` times their size, or pack an entry so tightly. One that does may be a bomb. */
 const SUSPICIOUS = { ratio: 20, leastBytes: 8 * 2 ** 20, entryBytes: 512, leastEntries: 2000, entries: 20_000 };
@@ -26,7 +25,7 @@ export class TarMember {
   entries: Entries = new Map();
 
   constructor(
-    readonly role: Role,
+    readonly role: 'control' | 'data',
     members: readonly Member[],
   ) {
     const stem = `${role}.tar`;

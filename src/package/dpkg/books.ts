@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Warn } from '../../archive/symbols.js';
 import { type ByteString, quote } from '../../bytes/text.js';
+import { firstOf } from '../wording.js';
 import { installedSize, statedSize, unitOfIpk, withSize } from './installed-size.js';
 import { noteUnlisted, type RevisedOutline, updatedSums, wrongSums } from './md5sums.js';
 import { FILES, type Outline, type Texts } from './rules.js';
@@ -35,10 +36,8 @@ export function updateBooks(books: Books, outline: RevisedOutline, hasNewData: b
   const ours = new Set(books.ours);
   const forms = formsOf(texts);
   if (texts.has(FILES.md5sums) && !ours.has(forms.sums)) {
-    const [first, ...others] = wrongSums(outline);
-    const more = others.length > 0 ? ` and ${others.length} more` : '';
-    if (first !== undefined)
-      warn(`${FILES.md5sums} is stored as you edited it, but is wrong for ${quote(first)}${more}`);
+    const wrong = wrongSums(outline).map(quote);
+    if (wrong.length > 0) warn(`${FILES.md5sums} is stored as you edited it, but is wrong for ${firstOf(wrong)}`);
   } else if (texts.has(FILES.md5sums) && wasDataEdited) {
     texts.set(FILES.md5sums, updatedSums(outline));
     ours.add(formsOf(texts).sums);

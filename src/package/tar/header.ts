@@ -1,5 +1,6 @@
 // The 512-byte tar header, as v7, ustar and GNU lay it out.
 import { type ByteString, quote } from '../../bytes/text.js';
+import { paddingFor } from '../../bytes/words.js';
 import { damaged } from '../../errors.js';
 import { type Attributes, PERMISSION_BITS } from '../../format/member.js';
 
@@ -75,7 +76,7 @@ const SPACE = 0x20;
 const DIGIT_ZERO = 0x30;
 
 export function paddingAfter(size: number): number {
-  return (BLOCK - (size % BLOCK)) % BLOCK;
+  return paddingFor(size, BLOCK);
 }
 
 export function parseHeader(block: Buffer, offset: number): TarHeader {
@@ -139,7 +140,7 @@ export function formatHeader(header: TarHeader): Buffer {
   return block;
 }
 
-function isDevice(type: string): boolean {
+export function isDevice(type: string): boolean {
   return type === TYPE.characterDevice || type === TYPE.blockDevice;
 }
 
