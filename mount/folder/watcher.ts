@@ -88,7 +88,7 @@ export class Watcher {
   /** A new folder has files in it before we can watch it. */
   private noticeArrival(path: DiskPath): void {
     const { arrivals, disk } = this.mirror;
-    if (!arrivals.notice(path) || WATCHES_TREES) return;
+    if (!arrivals.notice(path) || WATCHES_TREES || !disk.stat(path)?.isDirectory()) return;
     for (const [each, stats] of disk.list(path)) {
       arrivals.notice(each, path);
       if (stats.isDirectory()) this.watch([each, String(stats.ino)]);
