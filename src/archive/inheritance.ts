@@ -18,6 +18,8 @@ export class Inheritance {
   private readonly byFingerprint = new Map<string, Member[]>();
   private readonly remembered = new Set<Member>();
   private readonly rememberedSizes = new Set<number>();
+  /** A stored member that was only renamed or touched lives on in another, from which its bytes can still be read. */
+  private readonly heirs = new Map<Member, Member>();
 
   /** `present` starts as the members that the stored index speaks of. */
   constructor(private present: readonly Member[]) {}
@@ -30,12 +32,20 @@ export class Inheritance {
 
   /** Call before a save of `members`: the bytes of those that it drops may be gone afterwards. */
   keepOnly(members: readonly Member[]): void {
-    if (this.present.every((member, i) => member === members[i])) return;
-    const kept = new Set(members);
-    const dropped = this.present.filter((member) => !kept.has(member));
-    if (dropped.length === 0) return;
-    for (const member of dropped) this.remember(member);
-    this.present = this.present.filter((member) => kept.has(member));
+    if (this.present.every((member, i) => this.holderOf(member) === members[i])) return;
+    const byOffset = new Map(members.map((member) => [member.offset, member]));
+    this.present = this.present.filter((member) => {
+      const { source, offset, size } = this.holderOf(member);
+      const heir = byOffset.get(offset);
+      const livesOn = heir?.source === source && heir.size === size;
+      if (!livesOn) this.remember(member);
+      else if (heir !== this.holderOf(member)) this.heirs.set(member, heir);
+      return livesOn;
+    });
+  }
+
+  private holderOf(member: Member): Member {
+    return this.heirs.get(member) ?? member;
   }
 
   /** Grouping pays only when many files come. For the first few, a search is quicker. */
@@ -51,8 +61,9 @@ export class Inheritance {
     if (this.remembered.has(member)) return;
     // A rescue plans an archive when the old one can no longer be read.
     bestEffort(() => {
-      if (member.size > MAX_DATA_BYTES && !member.symbols?.length && !objectFormatOf(member)) return;
-      addTo(this.byFingerprint, fingerprintOf(member), member);
+      const data = this.holderOf(member);
+      if (member.size > MAX_DATA_BYTES && !member.symbols?.length && !objectFormatOf(data)) return;
+      addTo(this.byFingerprint, fingerprintOf(data), member);
       this.rememberedSizes.add(member.size);
       this.remembered.add(member);
     });

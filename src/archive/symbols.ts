@@ -7,6 +7,7 @@ import { NO_SYMBOLS, type SymbolList } from '../format/symbol-list.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
 import type { Definition } from '../objects/object-format.js';
 import { readObject } from '../objects/reading.js';
+import { addTo, groupBy } from './groups.js';
 import { describeUnreadable } from './unindexed.js';
 
 export type Warn = (message: string) => void;
@@ -89,21 +90,23 @@ export function findClashes(members: readonly Member[]): Clash[] {
     const names = strongNames.get(member) ?? new Set(definitionsOf(member)?.flatMap((d) => (d.strong ? d.name : [])));
     return strongNames.set(member, names).get(member)?.has(name) ?? false;
   };
-  const definers = new Map<string, Member>();
-  const clashes: Clash[] = [];
-  const isNew = Set.prototype.has.bind(newlyDefined);
-  for (const member of members.filter((each) => [...(each.symbols ?? NO_SYMBOLS)].some(isNew) && isLinkable(each))) {
-    // A linker sees one architecture at a time.
-    const target = `${member.architecture}/${traitsOf(member)?.is64}`;
-    for (const name of member.symbols ?? NO_SYMBOLS) {
-      if (!newlyDefined.has(name)) continue;
-      const key = `${target}/${name}`;
-      const first = definers.get(key);
-      if (!first || !isStrong(first, name)) definers.set(key, member);
-      else if (first !== member && (changed.has(first) || changed.has(member)) && isStrong(member, name)) {
-        clashes.push(changed.has(member) ? { name, member, other: first } : { name, member: first, other: member });
-      }
-    }
+  const definers = new Map<ByteString, Member[]>();
+  for (const member of members) {
+    for (const name of member.symbols ?? NO_SYMBOLS) if (newlyDefined.has(name)) addTo(definers, name, member);
   }
-  return clashes;
+  // Most names have no rival, and then no object is read.
+  const contested = [...definers].filter(([, rivals]) => rivals.length > 1);
+  return contested.flatMap(([name, rivals]) => {
+    const strong = [...new Set(rivals)].filter((member) => isLinkable(member) && isStrong(member, name));
+    // A linker sees one architecture at a time.
+    const targets = groupBy(strong, (member) => `${member.architecture}/${traitsOf(member)?.is64}`);
+    return [...targets.values()].flatMap((group) => {
+      const [first, ...others] = group as [Member, ...Member[]];
+      return others
+        .map((each) =>
+          changed.has(each) ? { name, member: each, other: first } : { name, member: first, other: each },
+        )
+        .filter(({ member }) => changed.has(member));
+    });
+  });
 }
