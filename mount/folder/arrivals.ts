@@ -3,20 +3,34 @@ import type { DiskPath } from './disk.js';
 
 type NewFile = readonly [DiskPath, BigIntStats, ...unknown[]];
 
+interface Notice {
+  time: number;
+  turn: number;
+  /** Its turn is the very order in which it came. */
+  isExact: boolean;
+}
+
+/** macOS merges a file's notices, and may give them the place of the last. */
+const NOTICES_KEEP_ORDER = process.platform !== 'darwin';
+
 /**
- * New members go into the archive in the order in which they came. Birth times tell most of that. The watcher's
- * notices order those of one clock tick, and date a file that has been replaced since it came.
+ * New members go into the archive in the order in which they came. The watcher's notices tell that, and birth times
+ * place the files that it did not hear of.
  */
 export class Arrivals {
-  private readonly noticed = new Map<DiskPath, { time: number; turn: number }>();
+  private readonly noticed = new Map<DiskPath, Notice>();
   private turns = 0;
   private since = 0;
 
   /** What `cameWith` a folder shares its turn. False if it was known. */
   notice(path: DiskPath, cameWith = path): boolean {
     if (this.noticed.has(path)) return false;
-    // Rounded up, so that it is never before the birth that it tells of.
-    this.noticed.set(path, { time: Date.now() + 1, turn: this.noticed.get(cameWith)?.turn ?? this.turns++ });
+    this.noticed.set(path, {
+      // Rounded up, so that it is never before the birth that it tells of.
+      time: Date.now() + 1,
+      turn: this.noticed.get(cameWith)?.turn ?? this.turns++,
+      isExact: cameWith === path && NOTICES_KEEP_ORDER,
+    });
     return true;
   }
 
@@ -27,8 +41,16 @@ export class Arrivals {
   }
 
   sort<T extends NewFile>(files: T[]): T[] {
-    const turn = ([path]: T): number => this.noticed.get(path)?.turn ?? Number.MAX_SAFE_INTEGER;
-    return files.sort((a, b) => this.timeOf(a) - this.timeOf(b) || turn(a) - turn(b) || Number(a[1].ino - b[1].ino));
+    const unheard = { turn: Number.MAX_SAFE_INTEGER, isExact: false };
+    const dated = files.map((file) => ({ ...(this.noticed.get(file[0]) ?? unheard), time: this.timeOf(file), file }));
+    // Times can mislead: a notice comes late, a file that was replaced is born late, and one that was moved in early.
+    let latest = Number.POSITIVE_INFINITY;
+    for (const each of dated.filter(({ isExact }) => isExact).sort((a, b) => b.turn - a.turn)) {
+      latest = each.time = Math.min(each.time, latest);
+    }
+    return dated
+      .sort((a, b) => a.time - b.time || a.turn - b.turn || Number(a.file[1].ino - b.file[1].ino))
+      .map(({ file }) => file);
   }
 
   private timeOf([path, { birthtimeNs, ctimeNs }]: NewFile): number {

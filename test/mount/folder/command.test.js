@@ -77,6 +77,13 @@ for (const format of ['gnu', 'bsd', 'darwin', 'coff', 'aix-big', 'aix-small', 'u
   });
 }
 
+testWith('ar')('new files keep the order in which they came, whenever they were born', (t) => {
+  const ws = new Workspace(t).library();
+  const script = 'echo > ../moved; sleep 0.05; echo > replaced; echo > plain; mv ../moved .; sed -i s/x/y/ replaced';
+  t.like(run(ws, script), OK);
+  t.deepEqual(ws.names().slice(3), ['replaced', 'plain', 'moved']);
+});
+
 testWith('ar', 'python3')('an edit that keeps the size and the times is seen', (t) => {
   const ws = new Workspace(t).library();
   t.like(
