@@ -29,6 +29,16 @@ testEachDriver('bytes that come back get their entries, however they travel', ['
   t.notRegex(ws.log(), /index entries/);
 });
 
+testEachDriver('a member that was renamed and touched before it left still gets its entries back', [], (t, driver) => {
+  const ws = new Workspace(t, { driver });
+  ws.write('lib.a', foreign);
+  ws.mount();
+  ws.sh(
+    'mv mnt/a.obj mnt/a_name_that_moves_the_bytes; touch mnt/a_*; mv mnt/a_* away; echo > mnt/n; mv away mnt/b.obj',
+  );
+  t.deepEqual(entries(openArchive(ws.path('lib.a'))), ['_fn in b.obj']);
+});
+
 testWith('llvm-as-19', 'llvm-ar-19')('bitcode with no symbol table keeps its entries under a new name', (t) => {
   const ws = new Workspace(t);
   ws.write('f.ll', 'target triple = "x86_64-unknown-linux-gnu"\ndefine i32 @f() { ret i32 1 }\n');
