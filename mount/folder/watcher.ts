@@ -15,12 +15,15 @@ const IDLE_MS = 2000;
 const SHARE_OF_TIME = { alert: 0.5, idle: 0.01 } as const;
 /** A save that failed is tried again after this long, or after the next edit. */
 const RETRY_MS = 15_000;
+/** Notices gather for this long. Waking us for each one would slow the program that is writing. */
+const GATHER_MS = 2;
 /** There one watch covers a tree, and a watch on a folder inside would keep Windows from renaming that. */
 const WATCHES_TREES = process.platform === 'win32' || process.platform === 'darwin';
 
 export class Watcher {
   private readonly watches = new Map<string, FSWatcher>();
   private lastNotice = 0;
+  private nap: NodeJS.Immediate | undefined;
   private lastScan = { time: 0, stamps: '' };
   private scanMs = 0;
   private failed = { time: 0, stamps: '' };
@@ -76,6 +79,7 @@ export class Watcher {
     bestEffort(() => {
       const watcher = watch(this.mirror.disk.pathOf(path), options, (event, name) => {
         this.lastNotice = performance.now();
+        this.nap ??= setImmediate(() => this.letNoticesGather());
         if (event === 'rename' && name) bestEffort(() => this.noticeArrival(joinPath(path, name.replaceAll(sep, '/'))));
       });
       this.watches.set(
@@ -83,6 +87,12 @@ export class Watcher {
         watcher.on('error', () => {}),
       );
     });
+  }
+
+  /** It blocks, since the next notice would cut a timer's wait short. */
+  private letNoticesGather(): void {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, GATHER_MS);
+    this.nap = undefined;
   }
 
   /** A new folder has files in it before we can watch it. */
