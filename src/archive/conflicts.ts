@@ -2,12 +2,13 @@
 import { BufferSource, bytesOf, wholeOf } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
 import type { Member } from '../format/member.js';
-import { traitsOf } from '../objects/formats.js';
+import { platformOf, traitsOf } from '../objects/formats.js';
 import { readObject } from '../objects/reading.js';
 import { addTo, groupBy } from './groups.js';
+import type { MergeInput } from './merge-input.js';
 
 /** The merged members in the order of their inputs, each with the input that it came from. */
-export type Origins = Map<Member, { readonly label: string }>;
+export type Origins = Map<Member, MergeInput>;
 
 /** Every import library has this one, and a linker takes the first. */
 const SHARED_BY_IMPORTS = '__NULL_IMPORT_DESCRIPTOR';
@@ -15,44 +16,55 @@ const SHARED_BY_IMPORTS = '__NULL_IMPORT_DESCRIPTOR';
 const SCRATCH_BYTES = 2 * 2 ** 20;
 
 function describe(member: Member, origins: Origins): string {
+  const { label, archive } = origins.get(member) ?? {};
   const slice = member.architecture === '' ? '' : ` (${member.architecture})`;
-  return `${quote(member.name)} of ${origins.get(member)?.label}${slice}`;
+  return `${archive ? `${quote(member.name)} of ` : ''}${label}${slice}`;
 }
 
-/** The warnings for objects of different machines, and for each symbol that different inputs define strongly. */
+/** The warnings for objects of different machines or systems, and for each symbol that different inputs define strongly. */
 export function describeConflicts(origins: Origins, isAix: boolean): string[] {
   // A linker sees one slice at a time, and one of the two tables that AIX has for 32-bit and 64-bit objects.
   const targets = groupBy(origins.keys(), ({ architecture, is64 }) => (isAix ? is64 : architecture));
   return [...targets.values()].flatMap((members) => {
-    const { machines, rivals } = survey(members);
-    const examples = [...machines].map(([machine, member]) => `${describe(member, origins)} is ${machine}`);
+    const { machines, platforms, rivals } = survey(members);
+    const mixture = (what: string, kinds: Map<string, Member>): string[] => {
+      const examples = [...kinds].map(([kind, member]) => `${describe(member, origins)} is ${kind}`);
+      return kinds.size > 1 ? [`the objects are for different ${what}: ${examples.join(', ')}`] : [];
+    };
     const clashes = [...rivals]
       .filter(([, definers]) => new Set(definers.map((member) => origins.get(member))).size > 1)
       .map(([name, definers]) => {
         const places = definers.map((member) => describe(member, origins));
         return `${quote(name)} is defined by ${places.join(' and by ')}`;
       });
-    return machines.size > 1 ? [`the objects are for different machines: ${examples.join(', ')}`, ...clashes] : clashes;
+    return [...mixture('machines', machines), ...mixture('systems', platforms), ...clashes];
   });
 }
 
 interface Survey {
   /** The first object for each machine. */
   machines: Map<string, Member>;
+  /** The same for each of Apple's systems. */
+  platforms: Map<string, Member>;
   /** The symbols that several members define strongly. */
   rivals: Map<ByteString, Member[]>;
 }
 
-/** No index says which symbols are strong, so every object is read. */
+/**
+ * No index says which symbols are strong, so every object is read. Reading only those that share an entry with another
+ * input would not pay: in a C++ library nearly all of them do.
+ */
 function survey(members: readonly Member[]): Survey {
-  const { machines, rivals }: Survey = { machines: new Map(), rivals: new Map() };
+  const { machines, platforms, rivals }: Survey = { machines: new Map(), platforms: new Map(), rivals: new Map() };
   const firstDefiners = new Map<ByteString, Member>();
   const scratch = Buffer.allocUnsafe(SCRATCH_BYTES);
   for (const member of members) {
     const fits = member.size <= scratch.length;
     const data = fits ? wholeOf(new BufferSource(bytesOf(member, scratch.subarray(0, member.size)))) : member;
-    const machine = member.architecture === '' ? traitsOf(data)?.machine : undefined;
-    if (machine && !machines.has(machine)) machines.set(machine, member);
+    const { machine, architecture } = traitsOf(data) ?? {};
+    if (machine && member.architecture === '' && !machines.has(machine)) machines.set(machine, member);
+    const platform = architecture && platformOf(data);
+    if (platform && !platforms.has(`for ${platform}`)) platforms.set(`for ${platform}`, member);
     const reading = readObject(data, { onlyStrong: true });
     for (const { name, strong } of reading.kind === 'object' ? reading.definitions : []) {
       if (!strong || name === SHARED_BY_IMPORTS) continue;
@@ -62,5 +74,5 @@ function survey(members: readonly Member[]): Survey {
       else rivals.set(name, [first, member]);
     }
   }
-  return { machines, rivals };
+  return { machines, platforms, rivals };
 }

@@ -5,6 +5,7 @@ import type { Member } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
 import { Archive } from './archive.js';
 import { examine, type Findings } from './check.js';
+import { tooManySlices } from './slices.js';
 import type { Warn } from './symbols.js';
 import { transfer } from './transfer.js';
 
@@ -38,8 +39,5 @@ export function planConversion(archive: Archive, members: readonly Member[], for
   }
   if (archive.architectures.length < 2) return target.plan(mended.map((each) => transfer(each, archive, target, warn)));
   if (target.format === archive.format) return archive.plan(mended);
-  throw new ArchiveError(
-    'ENOTSUP',
-    `${target.format} archives can't keep ${archive.architectures.join(' and ')} apart`,
-  );
+  throw tooManySlices(target.format, archive.architectures);
 }

@@ -7,6 +7,15 @@ import { type Attributes, type Member, newMember } from '../format/member.js';
 import { objectFormatOf } from '../objects/formats.js';
 import { Archive, type ArchiveOptions } from './archive.js';
 
+export interface MergeInput {
+  /** What messages call it. */
+  label: string;
+  /** Undefined for a loose object. */
+  archive: Archive | undefined;
+  /** With their bytes, even those of a thin archive. */
+  members: readonly Member[];
+}
+
 /** A file's name and attributes, for the member that it becomes if it is an object. */
 export type LooseFile = Attributes & { name: ByteString };
 

@@ -1,7 +1,7 @@
 // Several archives and loose objects as one archive.
 import { compareData } from '../bytes/source.js';
 import { type ByteString, compareBytes } from '../bytes/text.js';
-import { ArchiveError, naming } from '../errors.js';
+import { naming } from '../errors.js';
 import { holdsAppleObjects } from '../format/dialects/darwin.js';
 import { formatNamed } from '../format/dialects/table.js';
 import { DETERMINISTIC, type Member } from '../format/member.js';
@@ -12,20 +12,14 @@ import { objectFormatOf, traitsOf } from '../objects/formats.js';
 import { readObject } from '../objects/reading.js';
 import { Archive } from './archive.js';
 import { describeConflicts, type Origins } from './conflicts.js';
-import { GO_MARKER, goName, goNameWarning } from './packages.js';
+import { groupBy } from './groups.js';
+import type { MergeInput } from './merge-input.js';
+import { GO_MARKER, goName, goNameWarning, isPackage } from './packages.js';
 import { refusal } from './rules.js';
+import { tooManySlices } from './slices.js';
 import type { Warn } from './symbols.js';
 import { transfer } from './transfer.js';
 import { describeUnreadable } from './unindexed.js';
-
-export interface MergeInput {
-  /** What messages call it. */
-  label: string;
-  /** Undefined for a loose object. */
-  archive: Archive | undefined;
-  /** With their bytes, even those of a thin archive. */
-  members: readonly Member[];
-}
 
 export interface MergeOptions {
   format?: string | undefined;
@@ -49,7 +43,14 @@ export function planMerge(inputs: readonly MergeInput[], options: MergeOptions):
   }
   const members = [...origins.keys()];
   if (members[0]?.name === GO_MARKER) cutNames(members, options.warn);
-  if (options.sort) members.sort((a, b) => compareBytes(a.name, b.name) || compareData(a, b));
+  // The readers of a package insist on its order, and on its having no index.
+  if (isPackage(members)) {
+    const indexed = inputs.find(({ archive }) => archive?.parsed.hasIndex);
+    if (indexed) options.warn(`${indexed.label}: its index is dropped, since the result starts as a package does`);
+  } else if (options.sort) {
+    members.sort((a, b) => compareBytes(a.name, b.name) || compareData(a, b));
+  }
+  if (options.deterministic && target.format === 'darwin') dateNamesakesApart(members);
   for (const warning of describeConflicts(origins, target.format === 'aix-big')) options.warn(warning);
   return target.plan(members);
 }
@@ -69,14 +70,15 @@ function createTarget(inputs: readonly MergeInput[], architectures: ByteString[]
   if (architectures.length < 2) return plain;
   if (format === undefined || plain.format === 'darwin')
     return Archive.createUniversal(architectures, { deterministic, warn });
-  throw new ArchiveError('ENOTSUP', `${plain.format} archives can't keep ${architectures.join(' and ')} apart`);
+  throw tooManySlices(plain.format, architectures);
 }
 
-/** The first archive's. Loose objects alone get what their system's archiver would write. */
+/** The first archive's, unless it is empty and so says nothing. Loose objects get what their archiver would write. */
 function defaultFormat(inputs: readonly MergeInput[]): string {
-  const archive = inputs.find((input) => input.archive)?.archive;
+  const { archive } =
+    inputs.find(({ archive, members }) => archive && (members.length > 0 || archive.format !== 'gnu')) ?? {};
   if (archive) return formatNamed(archive.format) ?? 'gnu';
-  const members = inputs[0]?.members ?? [];
+  const members = inputs.find((input) => input.members.length > 0)?.members ?? [];
   if (holdsAppleObjects(members)) return 'darwin';
   return FORMAT_FOR_OBJECTS[(members[0] && objectFormatOf(members[0])?.name) ?? ''] ?? 'gnu';
 }
@@ -86,6 +88,9 @@ function take(input: MergeInput, slices: readonly ByteString[], target: Archive,
   const warn: Warn = (message) => options.warn(`${label}: ${message}`);
   const fault = archive?.parsed.indexFault ?? (archive?.parsed.isIndexUnread && 'it is of a kind that we do not know');
   if (fault) warn(`can't use its index (${fault}); only the objects that we can read get entries`);
+  if (!archive && input.members.some((member) => traitsOf(member)?.isLinked)) {
+    warn('it is a program or a shared library, so a static link will not take its code');
+  }
   // Which definer Microsoft's index names depends on the order, and so may the order of a member's entries.
   const isComplete = !fault && !options.sort && archive?.format !== 'coff';
   return input.members.map((stored, i) => {
@@ -116,6 +121,13 @@ function completeEntries(member: Member, warn: Warn): void {
     warn(`${describeUnreadable(member.name, reading)}; it gets no index entries`);
   }
   member.symbols ??= NO_SYMBOLS;
+}
+
+/** Apple's debuggers tell members of one name apart by their dates, so llvm-ar numbers those from 1. */
+function dateNamesakesApart(members: readonly Member[]): void {
+  for (const namesakes of groupBy(members, ({ architecture, name }) => `${architecture}/${name}`).values()) {
+    if (namesakes.length > 1) for (const [i, member] of namesakes.entries()) member.mtime = i + 1;
+  }
 }
 
 function cutNames(members: readonly Member[], warn: Warn): void {

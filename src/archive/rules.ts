@@ -39,7 +39,7 @@ export class Rules {
     const { name, architecture } = this.namingOf(path);
     if (architectures && !cpuOf(architecture)) {
       const reason = 'a universal library holds files only inside folders named for architectures, such as arm64';
-      throw refusal('EPERM', path, reason);
+      throw refusal('EPERM', architecture || path, reason);
     }
     if (capacity.separator === '\\' && path.includes('\\')) {
       throw refusal('EINVAL', path, 'a backslash would come back as a folder in a Microsoft library');

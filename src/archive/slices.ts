@@ -21,6 +21,10 @@ export function slicesAmong(stored: Architectures, folders: Iterable<ByteString>
   return slices;
 }
 
+export function tooManySlices(format: string, architectures: Architectures): ArchiveError {
+  return new ArchiveError('ENOTSUP', `${format} archives can't keep ${architectures.join(' and ')} apart`);
+}
+
 /** For a universal library with a slice that holds nothing yet, or nothing any more. */
 export function emptySliceWarning(architectures: Architectures, members: readonly Member[]): string | undefined {
   const empty = architectures.find((slice) => !members.some(({ architecture }) => architecture === slice));

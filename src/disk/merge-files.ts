@@ -1,7 +1,6 @@
 import { basename } from 'node:path';
 import { Archive } from '../archive/archive.js';
-import type { MergeInput } from '../archive/merge.js';
-import { readArchiveOrObject } from '../archive/merge-input.js';
+import { type MergeInput, readArchiveOrObject } from '../archive/merge-input.js';
 import type { Warn } from '../archive/symbols.js';
 import { fromText } from '../bytes/text.js';
 import { naming } from '../errors.js';

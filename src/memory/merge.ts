@@ -1,6 +1,6 @@
 import { Archive } from '../archive/archive.js';
-import { type MergeInput, planMerge } from '../archive/merge.js';
-import { readArchiveOrObject } from '../archive/merge-input.js';
+import { planMerge } from '../archive/merge.js';
+import { type MergeInput, readArchiveOrObject } from '../archive/merge-input.js';
 import type { Warn } from '../archive/symbols.js';
 import { BufferSource } from '../bytes/source.js';
 import { MergeFiles } from '../disk/merge-files.js';

@@ -16,7 +16,9 @@ const ELF64 = {
   symbol: { bytes: 24, info: 4, section: 6 },
 } as const;
 
+const TYPE_AT = 16;
 const MACHINE_AT = 18;
+const ET_REL = 1;
 const MACHINES = new Map([
   [3, 'i386'],
   [8, 'mips'],
@@ -58,9 +60,11 @@ export const elf: ObjectFormat = {
 
   traits(object) {
     const { layout, order } = encodingOf(object);
-    const number = object.words(MACHINE_AT, 2, order, 'the ELF header').u16(0);
+    const header = object.words(0, MACHINE_AT + 2, order, 'the ELF header');
+    const number = header.u16(MACHINE_AT);
     const is64 = layout === ELF64;
-    return { byteOrder: order, is64, machine: elfMachine(MACHINES.get(number) ?? `machine ${number}`, is64, order) };
+    const machine = elfMachine(MACHINES.get(number) ?? `machine ${number}`, is64, order);
+    return { byteOrder: order, is64, machine, isLinked: header.u16(TYPE_AT) !== ET_REL };
   },
 
   definitions(object, onlyStrong = false) {

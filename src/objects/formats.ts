@@ -16,16 +16,23 @@ const OBJECT_FORMATS: readonly ObjectFormat[] = [elf, machO, bitcode, wasm, sdcc
 
 /** The object format that these bytes claim to be in. */
 export function objectFormatOf(data: Extent): ObjectFormat | undefined {
-  const head = Buffer.alloc(HEAD_BYTES);
   const file = new View(data);
-  file.head(HEAD_BYTES).copy(head);
+  const head = file.size < HEAD_BYTES ? Buffer.concat([file.head(HEAD_BYTES)], HEAD_BYTES) : file.head(HEAD_BYTES);
   return OBJECT_FORMATS.find((format) => format.matches(head, file));
 }
 
-/** Undefined for anything but a readable object. Reading its symbols is what reports a damaged one. */
 export function traitsOf(data: Extent): Traits | undefined {
+  return unlessDamaged(() => objectFormatOf(data)?.traits(new View(data)));
+}
+
+export function platformOf(data: Extent): string | undefined {
+  return unlessDamaged(() => objectFormatOf(data)?.platform?.(new View(data)));
+}
+
+/** Reading its symbols is what reports a damaged object. */
+function unlessDamaged<T>(read: () => T): T | undefined {
   try {
-    return objectFormatOf(data)?.traits(new View(data));
+    return read();
   } catch (error) {
     if (isDamage(error)) return undefined;
     throw error;

@@ -9,10 +9,24 @@ const MAGICS = new Map<number, Traits>([
   [0xcefaedfe, { byteOrder: 'little', is64: false }],
   [0xcffaedfe, { byteOrder: 'little', is64: true }],
 ]);
-const HEADER = { bytes32: 28, bytes64: 32, cpuType: 4, cpuSubtype: 8, commandCount: 16 } as const;
+const HEADER = { bytes32: 28, bytes64: 32, cpuType: 4, cpuSubtype: 8, fileType: 12, commandCount: 16 } as const;
 const SYMTAB_COMMAND = { id: 2, bytes: 24, symbolsAt: 8, symbolCount: 12, namesAt: 16, namesBytes: 20 } as const;
+const BUILD_VERSION_COMMAND = { id: 0x32, bytes: 12, platform: 8 } as const;
+/** Mac Catalyst is left out, since an object may be for it and for macOS at once. */
+const PLATFORMS = new Map([
+  [1, 'macOS'],
+  [2, 'iOS'],
+  [3, 'tvOS'],
+  [4, 'watchOS'],
+  [7, 'the iOS simulator'],
+  [8, 'the tvOS simulator'],
+  [9, 'the watchOS simulator'],
+  [11, 'visionOS'],
+  [12, 'the visionOS simulator'],
+]);
 const SYMBOL = { type: 4, description: 6, value: 8 } as const;
 
+const MH_OBJECT = 1;
 const N_STAB = 0xe0;
 const N_TYPE = 0x0e;
 const N_EXT = 0x01;
@@ -23,11 +37,21 @@ const N_WEAK_DEF = 0x80;
 export const machO: ObjectFormat = {
   name: 'Mach-O',
   matches: (head) => MAGICS.has(head.readUInt32BE(0)),
-  traits,
+
+  traits(object) {
+    const encoding = encodingOf(object);
+    const header = object.words(0, HEADER.bytes32, encoding.byteOrder, 'the Mach-O header');
+    const architecture = architectureOf({ type: header.u32(HEADER.cpuType), subtype: header.u32(HEADER.cpuSubtype) });
+    const isLinked = header.u32(HEADER.fileType) !== MH_OBJECT;
+    return { ...encoding, architecture, machine: `Mach-O ${architecture}`, isLinked };
+  },
+
+  platform: (object) =>
+    PLATFORMS.get(findCommand(object, BUILD_VERSION_COMMAND)?.u32(BUILD_VERSION_COMMAND.platform) ?? 0),
 
   definitions(object) {
-    const { byteOrder, is64 } = traits(object);
-    const command = findSymtabCommand(object);
+    const { byteOrder, is64 } = encodingOf(object);
+    const command = findCommand(object, SYMTAB_COMMAND);
     if (!command) return [];
     const word = is64 ? 8 : 4;
     const symbolBytes = SYMBOL.value + word;
@@ -52,20 +76,18 @@ export const machO: ObjectFormat = {
   },
 };
 
-function traits(object: View): Traits {
+function encodingOf(object: View): Traits {
   const found = MAGICS.get(object.words(0, 4, 'big', 'the Mach-O magic').u32(0));
   if (!found) throw object.fault(0, 'unknown Mach-O magic');
-  const header = object.words(0, HEADER.bytes32, found.byteOrder, 'the Mach-O header');
-  const architecture = architectureOf({ type: header.u32(HEADER.cpuType), subtype: header.u32(HEADER.cpuSubtype) });
-  return { ...found, architecture, machine: `Mach-O ${architecture}` };
+  return found;
 }
 
-function findSymtabCommand(object: View): Words | undefined {
-  const { byteOrder, is64 } = traits(object);
+function findCommand(object: View, { id, bytes }: { id: number; bytes: number }): Words | undefined {
+  const { byteOrder, is64 } = encodingOf(object);
   let at: number = is64 ? HEADER.bytes64 : HEADER.bytes32;
   for (let left = object.words(0, at, byteOrder, 'the Mach-O header').u32(HEADER.commandCount); left > 0; left--) {
     const command = object.words(at, 8, byteOrder, 'a load command');
-    if (command.u32(0) === SYMTAB_COMMAND.id) return object.words(at, SYMTAB_COMMAND.bytes, byteOrder, 'LC_SYMTAB');
+    if (command.u32(0) === id) return object.words(at, bytes, byteOrder, 'a load command');
     if (command.u32(4) < 8) throw object.fault(at + 4, 'a load command is smaller than its own header');
     at += command.u32(4);
   }

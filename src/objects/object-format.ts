@@ -19,6 +19,8 @@ export interface Traits {
   machine?: string | undefined;
   /** The slice of a universal library that it belongs in. Only objects for Apple's systems have one. */
   architecture?: ByteString | undefined;
+  /** A program or a shared library, of which a linker can't take parts. */
+  isLinked?: boolean;
   /** AIX archives index 64-bit objects apart. */
   is64?: boolean;
   /** What the AIX loader needs to map a shared object straight from its archive. */
@@ -32,6 +34,8 @@ export interface ObjectFormat {
   /** `head` is the first HEAD_BYTES of the file, padded with zeros. A two-byte magic is no proof by itself. */
   matches(head: Buffer, file: View): boolean;
   traits(object: View): Traits;
+  /** Which of Apple's systems it is for, if it says. One architecture serves several, and a linker won't mix them. */
+  platform?(object: View): string | undefined;
   /**
    * Defined global symbols in the object's own order: weak, common, hidden and unique ones too. With
    * `onlyStrong`, a reader may spare itself the others.

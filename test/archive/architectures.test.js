@@ -44,6 +44,31 @@ testEachDriver('folders add and remove architectures in a mount', NEEDS, (t, dri
   changeArchitectures(t, ws, fs, ws.path('mnt'), () => {});
 });
 
+testWith(...NEEDS)(
+  'folders add and remove architectures in a plain folder, and a misplaced object is not saved',
+  (t) => {
+    const ws = new Workspace(t).library('universal.a');
+    const run = (script) => ws.cli('--driver', 'folder', 'lib.a', '--', 'sh', '-ec', script, ws.path('new.o'));
+    ws.compile('new.o', 'int fresh;', 'clang-19 -target x86_64-apple-macos11');
+    t.like(run('mkdir x86_64; cp "$0" x86_64; rm -r i386'), { status: 0, stderr: '' });
+    t.is(ws.sh('llvm-lipo-19 -archs lib.a; llvm-lipo-19 -thin x86_64 lib.a -output slice.a'), 'arm64 x86_64');
+    t.deepEqual(ws.index('slice.a'), ['_fresh in new.o']);
+
+    const good = ws.read('lib.a');
+    for (const [script, reason] of [
+      ['cp "$0" arm64', /'arm64\/new\.o': it is an object for x86_64/],
+      ['mv x86_64/new.o arm64', /'arm64\/new\.o': it is an object for x86_64/],
+      ['mv x86_64 i386', /'i386\/new\.o': it is an object for x86_64/],
+      ['mv x86_64/new.o .', /only inside folders named for architectures/],
+      ['rm -r arm64 x86_64', /at least one architecture/],
+    ]) {
+      const { status, stderr } = run(script);
+      t.regex(stderr, reason);
+      t.deepEqual([status, ws.read('lib.a')], [6, good], script);
+    }
+  },
+);
+
 test('an empty slice gets a warning, and so does an architecture in a plain library', (t) => {
   const warnings = [];
   const [universal, plain] = ['universal.a', 'darwin.a'].map((name) => {

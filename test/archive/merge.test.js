@@ -108,9 +108,53 @@ test('objects for different machines get a warning', (t) => {
     );
     return warnings.filter((text) => text.includes('machines'));
   };
-  t.regex(warningsFor('elf64-little', 'elf32-little')[0], /of input 1 is ELF64 .*of input 2 is ELF32/);
+  t.regex(warningsFor('elf64-little', 'elf32-little')[0], /: input 1 is ELF64 .*, input 2 is ELF32/);
   t.is(warningsFor('elf64-little', 'coff').length, 1);
   t.deepEqual([warningsFor('elf64-little', 'gcc-lto'), warningsFor('xcoff32', 'xcoff64')], [[], []]);
+});
+
+testWith('clang-19', 'ld64.lld-19')('objects for different systems of Apple get a warning', (t) => {
+  const ws = new Workspace(t);
+  ws.compile('one.o', 'int one;', 'clang-19 -target arm64-apple-ios14');
+  ws.compile('two.o', 'int two;', 'clang-19 -target arm64-apple-macos11');
+  ws.compile('intel.o', 'int two;', 'clang-19 -target x86_64-apple-ios14-simulator');
+  t.is(ws.cli('--merge', 'one.o', 'intel.o', '--output', 'all.a').stderr, '');
+  t.regex(
+    ws.cli('--merge', 'all.a', 'two.o', '--output', 'all.a').stderr,
+    /different systems: 'one\.o' of all\.a \(arm64\) is for iOS, two\.o \(arm64\) is for macOS/,
+  );
+  t.regex(ws.try('ld64.lld-19 -arch arm64 -platform_version ios 14 14 -dylib -all_load all.a').stderr, /has platform/);
+});
+
+testWith('gcc')('a shared library among the inputs gets a warning', (t) => {
+  const ws = new Workspace(t);
+  ws.compile('one.o', 'int one;');
+  ws.sh('gcc -shared one.o -s -o libone.so');
+  t.regex(
+    ws.cli('--merge', 'one.o', 'libone.so', '--output', 'all.a').stderr,
+    /^mount-ar: libone\.so: it is a program or/,
+  );
+});
+
+testWith('clang-19', 'llvm-ar-19')("Apple's namesakes are dated as by llvm-ar, even after an empty input", (t) => {
+  const ws = new Workspace(t);
+  makeInputs(ws, 'clang-19 -target arm64-apple-macos11', 'llvm-ar-19');
+  ws.write('empty.a', archive());
+  ws.sh('llvm-ar-19 qcLD theirs.a one.a two.a main.o');
+  ws.sh('mount-ar --merge empty.a one.a two.a main.o --output ours.a -o deterministic');
+  t.deepEqual(ws.read('ours.a'), ws.read('theirs.a'));
+});
+
+testWith('dpkg-deb')('a package keeps its order, and an index that it costs is named', (t) => {
+  const ws = new Workspace(t);
+  ws.sh('mkdir -p p/DEBIAN');
+  ws.write('p/DEBIAN/control', 'Package: pp\nVersion: 1\nArchitecture: all\nMaintainer: m\nDescription: d\n');
+  ws.sh('dpkg-deb -b p p.deb; mount-ar --merge p.deb --output p.deb --sort -o deterministic');
+  t.is(ws.sh('dpkg-deb -f p.deb Package'), 'pp');
+  t.regex(
+    ws.cli('--merge', 'p.deb', fixture('archives/gnu.a'), '--output', 'x.a').stderr,
+    /gnu\.a: its index is dropped/,
+  );
 });
 
 test('members keep their headers, and entries that only their vendor could work out', (t) => {
