@@ -65,8 +65,8 @@ export class MemberVolume {
 
   /** The folders that the archive has no way to store. Call it after `entries`. */
   emptyFolders(): MemberPath[] {
-    const paths = childrenOf(this.core.root).flatMap(emptyFoldersIn).map(pathOf);
-    return paths.filter((path) => !this.archive.architectures.includes(path));
+    const paths = leavesUnder(this.core.root).filter(isFolder).map(pathOf);
+    return paths.filter((path) => path !== '' && !this.archive.architectures.includes(path));
   }
 
   /** A file that is deleted but still open will not be in the next version of the archive. */
@@ -126,11 +126,13 @@ function pathOf(link: Link): MemberPath {
 }
 
 function filesUnder(link: Link): Link[] {
-  return isFolder(link) ? childrenOf(link).flatMap(filesUnder) : [link];
+  return leavesUnder(link).filter((leaf) => !isFolder(leaf));
 }
 
-function emptyFoldersIn(link: Link): Link[] {
-  if (!isFolder(link)) return [];
-  const children = childrenOf(link);
-  return children.length === 0 ? [link] : children.flatMap(emptyFoldersIn);
+/** Files and empty folders. */
+function leavesUnder(link: Link, leaves: Link[] = []): Link[] {
+  const children = isFolder(link) ? childrenOf(link) : undefined;
+  if (children?.length) for (const child of children) leavesUnder(child, leaves);
+  else leaves.push(link);
+  return leaves;
 }

@@ -5,35 +5,30 @@ import { asBuffer, kindOf } from '../../values.js';
 
 type Fs = typeof NodeFs;
 export type Call = (...args: unknown[]) => unknown;
+type Mend = (argument: unknown) => unknown;
 
-/** Has each of the named calls pass its arguments through `mend` first. */
-export function beforeCalls(target: object, names: string[], mend: (args: unknown[]) => unknown[]): void {
-  const calls = target as Record<string, Call>;
-  for (const name of names) {
-    const stock = (calls[name] as Call).bind(target);
-    calls[name] = (...args) => stock(...mend(args));
-  }
-}
+const same: Mend = (argument) => argument;
 
-const withSync = (...names: string[]): string[] => names.flatMap((name) => [name, `${name}Sync`]);
-
-const ONE_PATH = withSync(
-  ...'access appendFile chmod chown lstat mkdir open readFile readdir rm rmdir stat truncate unlink utimes'.split(' '),
-  'writeFile',
-);
-const TWO_PATHS = withSync('copyFile', 'link', 'rename', 'symlink');
+/** What each call's arguments pass through, by position. appendFile calls writeFile, and others call openSync. */
+const MENDS: [names: string, first: Mend, second?: Mend, third?: Mend][] = [
+  ['access chmod chown exists lchown lstat mkdir opendir readdir readlink rm rmdir stat unlink', textPath],
+  ['copyFile cp link rename symlink', textPath, textPath],
+  ['open', textPath, (flags) => flags ?? 'r', (mode) => mode ?? undefined],
+  ['readFile', same, withoutUnsetOptions],
+  ['writeFile', textPath, checkedData, withoutUnsetOptions],
+  ['futimes lutimes utimes', textPath, ownDate, ownDate],
+  ['ftruncate truncate', same, (length = 0) => length],
+];
 
 export function mendArguments(fs: Fs): void {
-  beforeCalls(fs, ONE_PATH, ([path, ...rest]) => [textPath(path), ...rest]);
-  beforeCalls(fs, TWO_PATHS, ([from, to, ...rest]) => [textPath(from), textPath(to), ...rest]);
-  beforeCalls(fs, withSync('readFile', 'writeFile'), (args) => args.map(withoutUnsetOptions));
-  // appendFile goes through these.
-  beforeCalls(fs, withSync('writeFile'), ([file, data, ...rest]) => [file, checkedData(data), ...rest]);
-  beforeCalls(fs, withSync('utimes', 'lutimes', 'futimes'), (args) => args.map(ownDate));
-  beforeCalls(fs, ['truncate', 'ftruncate'], (args) => (args[1] === undefined ? args.with(1, 0) : args));
-  beforeCalls(fs, ['openSync'], ([path, flags, mode]) => [path, flags ?? 'r', mode ?? undefined]);
-
-  const { writeFile } = fs;
+  const calls = fs as unknown as Record<string, Call>;
+  for (const [names, first, second = same, third = same] of MENDS) {
+    for (const name of names.split(' ').flatMap((each) => [each, `${each}Sync`])) {
+      const stock = calls[name] as Call;
+      // None takes more than four. Passing them on as an array would make a small read half as slow again.
+      calls[name] = (a, b, c, d) => stock.call(fs, first(a), second(b), third(c), d);
+    }
+  }
   Object.assign(fs, {
     open(...args: unknown[]): void {
       const done = args.pop();
@@ -42,12 +37,17 @@ export function mendArguments(fs: Fs): void {
     close(fd: number, done: unknown = rethrow): void {
       later(done, () => fs.closeSync(fd));
     },
-    writeFile(...args: unknown[]): void {
-      const signal = (args[2] as { signal?: AbortSignal } | undefined)?.signal;
-      if (signal?.aborted) later(args[3], () => checkSignal(signal));
-      else (writeFile as Call)(...args);
-    },
+    readFile: abortable(fs.readFile as Call),
+    writeFile: abortable(fs.writeFile as Call),
   });
+}
+
+/** memfs ignores a `signal` among the options, which come just before the callback. */
+function abortable(call: Call): Call {
+  return (...args) => {
+    const signal = (args.at(-2) as { signal?: AbortSignal } | undefined)?.signal;
+    return signal?.aborted ? later(args.at(-1), () => checkSignal(signal)) : call(...args);
+  };
 }
 
 /** Without these, `util.promisify` takes the answer of `exists` for an error, and drops the buffer of the others. */

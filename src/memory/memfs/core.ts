@@ -62,8 +62,8 @@ export class Core extends Superblock {
     return Object.values(this.fds).flatMap(({ node }) => (node.nlink > 0 ? [] : (node as FileNode)));
   }
 
-  override openLink(...args: Parameters<Superblock['openLink']>): File {
-    const { link, node, flags, fd } = super.openLink(...args);
+  override openLink(link: Link, flags: number, followsSymlinks?: boolean, path?: string): File {
+    const { node, fd } = super.openLink(link, flags, followsSymlinks, path);
     this.fds[fd] = new OpenFile(link, node, flags, fd);
     return this.fds[fd];
   }

@@ -25,8 +25,8 @@ export function createMemfs(fitId: FitId = (id) => id): Memfs {
   const vol = new Volume(core);
   // memfs implements Node's interface, but describes it with types of its own that Node's users reject.
   const calls = vol as unknown as typeof NodeFs;
-  mendArguments(calls);
   mendRelativePaths(vol);
+  mendArguments(calls);
   mendReadFile(vol, core);
   mendPromises(calls);
   const streams = streamsOf(calls);

@@ -26,7 +26,9 @@ interface Slot {
 
 export function childrenOf(link: Link): Link[] {
   const children: Link[] = [];
-  for (const [name, child] of link.children) if (child && name !== '.' && name !== '..') children.push(child);
+  link.children.forEach((child, name) => {
+    if (child && name !== '.' && name !== '..') children.push(child);
+  });
   return children;
 }
 

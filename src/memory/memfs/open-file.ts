@@ -40,17 +40,17 @@ export class OpenFile extends File {
 
 /** The private method behind every form of readFile. */
 interface Reader {
-  _readfile(file: unknown, ...rest: unknown[]): unknown;
+  _readfile(file: unknown, flags: unknown, encoding: unknown): unknown;
 }
 
 /** memfs would move a descriptor that is past the end back to it, and its next write would land elsewhere. */
 export function mendReadFile(vol: object, core: Superblock): void {
   const reader = vol as Reader;
   const readFile = reader._readfile;
-  reader._readfile = (id, ...rest) => {
+  reader._readfile = (id, flags, encoding) => {
     const file = typeof id === 'number' ? core.fds[id] : undefined;
     const position = file?.position ?? 0;
-    const result = readFile(id, ...rest);
+    const result = readFile(id, flags, encoding);
     file?.seekTo(Math.max(position, file.position));
     return result;
   };

@@ -2,7 +2,7 @@
 import { posix } from 'node:path';
 import { filenameToSteps, pathToFilename } from '@jsonjoy.com/fs-core';
 import type { Volume } from 'memfs';
-import { beforeCalls } from './arguments.js';
+import type { Call } from './arguments.js';
 
 /** The private method behind every form of readdir. */
 interface Lister {
@@ -25,6 +25,15 @@ export function mendRelativePaths(vol: Volume): void {
     // memfs makes these names relative only for a real, absolute path below the root.
     return readdir(String(vol.realpathSync(path)), options).map((name) => String(name).replace(/^\//, ''));
   };
+}
+
+/** Has each of the named calls pass its arguments through `mend` first. */
+function beforeCalls(target: object, names: string[], mend: (args: unknown[]) => unknown[]): void {
+  const calls = target as Record<string, Call>;
+  for (const name of names) {
+    const stock = calls[name] as Call;
+    calls[name] = (...args) => stock.apply(target, mend(args));
+  }
 }
 
 function globFromRoot([pattern, ...rest]: unknown[]): unknown[] {
