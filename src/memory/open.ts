@@ -71,8 +71,11 @@ export function createArchive(options: CreateOptions = {}): MemoryArchive {
       throw new TypeError(`createArchive takes text or bytes for the file '${printable(name)}', not ${kindOf(value)}`);
     }
     const path = posix.resolve('/', name);
-    created.fs.mkdirSync(posix.dirname(path), { recursive: true });
-    created.fs.writeFileSync(path, data);
+    // Two names may come to one path, as `a` and `/a` do.
+    naming(name, () => {
+      created.fs.mkdirSync(posix.dirname(path), { recursive: true });
+      created.fs.writeFileSync(path, data, { flag: 'wx' });
+    });
   }
   return created;
 }

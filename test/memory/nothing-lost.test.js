@@ -1,5 +1,6 @@
 // What random calls do not reach: input of the wrong kind, relative paths, and what an archive can't hold.
 import { once } from 'node:events';
+import nodeFs from 'node:fs';
 import { promisify } from 'node:util';
 import vm from 'node:vm';
 import test from 'ava';
@@ -87,14 +88,51 @@ test('paths of bytes that are not UTF-8 stay apart, and find their members', (t)
   lib.fs.writeFileSync(Buffer.of(0xe9), 'new');
   lib.fs.appendFileSync(Buffer.of(0xe8), '!');
   t.deepEqual(lib.vol.toJSON(), { '/%E8': '0!', '/%E9': 'new' });
+  t.true(lib.fs.existsSync(Buffer.of(0xe8)));
+  lib.fs.cpSync(Buffer.of(0xe8), Buffer.of(0xea));
+  lib.fs.truncateSync(Buffer.of(0xea), 1);
+  t.is(lib.fs.readFileSync(Buffer.of(0xea), 'utf8'), '0');
 });
 
-test('an aborted write stores nothing', async (t) => {
-  const { fs } = sample();
-  for (const write of [fs.promises.writeFile, promisify(fs.writeFile), promisify(fs.appendFile)]) {
-    await t.throwsAsync(write('a.o', 'new', { signal: AbortSignal.abort() }), { name: 'AbortError' });
+test('createArchive refuses two names for one path', (t) => {
+  for (const name of ['/a', '../a', 'a/b']) {
+    t.throws(() => createArchive({ files: { a: '1', [name]: '2' } }), { name: 'ArchiveError', code: 'EEXIST' });
   }
-  t.is(fs.readFileSync('a.o', 'utf8'), 'a');
+});
+
+/** Runs one test on an archive, and on Node's fs to show that it expects the right thing. `path` holds "abc". */
+function testLikeNode(title, run) {
+  test(title, (t) => run(t, createArchive({ files: { a: 'abc' } }).fs, 'a'));
+  test(`${title}, on Node`, (t) => {
+    const path = new Workspace(t).path('a');
+    nodeFs.writeFileSync(path, 'abc');
+    return run(t, nodeFs, path);
+  });
+}
+
+testLikeNode('an aborted signal fails a read or a write, and changes nothing', async (t, fs, path) => {
+  const [options, aborted] = [{ signal: AbortSignal.abort() }, { name: 'AbortError' }];
+  for (const write of [fs.promises.writeFile, promisify(fs.writeFile), promisify(fs.appendFile)]) {
+    await t.throwsAsync(write(path, 'new', options), aborted);
+  }
+  for (const read of [fs.promises.readFile, promisify(fs.readFile)]) await t.throwsAsync(read(path, options), aborted);
+  for (const open of [fs.createReadStream, fs.createWriteStream]) {
+    await t.throwsAsync(once(open(path, options), 'close'), aborted);
+  }
+  t.is(fs.readFileSync(path, 'utf8'), 'abc');
+});
+
+testLikeNode('a handle closes although its web stream is unread, and is then EBADF', async (t, fs, path) => {
+  const handle = await fs.promises.open(path, 'r+');
+  handle.readableWebStream();
+  await handle.close();
+  for (const call of ['readFile', 'stat', 'sync', 'truncate']) await t.throwsAsync(handle[call](), { code: 'EBADF' });
+});
+
+testLikeNode('a read stream has its file and range as properties of its own', async (t, fs, path) => {
+  const stream = fs.createReadStream(path, { start: 1, end: 1 });
+  t.like({ ...stream }, { fd: null, path, flags: 'r', start: 1, end: 1 });
+  t.is(String(await stream.toArray()), 'b');
 });
 
 test("a stream's events come in Node's order, and autoClose can be turned off", async (t) => {

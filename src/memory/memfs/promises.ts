@@ -5,7 +5,7 @@ import type { Interface } from 'node:readline';
 import { createError } from '@jsonjoy.com/fs-core';
 import { builtin } from '../../host.js';
 import { asBuffer } from '../../values.js';
-import { checkedData, checkSignal } from './arguments.js';
+import { type Call, checkedData, checkSignal } from './arguments.js';
 
 type Fs = typeof NodeFs;
 type Chunks = Iterable<unknown> | AsyncIterable<unknown>;
@@ -54,11 +54,24 @@ export function mendPromises(fs: Fs): void {
       return this.writeFile(data, options);
     }
 
+    // memfs counts a web stream as a user of the handle, and close() would wait for ever on one that is not read out.
+    protected ref(): void {}
+    protected unref(): void {}
+
     override readLines(options?: Parameters<FileHandle['readLines']>[0]): Interface {
       const readline = builtin('node:readline');
       if (!readline) throw createError('ENOSYS', 'readLines');
       return readline.createInterface({ input: this.createReadStream(options), crlfDelay: Number.POSITIVE_INFINITY });
     }
+  }
+
+  // memfs would pass -1 on as a descriptor, or as a path.
+  for (const name of ['chmod', 'chown', 'datasync', 'readFile', 'stat', 'sync', 'truncate', 'utimes'] as const) {
+    const stock = StockHandle.prototype[name] as Call;
+    Handle.prototype[name] = async function (this: FileHandle, ...args: unknown[]) {
+      if (this.fd === -1) throw createError('EBADF', name);
+      return stock.apply(this, args);
+    } as never;
   }
 
   Object.assign(fs.promises, {

@@ -1,6 +1,7 @@
 import type * as NodeFs from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import type { Readable, Writable } from 'node:stream';
+import { checkSignal } from './arguments.js';
 
 export type Done = (error?: Error | null) => void;
 
@@ -15,11 +16,13 @@ export interface StreamSettings {
   highWaterMark?: number;
   start?: number;
   end?: number;
+  signal?: AbortSignal;
 }
+
+type FileStream = (Readable | Writable) & { fd: number | null; close(): void };
 
 /** A stream's descriptor, from its opening to its closing. A browser's `stream` has no `construct` to open it in. */
 export class StreamFile {
-  fd: number | null;
   /** Bytes read or written. */
   count = 0;
   readonly opened: Promise<void>;
@@ -28,20 +31,22 @@ export class StreamFile {
 
   constructor(
     private readonly fs: typeof NodeFs,
-    stream: (Readable | Writable) & { close(): void },
+    private readonly stream: FileStream,
     path: NodeFs.PathLike,
-    { fd, flags, mode, start, end }: StreamSettings,
+    { fd, flags, mode, start, end, signal }: StreamSettings,
   ) {
     checkOffset('start', start, 0);
     if (end !== Number.POSITIVE_INFINITY) checkOffset('end', end, start ?? 0);
     this.start = start;
     this.handle = typeof fd === 'number' ? undefined : (fd ?? undefined);
-    this.fd = typeof fd === 'number' ? fd : (fd?.fd ?? null);
+    // Properties of the stream's own, as in Node: form-data, for one, finds the length of an upload by them.
+    Object.assign(stream, { fd: typeof fd === 'number' ? fd : (fd?.fd ?? null), path, flags, start });
     (this.handle as NodeJS.EventEmitter | undefined)?.once('close', () => stream.close());
     this.opened = Promise.resolve().then(() => {
-      if (this.fd !== null) return;
-      this.fd = fs.openSync(path, flags as string, mode);
-      stream.emit('open', this.fd);
+      if (stream.fd !== null) return;
+      checkSignal(signal);
+      stream.fd = fs.openSync(path, flags as string, mode);
+      stream.emit('open', stream.fd);
       stream.emit('ready');
     });
     this.opened.catch((error) => stream.destroy(error));
@@ -58,9 +63,9 @@ export class StreamFile {
 
   close(cause: Error | null, done: Done): void {
     const closed = this.opened.then(async () => {
-      const { fd, handle } = this;
-      this.fd = null;
-      if (handle) await handle.close();
+      const { fd } = this.stream;
+      this.stream.fd = null;
+      if (this.handle) await this.handle.close();
       else this.fs.closeSync(fd as number);
     });
     closed.then(
@@ -71,7 +76,7 @@ export class StreamFile {
 
   private transfer(call: Transfer, chunk: Buffer): number {
     const position = this.start === undefined ? null : this.start + this.count;
-    const count = call(this.fd as number, chunk, 0, chunk.length, position);
+    const count = call(this.stream.fd as number, chunk, 0, chunk.length, position);
     this.count += count;
     return count;
   }

@@ -9,20 +9,17 @@ type Options = StreamSettings | BufferEncoding | undefined;
 const READ_BYTES = 64 * 1024;
 
 class FileReadStream extends Readable {
-  path!: NodeFs.PathLike;
+  fd!: number | null;
+  start: number | undefined;
+  end!: number;
   private file!: StreamFile;
-  private length!: number;
 
   setUp(fs: Fs, path: NodeFs.PathLike, options: Options): void {
     const settings = settingsOf(options, 'r');
-    Reflect.apply(Readable, this, [{ ...settings, highWaterMark: settings.highWaterMark ?? READ_BYTES }]);
-    this.path = path;
     this.file = new StreamFile(fs, this, path, settings);
-    this.length = (settings.end ?? Number.POSITIVE_INFINITY) + 1 - (settings.start ?? 0);
-  }
-
-  get fd(): number | null {
-    return this.file.fd;
+    this.end = settings.end ?? Number.POSITIVE_INFINITY;
+    // Last, since a signal that is already aborted destroys the stream here.
+    Reflect.apply(Readable, this, [{ ...settings, highWaterMark: settings.highWaterMark ?? READ_BYTES }]);
   }
 
   get pending(): boolean {
@@ -39,8 +36,9 @@ class FileReadStream extends Readable {
   }
 
   override _read(wanted: number): void {
+    const left = this.end + 1 - (this.start ?? 0) - this.bytesRead;
     this.file.opened
-      .then(() => (this.destroyed ? undefined : this.file.read(Math.min(wanted, this.length - this.bytesRead))))
+      .then(() => (this.destroyed ? undefined : this.file.read(Math.min(wanted, left))))
       .then(
         (chunk) => this.destroyed || this.push(chunk?.length ? chunk : null),
         (error) => this.destroy(error),
@@ -53,21 +51,16 @@ class FileReadStream extends Readable {
 }
 
 class FileWriteStream extends Writable {
-  path!: NodeFs.PathLike;
+  fd!: number | null;
   private file!: StreamFile;
   private waiting: { chunk: Buffer; done: Done } | undefined;
   private isClosing: boolean | undefined;
 
   setUp(fs: Fs, path: NodeFs.PathLike, options: Options): void {
     const settings = settingsOf(options, 'w');
-    Reflect.apply(Writable, this, [{ ...settings, decodeStrings: true }]);
-    this.path = path;
     this.file = new StreamFile(fs, this, path, settings);
+    Reflect.apply(Writable, this, [{ ...settings, decodeStrings: true }]);
     if (settings.encoding) this.setDefaultEncoding(settings.encoding);
-  }
-
-  get fd(): number | null {
-    return this.file.fd;
   }
 
   get pending(): boolean {
