@@ -67,9 +67,10 @@ export async function mount(
     gid: isId,
     onWarning: (value) => typeof value === 'function',
   });
-  const { onWarning: warn = emitWarning, ...settings } = options;
+  const { onWarning: warn = emitWarning, create, ...settings } = options;
   const config = {
     ...settings,
+    create: typeof create === 'string' ? create.toLowerCase() : create,
     archive: pathOf(archive),
     mountpoint: pathOf(mountpoint),
     policy: options.async ? ('async' as const) : ('write-through' as const),

@@ -12,7 +12,7 @@ function workspace(t, driver) {
 
 testEachDriver('mount() serves a folder that this process can use', ['ar'], async (t, driver) => {
   const ws = workspace(t, driver);
-  const mounted = await mount(ws.path('new.a'), ws.path('mnt'), { driver, create: 'bsd', async: true });
+  const mounted = await mount(ws.path('new.a'), ws.path('mnt'), { driver, create: 'BSD', async: true });
   t.like(mounted, { mountpoint: ws.path('mnt'), driver, readOnly: false });
   const fd = fs.openSync(ws.path('mnt/a b'), 'w');
   await t.throwsAsync(mounted.unmount(), { instanceOf: ArchiveError, code: 'EBUSY' });
