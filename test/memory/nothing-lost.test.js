@@ -173,7 +173,8 @@ test('each empty folder is warned of once, also by a save that has nothing else 
 });
 
 test("a universal library's folders are its slices, empty or not", (t) => {
-  const lib = openArchive(readFixture('archives/universal.a'), { onWarning: t.fail });
+  const onWarning = (message) => t.regex(message, /slice is empty/);
+  const lib = openArchive(readFixture('archives/universal.a'), { onWarning });
   const [first, ...others] = lib.fs.readdirSync('/');
   for (const name of lib.fs.readdirSync(first)) lib.fs.rmSync(`${first}/${name}`);
   t.deepEqual(openArchive(lib.toBuffer()).fs.readdirSync('/'), [first, ...others]);
