@@ -45,7 +45,8 @@ export function launch(
   const child = spawn(node, [daemon, JSON.stringify(request)], {
     detached: true,
     windowsHide: true,
-    env: serverEnvironment(),
+    // Node would read these certificates before it ran a line, which can double its start. A server has no use for them.
+    env: { ...serverEnvironment(), NODE_EXTRA_CA_CERTS: undefined },
     stdio: [tiedToParent ? 'pipe' : 'ignore', 'pipe', log?.fd ?? 'inherit'],
   });
   if (log) closeSync(log.fd);
