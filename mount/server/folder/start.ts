@@ -11,6 +11,7 @@ import { type Server, STOP_SIGNALS } from '../config.js';
 import { listenForControl } from '../control.js';
 import type { Start } from '../prepare.js';
 import { ownSocketPath, uniqueName } from '../sockets.js';
+import { tuneEngine } from '../tuning.js';
 import { FolderMount } from './mount.js';
 import { FolderServer } from './server.js';
 
@@ -18,6 +19,8 @@ export async function serveFolder(start: Start, progress: Progress | undefined):
   const { config, log } = start;
   const { mountpoint } = start.paths;
   await start.claimArchive(mountpoint);
+  // The tuning is for many small members. A package's time goes into decompression.
+  if (!config.package) tuneEngine();
   const contents = await openContents(start);
   if (contents instanceof Members) start.checkArchive(contents.archive);
   else start.forbidWriting(contents.readOnly);

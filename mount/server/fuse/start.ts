@@ -8,8 +8,8 @@ import { createDetacher } from '../../system/unmount.js';
 import type { Server } from '../config.js';
 import { claimSocketPath, listenForControl } from '../control.js';
 import type { Start } from '../prepare.js';
+import { tuneEngine } from '../tuning.js';
 import { Ending } from './ending.js';
-import { tuneEngine } from './tuning.js';
 
 export async function serveFuse(start: Start): Promise<Server> {
   const { config, log } = start;
