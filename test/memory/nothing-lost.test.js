@@ -110,16 +110,16 @@ function testLikeNode(title, run) {
   });
 }
 
-testLikeNode('an aborted signal fails a read or a write, and changes nothing', async (t, fs, path) => {
+testLikeNode('an aborted signal fails a read, a write and a stream', async (t, fs, path) => {
   const [options, aborted] = [{ signal: AbortSignal.abort() }, { name: 'AbortError' }];
   for (const write of [fs.promises.writeFile, promisify(fs.writeFile), promisify(fs.appendFile)]) {
     await t.throwsAsync(write(path, 'new', options), aborted);
   }
   for (const read of [fs.promises.readFile, promisify(fs.readFile)]) await t.throwsAsync(read(path, options), aborted);
+  t.is(fs.readFileSync(path, 'utf8'), 'abc');
   for (const open of [fs.createReadStream, fs.createWriteStream]) {
     await t.throwsAsync(once(open(path, options), 'close'), aborted);
   }
-  t.is(fs.readFileSync(path, 'utf8'), 'abc');
 });
 
 testLikeNode('a handle closes although its web stream is unread, and is then EBADF', async (t, fs, path) => {

@@ -1,7 +1,6 @@
 import type * as NodeFs from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import type { Readable, Writable } from 'node:stream';
-import { checkSignal } from './arguments.js';
 
 export type Done = (error?: Error | null) => void;
 
@@ -16,7 +15,6 @@ export interface StreamSettings {
   highWaterMark?: number;
   start?: number;
   end?: number;
-  signal?: AbortSignal;
 }
 
 type FileStream = (Readable | Writable) & { fd: number | null; close(): void };
@@ -33,7 +31,7 @@ export class StreamFile {
     private readonly fs: typeof NodeFs,
     private readonly stream: FileStream,
     path: NodeFs.PathLike,
-    { fd, flags, mode, start, end, signal }: StreamSettings,
+    { fd, flags, mode, start, end }: StreamSettings,
   ) {
     checkOffset('start', start, 0);
     if (end !== Number.POSITIVE_INFINITY) checkOffset('end', end, start ?? 0);
@@ -44,7 +42,6 @@ export class StreamFile {
     (this.handle as NodeJS.EventEmitter | undefined)?.once('close', () => stream.close());
     this.opened = Promise.resolve().then(() => {
       if (stream.fd !== null) return;
-      checkSignal(signal);
       stream.fd = fs.openSync(path, flags as string, mode);
       stream.emit('open', stream.fd);
       stream.emit('ready');
