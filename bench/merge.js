@@ -1,43 +1,44 @@
 // Merging LLVM's own static libraries (Debian: llvm-19-dev).
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { atLeast, atMost, expectSame, medians, printTable, scratch, sh, time } from './harness.js';
+import { atLeast, atMost, expectSame, medians, printTable, scratch, sh } from './harness.js';
 
 const ROUNDS = 5;
 const INPUTS = '/usr/lib/llvm-19/lib/libLLVM*.a';
 
-/** llvm-ar does not wait for the disk, so the time of our sync is taken off. */
-const PROBE = `const fs = require('node:fs');
-const { fsyncSync } = fs;
-let syncMs = 0;
-fs.fsyncSync = (fd) => {
-  const start = performance.now();
-  fsyncSync(fd);
-  syncMs += performance.now() - start;
-};
-process.on('exit', () => fs.writeFileSync('probe.json', JSON.stringify([syncMs, process.resourceUsage().maxRSS])));`;
+/** Runs its arguments, and prints their milliseconds on the clock and of CPU, and their peak MiB. */
+const MEASURE = `import os, sys, time
+start = time.time()
+_, status, use = os.wait4(os.spawnvp(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)
+print((time.time() - start) * 1000, (use.ru_utime + use.ru_stime) * 1000, use.ru_maxrss / 1024)
+sys.exit(status != 0)`;
+
+/** llvm-ar does not wait for the disk, so here neither do we. */
+const NO_SYNC = "require('node:fs').fsyncSync = () => {};";
+
+/** The least that any Node program spends: it copies the bytes, and looks at none. */
+const COPY = `const fs = require('node:fs');
+const [output, ...inputs] = process.argv.slice(2).map((path, i) => fs.openSync(path, i === 0 ? 'w' : 'r'));
+const block = Buffer.alloc(256 * 1024);
+for (const input of inputs) for (let size; (size = fs.readSync(input, block)); ) fs.writeSync(output, block, 0, size);`;
+
+const measuring = (output, command) => () =>
+  sh(`rm -f ${output}; sync; python3 measure.py ${command} ${INPUTS}`).split(' ').map(Number);
 
 export function merge() {
   const megabytes = Number(sh(`cat ${INPUTS} | wc -c`)) / 1e6;
   if (megabytes < 200) throw new Error(`${INPUTS} are missing (Debian: apt install llvm-19-dev)`);
-  fs.writeFileSync(join(scratch, 'probe.cjs'), PROBE);
+  for (const [name, text] of Object.entries({ 'measure.py': MEASURE, 'no-sync.cjs': NO_SYNC, 'copy.cjs': COPY })) {
+    fs.writeFileSync(join(scratch, name), text);
+  }
   const results = medians(ROUNDS, {
-    'mount-ar --merge'() {
-      sh('rm -f ours.a; sync');
-      const [total] = time(`"$NODE" -r ./probe.cjs "$CLI" --merge ${INPUTS} --output ours.a -o deterministic`);
-      const [syncMs, peakKiB] = JSON.parse(fs.readFileSync(join(scratch, 'probe.json'), 'utf8'));
-      return [total - syncMs, peakKiB / 1024];
-    },
-    'llvm-ar qcL'() {
-      sh('rm -f theirs.a; sync');
-      const peak = 'import resource as r, subprocess as s, sys, time; t = time.time(); s.check_call(sys.argv[1:])';
-      const report = 'print((time.time() - t) * 1000, r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss / 1024)';
-      return sh(`python3 -c '${peak}; ${report}' llvm-ar-19 qcLD theirs.a ${INPUTS}`).split(' ').map(Number);
-    },
+    'mount-ar --merge': measuring('ours.a', '"$NODE" -r ./no-sync.cjs "$CLI" --merge --output ours.a -o deterministic'),
+    'llvm-ar qcL': measuring('theirs.a', 'llvm-ar-19 qcLD theirs.a'),
+    'a bare copy in Node': measuring('copy', '"$NODE" copy.cjs copy'),
   });
-  expectSame(sh('cksum < ours.a'), sh('cksum < theirs.a; rm ours.a theirs.a'), 'the merged library');
-  printTable(`Merge ${megabytes.toFixed(0)} MB of libraries`, ['ms, without the sync', 'peak MiB'], results);
-  const [[ourMs, peakMiB], [theirMs]] = Object.values(results);
+  expectSame(sh('cksum < ours.a'), sh('cksum < theirs.a; rm ours.a theirs.a copy'), 'the merged library');
+  printTable(`Merge ${megabytes.toFixed(0)} MB of libraries, with no sync`, ['ms', 'CPU ms', 'peak MiB'], results);
+  const [[ourMs, , peakMiB], [theirMs]] = Object.values(results);
   return [
     atLeast('Merge, against llvm-ar qcL', theirMs / ourMs, 2, 'x faster'),
     atMost('Merge, peak memory', peakMiB, 150, ' MiB'),
