@@ -12,7 +12,7 @@ import { emptySliceWarning } from './slices.js';
 import { isLinkable, namesToList } from './symbols.js';
 import { describeUnreadable, isText, Neighbours } from './unindexed.js';
 
-export interface Problem {
+interface Problem {
   text: string;
   /** Writing the archive again with the `mended` members cures it. */
   isCurable: boolean;

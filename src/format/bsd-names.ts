@@ -4,13 +4,10 @@ import { objectFormatOf } from '../objects/formats.js';
 import type { Member } from './member.js';
 import { BSD_LONG_NAME, encodeHeader, NAME_BYTES } from './records.js';
 
-export function fitsHeader(name: ByteString): boolean {
-  return name.length <= NAME_BYTES && /^[^ /]+$/.test(name);
-}
-
 export function bsdHeader(member: Member): ByteString {
   const { name } = member;
-  if (fitsHeader(name)) return encodeHeader(name, member, member.size, member.header);
+  const fitsHeader = name.length <= NAME_BYTES && /^[^ /]+$/.test(name);
+  if (fitsHeader) return encodeHeader(name, member, member.size, member.header);
   // LLVM refuses an object that starts at an odd address.
   const pad = name.length % 2 === 1 && objectFormatOf(member) ? 1 : 0;
   return prefixedHeader(member, name.length + pad, member.size);

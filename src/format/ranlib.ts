@@ -9,7 +9,8 @@ import { ZERO_ATTRIBUTES } from './fields.js';
 import type { Attributes, Member } from './member.js';
 import { Plan } from './plan.js';
 import { BSD_LONG_NAME, encodeHeader, HEADER_BYTES, MAGIC, type Records } from './records.js';
-import { attachSymbols, collectSymbols, fitsNarrowIndex, joinNames, type SymbolTable } from './symbol-table.js';
+import { NO_SYMBOLS } from './symbol-list.js';
+import { attachSymbols, fitsNarrowIndex, joinNames, type SymbolTable } from './symbol-table.js';
 
 /** Old BSD linkers warn when the index is older than the file, so it is dated ahead, as ranlib does. */
 const SECONDS_AHEAD = 60;
@@ -93,7 +94,7 @@ function readEntries(data: View, word: WordSize, order: ByteOrder): SymbolTable 
 export function withRanlib(body: Plan, wanted: RanlibStyle, options: WriteOptions): Plan {
   const plan = new Plan().text(MAGIC);
   if (!options.index) return plan.append(body);
-  const entries = collectSymbols(body.placements);
+  const entries = collectSymbols(body);
   // A binary search would find any one of a symbol's definers, so Apple's ranlib sorts only when each has one.
   const style = { ...wanted, sorted: wanted.sorted && new Set(entries.names).size === entries.names.length };
   const table = style.sorted ? sortByName(entries) : entries;
@@ -108,6 +109,19 @@ export function withRanlib(body: Plan, wanted: RanlibStyle, options: WriteOption
   const namesBytes = joined.length + paddingFor(joined.length, 4);
   const list = encodeList(table, word, style.order ?? targetOrderOf(body), bodyAt(word), namesBytes);
   return plan.text(headerWith(word)).bytes(list).text(names).append(body);
+}
+
+/** The entries of placed members, in member order. */
+function collectSymbols({ placements }: Plan): SymbolTable {
+  const names: ByteString[] = [];
+  const offsets: number[] = [];
+  for (const { member, headerOffset } of placements) {
+    for (const name of member.symbols ?? NO_SYMBOLS) {
+      names.push(name);
+      offsets.push(headerOffset);
+    }
+  }
+  return { names, offsets };
 }
 
 function sortByName({ names, offsets }: SymbolTable): SymbolTable {

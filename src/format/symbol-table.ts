@@ -82,19 +82,6 @@ export function listedSymbols(members: readonly Member[], firstDefinitionOnly: b
   return members.map(({ symbols = NO_SYMBOLS }) => (firstDefinitionOnly ? [...symbols].filter(isFirst) : [...symbols]));
 }
 
-/** The entries of placed members, in member order. */
-export function collectSymbols(placements: readonly Placement[]): SymbolTable {
-  const names: ByteString[] = [];
-  const offsets: number[] = [];
-  for (const { member, headerOffset } of placements) {
-    for (const name of member.symbols ?? NO_SYMBOLS) {
-      names.push(name);
-      offsets.push(headerOffset);
-    }
-  }
-  return { names, offsets };
-}
-
 export function joinNames(names: readonly ByteString[]): ByteString {
   const joined = names.concat('').join('\0');
   checkTableSize(joined.length);

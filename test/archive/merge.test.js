@@ -157,6 +157,13 @@ testWith('dpkg-deb')('a package keeps its order, and an index that it costs is n
   );
 });
 
+test('an index whose entries are scattered, and whose last name has no NUL, is carried over whole', (t) => {
+  const offsets = '\0\0\0\x03\0\0\0\x5a\0\0\0\x98\0\0\0\x5a';
+  const odd = archive(record('/', `${offsets}a\0b\0cc`), record('x.o/', 'xx'), record('y.o/', 'yy'));
+  const entries = mergeArchives([odd, odd]).symbols();
+  t.is(entries.map(({ name, path }) => `${name}:${path}`).join(' '), 'a:x.o cc:x.o b:y.o a:x~2.o cc:x~2.o b:y~2.o');
+});
+
 test('members keep their headers, and entries that only their vendor could work out', (t) => {
   const member = record('omf.o/', 'some other format', { mtime: 1234, uid: '', gid: 7, mode: 100600 });
   const foreign = archive(record('/', '\0\0\0\x01\0\0\0\x50sym\0'), member);

@@ -1,5 +1,4 @@
-import type { ByteSource } from '../../bytes/source.js';
-import { wholeOf } from '../../bytes/source.js';
+import { type ByteSource, wholeOf } from '../../bytes/source.js';
 import type { ByteString } from '../../bytes/text.js';
 import { View } from '../../bytes/view.js';
 import { ArchiveError } from '../../errors.js';
