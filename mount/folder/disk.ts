@@ -97,7 +97,8 @@ export class Disk {
     const inside = new Set([...allMountpoints()].filter((path) => path.startsWith(this.root + sep)));
     let device: bigint | undefined;
     return (path, stats) => {
-      if (path === '') return false;
+      // Windows shows a mounted folder as a link, and its device numbers are not steady.
+      if (path === '' || process.platform === 'win32') return false;
       if (inside.size > 0 && inside.has(String(this.pathOf(path)))) return true;
       device ??= this.stat('')?.dev;
       return stats.isDirectory() && stats.dev !== device;
