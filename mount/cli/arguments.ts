@@ -76,6 +76,7 @@ Options:
                         allow_other           let other users in
                         default_permissions   enforce the members' owners and modes
                         uid=N, gid=N          show this owner on every file
+                        noexec                forbid running members
   -v, --verbose         say what is being done
   -h, --help            show this text
   -V, --version         show the version
