@@ -15,8 +15,6 @@ import { askServerAt, isPlainFolder, realMountpoint, unmount } from '../server/m
 import { EXIT, report, say, usageError } from './exit.js';
 import { withProgress } from './progress.js';
 
-const serving = () => import('../server/serve.js');
-
 export async function mountInBackground(config: ServerConfig): Promise<never> {
   const { info, logFile } = await asking('unpacking', (asker) =>
     launch(config, { tiedToParent: false, logsToFile: true }, asker),
@@ -29,7 +27,7 @@ export async function mountInBackground(config: ServerConfig): Promise<never> {
 
 export async function mountInForeground(config: ServerConfig): Promise<never> {
   if (!isNode()) throw usageError('-f serves from this process, so it needs Node');
-  const { serve, stopOnTrouble } = await serving();
+  const { serve, stopOnTrouble } = await import('../server/serve.js');
   const log = new ServerLog(config.archive);
   const server = await withProgress('unpacking', (progress) => serve(config, log, progress));
   stopOnTrouble(server, log);
@@ -45,7 +43,8 @@ export async function unmountAndWait(path: string): Promise<number> {
     const folder = realMountpoint(path);
     const archive = readRecord(folder)?.config.archive;
     const warn = (message: string): void => asker.warn?.(`${archive}: ${message}`);
-    await (await serving()).recoverFolder(folder, { ...asker, warn }, 'unmount');
+    const { recoverFolder } = await import('../server/folder/recovery.js');
+    await recoverFolder(folder, { ...asker, warn }, 'unmount');
   });
   return EXIT.ok;
 }

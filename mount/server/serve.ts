@@ -13,8 +13,6 @@ import type { ServerLog } from './log.js';
 import { clearDeadMounts, realMountpoint } from './mountpoint.js';
 import { Start } from './prepare.js';
 
-export { recoverFolder };
-
 export async function serve(config: ServerConfig, log: ServerLog, progress?: Progress): Promise<Server> {
   try {
     const usesFolder = config.driver === 'folder' || config.package;
