@@ -63,9 +63,9 @@ testRecipe('Make a build reproducible', ['gcc', 'ar'], (t, ws, recipe) => {
   t.deepEqual(first, second);
 });
 
-testRecipe('Find who defines a symbol', ['kernel', 'gcc', 'ar'], (t, ws, recipe) => {
+testRecipe('Find who defines a symbol', ['kernel', 'gcc', 'ar', 'jq'], (t, ws, recipe) => {
   makeLibrary(ws, 'foo');
-  t.is(ws.sh(recipe), 'foo in util.o');
+  t.deepEqual(ws.lines(recipe), ['util.o', 'foo in util.o']);
 });
 
 test('every recipe has a test', (t) => t.deepEqual([...recipes.keys()], tested));
