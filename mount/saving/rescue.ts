@@ -37,6 +37,7 @@ export function rescueEdits(store: Store, face: Face, folders: readonly string[]
         failure = error;
       }
     }
+    if (removals && edited.length === 0) return `${removals}no member has new content to rescue`;
     return `${removals}no rescue file could be written: ${reasonOf(failure)}`;
   });
 }

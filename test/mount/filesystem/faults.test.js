@@ -330,7 +330,7 @@ testEachDriver('pending removals are rescued, or named if they cannot be', ['ar'
     return ws.try(`sleep 0.02; rm mnt/kinds.o; ${change}; mount-ar -u mnt`).stderr;
   };
   t.deepEqual(ws.names(rescueFileIn(endAfter('chmod --reference=lib.a lib.a'))), ORIGINAL.slice(1));
-  t.regex(endAfter('cat "$FIXTURES/archives/bsd.a" > lib.a'), /removal or renaming of 'kinds.o' is lost/);
+  t.regex(endAfter('cat "$FIXTURES/archives/bsd.a" > lib.a'), /renaming of 'kinds.o' is lost; no member has new/);
 });
 
 testEachDriver('a change that keeps size and mtime is seen, even after a chmod', [], async (t, driver) => {
