@@ -12,5 +12,5 @@ export function tuneEngine(): void {
   setFlagsFromString('--semi-space-growth-factor=1');
   // Node 20 optimises a function after a few hundred calls. For a few thousand members that costs more than it
   // saves, and takes a core from the program being served. Later versions have a cheap tier in between.
-  if (version === 20) setFlagsFromString('--interrupt-budget=1000000');
+  if (version === 20) setFlagsFromString('--interrupt-budget=2000000');
 }
