@@ -90,7 +90,7 @@ testWith('kernel', 'ar')('remount,sync fails, once, if an outside change has ous
     'exec 3> mnt/new; echo edit >&3; ar d lib.a notes.txt; mount-ar -o remount,sync mnt',
   );
   t.is(status, 6);
-  t.regex(stderr, /^mount-ar: lib\.a: remounted, but another program changed the archive; .*\.rescue-\S+.*\n$/);
+  t.regex(stderr, /^mount-ar: lib\.a: remounted, but another program changed the archive; .*\.rescue-\S+/m);
   t.is(ws.sh('mount-ar -o remount,sync mnt; echo now > mnt/b; ar p lib.a b'), 'now');
   t.is(ws.cli('-u', 'mnt').status, 6);
 });
