@@ -64,7 +64,7 @@ testEachDriver(
     ws.compile('new.o', 'int undefined(void) { return 0; }', clang('arm64-apple-macos11'));
     ws.mount();
     ws.sh(`cp new.o mnt/arm64/; rm mnt/i386/*; ${MAC}`);
-    for (const command of ['cp new.o mnt/', 'mkdir mnt/docs', 'mv mnt/i386 mnt/arm64/i386']) {
+    for (const command of ['cp new.o mnt/', 'mkdir mnt/docs', 'mv mnt/i386 mnt/docs']) {
       t.regex(ws.try(command).stderr, /Operation not permitted/, command);
     }
     t.deepEqual(ws.sh('cp "$FIXTURES/objects/mach-o32.o" mnt/i386/; llvm-lipo-19 -archs lib.a').split(' ').sort(), [
