@@ -7,10 +7,14 @@ import { atMost, expectSame, medians, printTable, scratch, sh } from './harness.
 const ROUNDS = 21;
 const MEMBERS = 1024;
 const ENTRY = new URL('../dist/src/index.js', import.meta.url).href;
-const READ = `import { openArchive } from '${ENTRY}';
+/** The peak is VmHWM, since `maxRSS` starts at the size of the parent. */
+const READ = `import { readFileSync } from 'node:fs';
+  import { openArchive } from '${ENTRY}';
   const start = performance.now();
   const text = openArchive(process.argv[1], { lazy: true }).fs.readFileSync('/note', 'utf8');
-  console.log(JSON.stringify([text, performance.now() - start, performance.now(), process.resourceUsage().maxRSS]));`;
+  const end = performance.now();
+  const peak = Number(/VmHWM:\\s*(\\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1]);
+  console.log(JSON.stringify([text, end - start, end, peak]));`;
 
 /** The small member comes last, behind every other header. */
 function prepare(name, bytes) {
