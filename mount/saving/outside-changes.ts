@@ -10,13 +10,6 @@ const WATCH_INTERVAL_MS = 400;
 /** No program changes the archive and starts another to read the mount in less. */
 const READ_CHECK_MS = 2;
 
-/** Calls back soon after the file at `path` may have changed. It keeps no process alive. */
-export function watchArchive(path: string, onChange: () => void): void {
-  watchFile(path, { interval: WATCH_INTERVAL_MS, persistent: false }, onChange);
-  // The watcher compares with its own first stat, so it misses a change between our read and that.
-  setTimeout(onChange, WATCH_INTERVAL_MS).unref();
-}
-
 /** Keeps a face in step with what other programs do to the archive. */
 export class OutsideChanges {
   /** Why the archive can't be read just now, or ''. */
@@ -30,8 +23,11 @@ export class OutsideChanges {
     private readonly log: Log,
   ) {}
 
+  /** It keeps no process alive. */
   watch(): void {
-    watchArchive(this.store.path, () => this.follow());
+    watchFile(this.store.path, { interval: WATCH_INTERVAL_MS, persistent: false }, () => this.follow());
+    // The watcher compares with its own first stat, so it misses a change between our read and that.
+    setTimeout(() => this.follow(), WATCH_INTERVAL_MS).unref();
   }
 
   /** For opens that only read, which come by the thousand. */
