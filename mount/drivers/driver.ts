@@ -52,7 +52,3 @@ export class FuseUnavailable extends ArchiveError {
     super('ERR_MOUNT', reason);
   }
 }
-
-export function isFuseUnavailable(error: unknown): error is FuseUnavailable {
-  return error instanceof FuseUnavailable;
-}

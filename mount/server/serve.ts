@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import type { Progress } from '../../src/disk/atomic-save.js';
 import { realPath } from '../../src/disk/real-path.js';
 import { ArchiveError, withPath } from '../../src/errors.js';
-import { isFuseUnavailable } from '../drivers/driver.js';
+import { FuseUnavailable } from '../drivers/driver.js';
 import { isInside, stateFolder } from '../system/folders.js';
 import { type Server, type ServerConfig, STOP_SIGNALS } from './config.js';
 import { recoverFolder } from './folder/recovery.js';
@@ -27,7 +27,7 @@ export async function serve(config: ServerConfig, log: ServerLog, progress?: Pro
     return await start()
       .run(serveFuse)
       .catch(async (error) => {
-        if (!isFuseUnavailable(error) || (config.driver ?? 'auto') !== 'auto') throw error;
+        if (!(error instanceof FuseUnavailable) || (config.driver ?? 'auto') !== 'auto') throw error;
         const obstacle = whyNoFallback(config);
         if (obstacle) throw new ArchiveError('ERR_MOUNT', `${error.reason}; ${obstacle}`);
         const server = await start().run((it) => serveFolder(it, progress));
