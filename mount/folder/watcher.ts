@@ -4,6 +4,7 @@ import { type FSWatcher, watch } from 'node:fs';
 import { sep } from 'node:path';
 import { joinPath } from '../../src/archive/paths.js';
 import { bestEffort } from '../../src/errors.js';
+import { sleepSync } from '../../src/host.js';
 import { type DiskPath, type Listing, stampOf } from './disk.js';
 import type { Mirror } from './mirror.js';
 
@@ -91,7 +92,7 @@ export class Watcher {
 
   /** It blocks, since the next notice would cut a timer's wait short. */
   private letNoticesGather(): void {
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, GATHER_MS);
+    sleepSync(GATHER_MS);
     this.nap = undefined;
   }
 

@@ -4,7 +4,7 @@ import { basename, dirname, join } from 'node:path';
 import { digest } from '../bytes/text.js';
 import { ArchiveError, bestEffort, codeOf } from '../errors.js';
 import type { Plan } from '../format/plan.js';
-import { isWindows } from '../host.js';
+import { isWindows, sleepSync } from '../host.js';
 import { ArchiveFile, changedByOthers, writeFully } from './archive-file.js';
 import { realFs } from './real-fs.js';
 
@@ -88,7 +88,7 @@ function replace(path: string, target: string, expected: Expected): void {
       if (!isWindows || !['EPERM', 'EACCES', 'EBUSY'].includes(codeOf(error) ?? '')) throw error;
       const delay = RETRY_DELAYS_MS[attempt];
       if (!delay) throw new ArchiveError('EBUSY', "Windows won't replace it; another program may have it open");
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delay);
+      sleepSync(delay);
     }
   }
 }
