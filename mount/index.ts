@@ -2,9 +2,9 @@ import { pathOf } from '../src/disk/real-fs.js';
 import type { Format } from '../src/format/dialects/table.js';
 import { ASYNC_DISPOSE, DISPOSE, emitWarning } from '../src/host.js';
 import { checkOptions, isBoolean } from '../src/options.js';
-import { DRIVER_CHOICES, type DriverChoice, isId } from './server/config.js';
+import { unmountNow } from './server/errands.js';
 import { launch } from './server/launch.js';
-import { unmountNow } from './server/unmount-now.js';
+import { DRIVER_CHOICES, type DriverChoice, isId } from './settings.js';
 
 export interface MountOptions {
   readOnly?: boolean;
@@ -67,9 +67,9 @@ export async function mount(
     gid: isId,
     onWarning: (value) => typeof value === 'function',
   });
-  const { onWarning: warn = emitWarning, create, ...settings } = options;
-  const config = {
-    ...settings,
+  const { onWarning: warn = emitWarning, create, ...chosen } = options;
+  const settings = {
+    ...chosen,
     create: typeof create === 'string' ? create.toLowerCase() : create,
     archive: pathOf(archive),
     mountpoint: pathOf(mountpoint),
@@ -77,7 +77,7 @@ export async function mount(
     insistsOnSync: options.async === false && !options.readOnly,
     isUnattended: true,
   };
-  const { info, end } = await launch(config, { tiedToParent: true, logsToFile: true }, { warn });
+  const { info, end } = await launch(settings, { tiedToParent: true, logsToFile: true }, { warn });
   const unmount = (): Promise<void> => end('unmount', { warn });
   return {
     mountpoint: info.mountpoint,

@@ -8,7 +8,7 @@ function ownFiles(): NodeJS.Require {
 }
 
 /** In another program's bundle, our relative paths lead nowhere, or to that program's files. */
-export function programPath(name: 'daemon' | 'mount-ar'): string {
+export function programPath(name: 'daemon'): string {
   try {
     if (ownFiles()('../../package.json').name === 'mount-ar') return ownFiles().resolve(`../bin/${name}.cjs`);
   } catch {}

@@ -1,12 +1,20 @@
+import type { constants } from 'node:os';
 import { printable } from './bytes/text.js';
 import { builtin } from './host.js';
 import { isError } from './values.js';
 
-/**
- * `ERR_NOT_ARCHIVE`, `ERR_DAMAGED` and `ERR_LIMIT` describe input that can't be read.
- * Anything else is the errno name that a file system would give, such as `EFBIG` or `ESTALE`.
- */
-export type ErrorCode = 'ERR_NOT_ARCHIVE' | 'ERR_DAMAGED' | 'ERR_LIMIT' | `E${string}`;
+export type ErrorCode =
+  // Input that can't be read.
+  | 'ERR_NOT_ARCHIVE'
+  | 'ERR_DAMAGED'
+  | 'ERR_LIMIT'
+  // A wrong call, a mount that failed, edits that did not reach the file, and a compressor that is missing.
+  | 'ERR_USAGE'
+  | 'ERR_MOUNT'
+  | 'ERR_NOT_SAVED'
+  | 'ERR_NO_PROGRAM'
+  // What a file system would answer, such as `EFBIG` or `ESTALE`.
+  | Extract<keyof typeof constants.errno, `E${string}`>;
 
 interface Location {
   path?: string | undefined;
@@ -40,6 +48,10 @@ export function damaged(offset: number, reason: string): ArchiveError {
 
 export function isDamage(error: unknown): error is ArchiveError {
   return error instanceof ArchiveError && (error.code === 'ERR_DAMAGED' || error.code === 'ERR_LIMIT');
+}
+
+export function isDiskFull(error: unknown): boolean {
+  return codeOf(error) === 'ENOSPC' || codeOf(error) === 'EDQUOT';
 }
 
 export function codeOf(error: unknown): string | undefined {
@@ -87,10 +99,11 @@ export function naming<T>(path: string | undefined, work: () => T): T {
 }
 
 /** Ignores the failures that we expect, which have a code. A bug still throws. */
-export function bestEffort(work: () => void): void {
+export function bestEffort<T>(work: () => T): T | undefined {
   try {
-    work();
+    return work();
   } catch (error) {
     if (codeOf(error) === undefined) throw error;
+    return undefined;
   }
 }

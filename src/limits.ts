@@ -8,6 +8,6 @@ export const LIMITS = {
   folderDepth: 128,
   /** One table of names or symbols, and also all the strings that are read out of it. */
   tableBytes: 256 * 2 ** 20,
-  /** An archive for the in-memory face: the largest file that Node reads in one call. */
+  /** An archive for the in-memory front end: the largest file that Node reads in one call. */
   memoryBytes: 2 ** 31 - 1,
 } as const;

@@ -1,5 +1,5 @@
 import { printable } from '../../src/bytes/text.js';
-import { ArchiveError, codeOf, reasonOf } from '../../src/errors.js';
+import { codeOf, reasonOf } from '../../src/errors.js';
 
 /** Documented in docs/command.md and the man page. Scripts depend on these. */
 export const EXIT = {
@@ -10,7 +10,7 @@ export const EXIT = {
   cannotMount: 4,
   busy: 5,
   notSaved: 6,
-  indexMismatch: 7,
+  found: 7,
   cannotRunCommand: 126,
   commandNotFound: 127,
 } as const;
@@ -25,16 +25,17 @@ const EXIT_BY_CODE: Readonly<Record<string, number>> = {
   ERR_NOT_SAVED: EXIT.notSaved,
 };
 
-export function usageError(reason: string): ArchiveError {
-  return new ArchiveError('ERR_USAGE', `${reason}; see mount-ar --help`);
-}
-
 export function print(text: string): void {
   // `mount-ar --info libc.a | head` is no failure.
   if (process.stdout.listenerCount('error') === 0) {
     process.stdout.once('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? process.exitCode : report(error)));
   }
   process.stdout.write(text);
+}
+
+export function printJson(value: unknown): void {
+  // JSON leaves DEL and the C1 control codes as they are, and terminals obey some of those.
+  print(`${JSON.stringify(value).replace(/[\x7f-\x9f]/g, (c) => `\\u00${c.charCodeAt(0).toString(16)}`)}\n`);
 }
 
 export function say(message: string): void {

@@ -1,5 +1,6 @@
 import type { MemberInfo, SymbolInfo } from '../../src/archive/listing.js';
 import { printable } from '../../src/bytes/text.js';
+import { count } from '../../src/reporting.js';
 
 export interface Info {
   format: string;
@@ -9,10 +10,6 @@ export interface Info {
 
 const HEADINGS = ['MODE', 'OWNER', 'SIZE', 'MODIFIED (UTC)', 'SYMBOLS', 'PATH'];
 const RIGHT_ALIGNED = new Set(['SIZE', 'SYMBOLS']);
-
-export function count(number: number, noun: string): string {
-  return `${number} ${noun}${number === 1 ? '' : 's'}`;
-}
 
 export function formatInfo(label: string, { format, members, symbols }: Info, notes: readonly string[]): string {
   const symbolCounts = new Map<string, number>();

@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 // /sbin/mount.ar, which mount(8) runs for `mount -t ar` and for fstab lines. Its flags are mount's, not ours.
-import { EXIT, runMain, usageError } from './exit.js';
+import { parseMountOptions, parseRemount, usageError } from '../settings.js';
+import { EXIT, runMain } from './exit.js';
 import { parseFlags } from './flags.js';
-import { parseMountOptions, parseRemount } from './mount-options.js';
 import { mountInBackground, remount } from './mounting.js';
 
 const FLAGS = {

@@ -1,72 +1,67 @@
 // The commands that mount and unmount.
+
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmdirSync, statfsSync } from 'node:fs';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ArchiveError, bestEffort, codeOf, naming, reasonOf } from '../../src/errors.js';
+import type { Progress } from '../../src/reporting.js';
 import { isNode } from '../installation.js';
-import { type MountInfo, type ServerConfig, STOP_SIGNALS } from '../server/config.js';
-import { readRecord } from '../server/folder/record.js';
+import { STOP_SIGNALS } from '../server/context.js';
+import type { Launched } from '../server/launch.js';
 import { launch } from '../server/launch.js';
 import { ServerLog } from '../server/log.js';
-import type { Asker } from '../server/messages.js';
-import { askServerAt, isPlainFolder, realMountpoint, unmount } from '../server/mountpoint.js';
-import { EXIT, report, say, usageError } from './exit.js';
+import type { Client, MountInfo } from '../server/messages.js';
+import { askServerAt, unmountAny } from '../server/mountpoint.js';
+import type { LivePolicy, MountSettings } from '../settings.js';
+import { usageError, wantsFolder } from '../settings.js';
+import { whyNoFuse } from '../system/programs.js';
+import { EXIT, report, say } from './exit.js';
 import { withProgress } from './progress.js';
 
-export async function mountInBackground(config: ServerConfig): Promise<never> {
-  const { info, logFile } = await asking('unpacking', (asker) =>
-    launch(config, { tiedToParent: false, logsToFile: true }, asker),
+export async function mountInBackground(settings: MountSettings): Promise<never> {
+  const { info, logFile } = await asking('unpacking', (client) =>
+    launch(settings, { tiedToParent: false, logsToFile: true }, client),
   );
-  announce(config, info);
-  if (config.verbose) say(`the ${info.driver} driver serves it from process ${info.pid}, which logs to ${logFile}`);
+  announce(settings, info);
+  if (settings.verbose) say(`the ${info.driver} driver serves it from process ${info.pid}, which logs to ${logFile}`);
   // The user is waiting, and an orderly end of the event loop has nothing left to do.
   process.exit(EXIT.ok);
 }
 
-export async function mountInForeground(config: ServerConfig): Promise<never> {
+export async function mountInForeground(settings: MountSettings): Promise<never> {
   if (!isNode()) throw usageError('-f serves from this process, so it needs Node');
   const { serve, stopOnTrouble } = await import('../server/serve.js');
-  const log = new ServerLog(config.archive);
-  const server = await withProgress('unpacking', (progress) => serve(config, log, progress));
+  const log = new ServerLog(settings.archive);
+  const server = await withProgress('unpacking', (progress) => serve(settings, log, progress));
   stopOnTrouble(server, log);
-  announce(config, server.info);
+  announce(settings, server.info);
   // fuse-native would keep the process alive.
   process.exit(await server.finished.then(() => EXIT.ok, report));
 }
 
 export async function unmountAndWait(path: string): Promise<number> {
-  await asking('saving', async (asker) => {
-    if (!isPlainFolder(path)) return unmount(path, 'unmount', asker);
-    if (await askServerAt(path, 'unmount', asker)) return;
-    const folder = realMountpoint(path);
-    const archive = readRecord(folder)?.config.archive;
-    const warn = (message: string): void => asker.warn?.(`${archive}: ${message}`);
-    const { recoverFolder } = await import('../server/folder/recovery.js');
-    await recoverFolder(folder, { ...asker, warn }, 'unmount');
-  });
+  await asking('saving', (client) => unmountAny(path, client));
   return EXIT.ok;
 }
 
-export async function remount(path: string, policy: 'async' | 'write-through'): Promise<number> {
-  if (await asking('saving', (asker) => askServerAt(path, policy, asker))) return EXIT.ok;
+export async function remount(path: string, policy: LivePolicy): Promise<number> {
+  if (await asking('saving', (client) => askServerAt(path, policy, client))) return EXIT.ok;
   throw new ArchiveError('ERR_MOUNT', "its server has died, or can't be reached", { path });
 }
 
+/** With no command, the settings are the whole edit. */
 export async function runInMount(
-  settings: Omit<ServerConfig, 'mountpoint'>,
+  chosen: Omit<MountSettings, 'mountpoint'>,
   command: readonly string[],
 ): Promise<number> {
   const folder = naming(tmpdir(), () => mkdtempSync(join(tmpdir(), 'mount-ar-')));
   try {
-    const config = { ...settings, mountpoint: folder };
-    // Its log is our standard error, so we pass on no warnings.
-    const { info, end } = await withProgress('unpacking', (progress) =>
-      launch(config, { tiedToParent: true, logsToFile: false }, { progress }),
-    );
-    announce(config, info);
-    const status = await run(command, info.mountpoint);
+    const settings = { ...chosen, mountpoint: folder, policy: 'manual' } as const;
+    const { info, end } = await withProgress('unpacking', (progress) => mountForCommand(settings, progress));
+    announce(settings, info);
+    const status = command.length > 0 ? await run(command, info.mountpoint) : EXIT.ok;
     // The kernel reports a last close without waiting for the server. This request queues behind those reports.
     bestEffort(() => statfsSync(info.mountpoint));
     await withProgress('saving', (progress) => end(status === 0 ? 'commit' : 'discard', { progress }));
@@ -76,8 +71,15 @@ export async function runInMount(
   }
 }
 
+/** A plain folder can't deadlock the process that serves it, so it needs no other. Either logs to standard error. */
+async function mountForCommand(settings: MountSettings, progress: Progress): Promise<Pick<Launched, 'info' | 'end'>> {
+  const isFolder = wantsFolder(settings) || ((settings.driver ?? 'auto') === 'auto' && whyNoFuse());
+  if (isFolder && isNode()) return (await import('../server/serve.js')).serveHere(settings, progress);
+  return launch(settings, { tiedToParent: true, logsToFile: false }, { progress });
+}
+
 /** Warnings wait until the line of progress has gone. */
-async function asking<T>(verb: string, work: (asker: Asker) => Promise<T>): Promise<T> {
+async function asking<T>(verb: string, work: (client: Client) => Promise<T>): Promise<T> {
   const warnings: string[] = [];
   try {
     return await withProgress(verb, (progress) => work({ progress, warn: (message) => warnings.push(message) }));
@@ -86,16 +88,16 @@ async function asking<T>(verb: string, work: (asker: Asker) => Promise<T>): Prom
   }
 }
 
-function announce(config: ServerConfig, { mountpoint, readOnlyReason }: MountInfo): void {
-  if (readOnlyReason) say(`${config.archive}: mounted read-only: ${readOnlyReason}`);
-  if (config.mountpointMustBeEmpty) say(`${config.archive}: mounted at ${mountpoint}`);
+function announce(settings: MountSettings, { mountpoint, readOnlyReason }: MountInfo): void {
+  if (readOnlyReason) say(`${settings.archive}: mounted read-only: ${readOnlyReason}`);
+  if (settings.mountpointMustBeEmpty) say(`${settings.archive}: mounted at ${mountpoint}`);
 }
 
 /** Resolves to the exit status as a shell would give it. */
 async function run([program = '', ...args]: readonly string[], cwd: string): Promise<number> {
   let child: ChildProcess | undefined;
   // We outlive the command, to clean up after it.
-  const forward = (signal: NodeJS.Signals): void => bestEffort(() => child?.kill(signal));
+  const forward = (signal: NodeJS.Signals): unknown => bestEffort(() => child?.kill(signal));
   for (const signal of STOP_SIGNALS) process.on(signal, forward);
   try {
     child = spawn(program, args, { cwd, stdio: 'inherit', env: { ...process.env, PWD: cwd, OLDPWD: process.cwd() } });

@@ -1,4 +1,4 @@
-import type { Progress } from '../../src/disk/atomic-save.js';
+import type { Progress } from '../../src/reporting.js';
 
 /** Work that ends sooner shows nothing. */
 const QUIET_MS = 300;

@@ -13,7 +13,7 @@ const REFUSALS = new Set(['EINVAL', 'EILSEQ', 'ENAMETOOLONG', 'ENOENT']);
 const MAX_BYTES = { stem: 110, extension: 16 } as const;
 
 /** What Finder and Explorer leave in a folder. */
-export function isLitter(name: ByteString): boolean {
+export function isOsMetadata(name: ByteString): boolean {
   return /^(\.DS_Store|\._.*|Thumbs\.db|desktop\.ini)$/is.test(name);
 }
 

@@ -1,20 +1,27 @@
 // The real folder: what is in it, and how to read and remove that. No symlink in it is ever followed, and nothing
 // that is mounted in it is entered: those files are not ours to store or to remove.
+
 import fs, { type BigIntStats } from 'node:fs';
 import { rmdir, unlink } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { joinPath } from '../../src/archive/paths.js';
 import { refusal } from '../../src/archive/rules.js';
-import type { ByteSource } from '../../src/bytes/source.js';
 import { type ByteString, escapeInvalid, quote, toText } from '../../src/bytes/text.js';
-import { readFully } from '../../src/disk/archive-file.js';
+import { ClosedFile } from '../../src/disk/closed-file.js';
 import { ArchiveError, bestEffort, codeOf, type ErrorCode, reasonOf } from '../../src/errors.js';
 import { allMountpoints } from '../system/mount-table.js';
 
 /** Where something lies in the folder, which is not its path in the archive if it needed a safe name. */
-export type DiskPath = ByteString;
+export type DiskPath = ByteString & { readonly brand: 'DiskPath' };
+
+/** The folder itself. */
+export const TOP = '' as DiskPath;
+
+export function diskPathIn(folder: DiskPath, name: ByteString): DiskPath {
+  return joinPath(folder, name) as ByteString as DiskPath;
+}
 /** All that a folder holds, each folder before what is in it. The folder itself is ''. */
-export type Listing = Map<DiskPath, BigIntStats>;
+export type DiskListing = Map<DiskPath, BigIntStats>;
 type Test = (path: DiskPath, stats: BigIntStats) => boolean;
 
 /** Freeing a file's blocks waits for the disk, and those waits can overlap. */
@@ -41,8 +48,8 @@ export class Disk {
     return fs.readlinkSync(this.pathOf(path), 'latin1');
   }
 
-  list(top: DiskPath = ''): Listing {
-    const listing: Listing = new Map();
+  list(top = TOP): DiskListing {
+    const listing: DiskListing = new Map();
     const isMounted = this.findMounts();
     const visit = (path: DiskPath): void => {
       const stats = reading(path, () => this.stat(path));
@@ -57,7 +64,7 @@ export class Disk {
 
   /** Removes what `mayGo`, and returns what stays. */
   empty(mayGo: Test): Promise<DiskPath[]> {
-    return this.emptyFolder('', mayGo, this.findMounts());
+    return this.emptyFolder(TOP, mayGo, this.findMounts());
   }
 
   /** Gives the owner these rights, if they lack any. */
@@ -100,62 +107,44 @@ export class Disk {
       // Windows shows a mounted folder as a link, and its device numbers are not steady.
       if (path === '' || process.platform === 'win32') return false;
       if (inside.size > 0 && inside.has(String(this.pathOf(path)))) return true;
-      device ??= this.stat('')?.dev;
+      device ??= this.stat(TOP)?.dev;
       return stats.isDirectory() && stats.dev !== device;
     };
   }
 
   private children(folder: DiskPath): DiskPath[] {
-    return fs.readdirSync(this.pathOf(folder), 'latin1').map((name) => joinPath(folder, name));
+    return fs.readdirSync(this.pathOf(folder), 'latin1').map((name) => diskPathIn(folder, name));
   }
 }
 
-/** One version of a file in the folder. It holds no descriptor, since a save may have more files than we can open. */
-export class DiskFile implements ByteSource {
-  readonly size: number;
-
+/** One version of a file in the folder. A read fails with EAGAIN if the file has changed. */
+export class DiskFile extends ClosedFile {
   constructor(
     private readonly disk: Disk,
-    private readonly path: DiskPath,
-    public stats: BigIntStats,
+    private readonly diskPath: DiskPath,
+    stats: BigIntStats,
   ) {
-    this.size = Number(stats.size);
+    super(disk.pathOf(diskPath), stats, () => stillChanging(diskPath));
   }
 
-  read(target: Buffer, position: number): void {
-    reading(this.path, () => {
-      const fd = this.open();
-      try {
-        const isWhole = readFully(fd, target, position);
-        if (!isWhole || stampOf(fs.fstatSync(fd, { bigint: true })) !== stampOf(this.stats))
-          throw stillChanging(this.path);
-      } finally {
-        fs.closeSync(fd);
-      }
-    });
+  override read(target: Buffer, position: number): void {
+    reading(this.diskPath, () => super.read(target, position));
   }
 
-  private open(): number {
-    const path = this.disk.pathOf(this.path);
+  protected override open(): number {
     try {
-      return fs.openSync(path, READ_FLAGS);
+      return fs.openSync(this.path, READ_FLAGS);
     } catch (error) {
       if (codeOf(error) !== 'EACCES' || Number(this.stats.mode) & OWNER.read) throw error;
     }
     // `chmod 000` is an edit like any other. Borrowing the right to read moves the ctime.
-    this.disk.allow(this.path, this.stats, OWNER.read);
-    const fd = fs.openSync(path, READ_FLAGS);
+    this.disk.allow(this.diskPath, this.stats, OWNER.read);
+    const fd = fs.openSync(this.path, READ_FLAGS);
     fs.fchmodSync(fd, Number(this.stats.mode));
     const stats = fs.fstatSync(fd, { bigint: true });
     if (stats.mtimeNs === this.stats.mtimeNs && stats.size === this.stats.size) this.stats = stats;
     return fd;
   }
-}
-
-/** Differs after any change that a stat can show. A folder's times only echo changes to what it holds. */
-export function stampOf(stats: BigIntStats): string {
-  const { ino, mode, uid, gid, size, mtimeNs, ctimeNs } = stats;
-  return stats.isDirectory() ? `${ino} ${mode} ${uid} ${gid}` : `${ino} ${mode} ${size} ${mtimeNs} ${ctimeNs}`;
 }
 
 function stillChanging(path: DiskPath): ArchiveError {

@@ -1,26 +1,36 @@
-// Makes the folder show a list of items. It creates each exclusively, and only in a folder that it made itself, so
+// Makes the folder show a list of entries. It creates each exclusively, and only in a folder that it made itself, so
 // no name or link can lead it outside. What is already right is left alone, for the programs that have it open.
+
 import fs from 'node:fs';
 import { folderOf, joinPath, nameOf } from '../../src/archive/paths.js';
+import type { Extent } from '../../src/bytes/source.js';
 import { type ByteString, quote } from '../../src/bytes/text.js';
+import { writeFully } from '../../src/disk/archive-file.js';
+import type { Stream, TreeEntry } from '../../src/document/tree.js';
+import { areAlike } from '../../src/document/tree.js';
 import { ArchiveError, bestEffort, codeOf, type ErrorCode, reasonOf } from '../../src/errors.js';
 import { type Attributes, PERMISSION_BITS } from '../../src/format/member.js';
-import { digestOf } from './blocks.js';
-import type { Item } from './contents.js';
+import { digestOf, digestWhile } from './digest.js';
 import type { Disk, DiskPath } from './disk.js';
+import { diskPathIn, TOP } from './disk.js';
 import { createUnderSafeName, mayBeRespelled } from './disk-names.js';
-import { type FillOptions, fillFile, modeOnDisk } from './fill-file.js';
-import { areAlike, isAsRecorded, type Ledger, newRow, type Row } from './ledger.js';
+import { isAsRecorded, type Manifest, type ManifestEntry, newEntry } from './manifest.js';
 
-type Of<Kind> = Extract<Item, { kind: Kind }>;
+type Of<Kind> = Extract<TreeEntry, { kind: Kind }>;
 
-export interface UnpackOptions extends FillOptions {
-  /** Whether an item is yet to come at this path, which a safe name must then leave free. */
+/** Also under fakeroot, where the owners that we set are the ones that we read back. */
+const IS_ROOT = process.getuid?.() === 0;
+
+export interface UnpackOptions {
+  readOnly: boolean;
+  /** Called with the size of each chunk that is written. */
+  advance(bytes: number): void | Promise<void>;
+  /** Whether an entry is yet to come at this path, which a safe name must then leave free. */
   isExpected(path: ByteString): boolean;
 }
 
 export class Unpacker {
-  private readonly diskPaths = new Map<ByteString, DiskPath>([['', '']]);
+  private readonly diskPaths = new Map<ByteString, DiskPath>([['', TOP]]);
   /** What this run has unpacked or kept. */
   private readonly placed = new Set<ByteString>();
   private readonly folders = new Map<ByteString, Attributes>();
@@ -33,22 +43,22 @@ export class Unpacker {
 
   constructor(
     private readonly disk: Disk,
-    private readonly ledger: Ledger,
+    private readonly manifest: Manifest,
     private readonly options: UnpackOptions,
   ) {
-    for (const [diskPath, { path }] of ledger.rows) this.diskPaths.set(path, diskPath);
+    for (const [diskPath, { path }] of manifest.entries) this.diskPaths.set(path, diskPath);
   }
 
-  async add(item: Item): Promise<void> {
-    const { path } = item;
-    const isSafe = path === '' ? item.kind === 'folder' : !/(^|\/)\.{0,2}(\/|$)|\0/.test(path);
+  async add(wanted: TreeEntry): Promise<void> {
+    const { path } = wanted;
+    const isSafe = path === '' ? wanted.kind === 'folder' : !/(^|\/)\.{0,2}(\/|$)|\0/.test(path);
     if (!isSafe) throw new ArchiveError('ERR_DAMAGED', `${quote(path)} is no path inside the folder`);
-    const { mtime, uid, gid, mode } = item.attributes;
+    const { mtime, uid, gid, mode } = wanted.attributes;
     const attributes = { mtime, uid, gid, mode: mode & PERMISSION_BITS };
     try {
-      if (item.kind === 'folder') this.addFolder(path, attributes);
-      else if (item.kind === 'file') await this.addFile({ ...item, attributes });
-      else this.addLink({ ...item, attributes });
+      if (wanted.kind === 'folder') this.addFolder(path, attributes);
+      else if (wanted.kind === 'file') await this.addFile({ ...wanted, attributes });
+      else this.addLink({ ...wanted, attributes });
     } catch (error) {
       if (error instanceof ArchiveError || codeOf(error) === undefined) throw error;
       throw new ArchiveError(codeOf(error) as ErrorCode, `can't unpack ${quote(path)}: ${reasonOf(error)}`);
@@ -56,7 +66,7 @@ export class Unpacker {
     this.placed.add(path);
   }
 
-  /** Removes what was not among the items, and gives the folders their attributes. */
+  /** Removes what was not among the entries, and gives the folders their attributes. */
   finish(): void {
     this.folderAt('');
     for (const [path, diskPath] of this.diskPaths) if (!this.placed.has(path)) this.withdraw(diskPath);
@@ -64,17 +74,17 @@ export class Unpacker {
       const diskPath = this.diskPaths.get(path) as DiskPath;
       const onDisk = this.disk.pathOf(diskPath);
       // Like a FUSE mount, the folder lets no other user in. Members' modes may.
-      bestEffort(() => fs.chmodSync(onDisk, modeOnDisk(path === '' ? 0o700 : attributes.mode | 0o700, this.options)));
+      bestEffort(() => fs.chmodSync(onDisk, this.modeOnDisk(path === '' ? 0o700 : attributes.mode | 0o700)));
       bestEffort(() => fs.utimesSync(onDisk, attributes.mtime, attributes.mtime));
       this.record(diskPath, { path, attributes, kind: 'folder', content: '' });
     }
-    if ([...this.ledger.rows.keys()].some(mayBeRespelled)) this.ledger.learnSpellings(this.disk);
+    if ([...this.manifest.entries.keys()].some(mayBeRespelled)) this.manifest.learnSpellings(this.disk);
   }
 
   private folderAt(path: ByteString): DiskPath {
     if (!this.folders.has(path)) {
       if (this.placed.has(path)) throw new ArchiveError('ERR_DAMAGED', `${quote(path)} holds files, but is no folder`);
-      this.addFolder(path, this.rowAt(path)?.kind === 'folder' ? this.rowAt(path)?.attributes : undefined);
+      this.addFolder(path, this.entryAt(path)?.kind === 'folder' ? this.entryAt(path)?.attributes : undefined);
     }
     return this.diskPaths.get(path) as DiskPath;
   }
@@ -94,10 +104,10 @@ export class Unpacker {
 
   private async addFile({ path, attributes, data }: Of<'file'>): Promise<void> {
     this.folderAt(folderOf(path));
-    const row = this.rowAt(path);
-    const old = row?.kind === 'file' ? this.diskPaths.get(path) : undefined;
+    const entry = this.entryAt(path);
+    const old = entry?.kind === 'file' ? this.diskPaths.get(path) : undefined;
     const isRight = (digest: () => string): boolean =>
-      row?.kind === 'file' && areAlike(row.attributes, attributes) && row.content === digest();
+      entry?.kind === 'file' && areAlike(entry.attributes, attributes) && entry.content === digest();
     if ('source' in data && isRight(() => digestOf(data))) return;
 
     let fd = -1;
@@ -108,11 +118,11 @@ export class Unpacker {
     const written = this.create(old === undefined ? path : joinPath(folderOf(path), `.mount-ar-${process.pid}`), open);
     let content: string;
     try {
-      content = await fillFile(fd, data, attributes, this.options).finally(() => fs.closeSync(fd));
+      content = await this.fill(fd, data, attributes).finally(() => fs.closeSync(fd));
       if (old !== undefined) {
         const stats = this.disk.stat(old);
         // An edit that came just now is the later change, and stands.
-        if (isRight(() => content) || (stats && !isAsRecorded(row, stats)))
+        if (isRight(() => content) || (stats && !isAsRecorded(entry, stats)))
           return fs.unlinkSync(this.disk.pathOf(written));
         // Windows replaces no read-only file.
         if (stats && process.platform === 'win32') this.disk.allow(old, stats, 0o200);
@@ -125,6 +135,25 @@ export class Unpacker {
     this.record(old ?? written, { path, attributes, kind: 'file', content });
   }
 
+  /** Gives a new file its bytes, and as much of its attributes as is safe. Returns the digest. */
+  private async fill(fd: number, data: Extent | Stream, { mtime, uid, gid, mode }: Attributes): Promise<string> {
+    let position = 0;
+    const digest = await digestWhile(data, (chunk) => {
+      writeFully(fd, chunk, position);
+      position += chunk.length;
+      return this.options.advance(chunk.length);
+    });
+    bestEffort(() => fs.futimesSync(fd, mtime, mtime));
+    bestEffort(() => fs.fchmodSync(fd, this.modeOnDisk(mode & 0o400 ? mode : mode | 0o600)));
+    if (IS_ROOT && (uid !== 0 || gid !== 0)) bestEffort(() => fs.fchownSync(fd, uid, gid));
+    return digest;
+  }
+
+  /** Setuid and its kin never reach the disk. */
+  private modeOnDisk(mode: number): number {
+    return mode & (this.options.readOnly ? 0o555 : 0o777);
+  }
+
   private addLink({ path, attributes, kind, target }: Of<'symlink' | 'hardlink'>): void {
     if (kind === 'symlink') {
       const diskPath = this.create(path, (at) => fs.symlinkSync(Buffer.from(target, 'latin1'), at));
@@ -132,7 +161,7 @@ export class Unpacker {
       this.record(diskPath, { path, attributes, kind, content: target });
       return;
     }
-    const file = this.placed.has(target) && target !== path ? this.rowAt(target) : undefined;
+    const file = this.placed.has(target) && target !== path ? this.entryAt(target) : undefined;
     if (file?.kind !== 'file') {
       throw new ArchiveError(
         'ERR_DAMAGED',
@@ -152,33 +181,34 @@ export class Unpacker {
     if (old !== undefined) this.withdraw(old);
     const isReserved = (name: ByteString): boolean => this.options.isExpected(joinPath(folderOf(path), name));
     const name = createUnderSafeName(nameOf(path), isReserved, (each) =>
-      make(this.disk.pathOf(joinPath(folder, each))),
+      make(this.disk.pathOf(diskPathIn(folder, each))),
     );
-    return joinPath(folder, name);
+    return diskPathIn(folder, name);
   }
 
   /** What the user has changed meanwhile stays, and then counts as new. */
   private withdraw(diskPath: DiskPath): void {
-    const { rows } = this.ledger;
+    const { entries } = this.manifest;
     const listing = [...this.disk.list(diskPath)];
     for (const [at, stats] of listing) if (stats.isDirectory()) this.disk.allow(at, stats, 0o700);
     for (const [at, stats] of listing.toReversed()) {
-      const mayGo = isAsRecorded(rows.get(at), stats) || this.ledger.ignores(at, stats);
+      const mayGo = isAsRecorded(entries.get(at), stats) || this.manifest.ignores(at, stats);
       if (mayGo) bestEffort(() => (stats.isDirectory() ? fs.rmdirSync : fs.unlinkSync)(this.disk.pathOf(at)));
     }
     for (const at of [diskPath, ...listing.map(([each]) => each)]) {
-      this.diskPaths.delete(rows.get(at)?.path ?? '/');
-      rows.delete(at);
+      this.diskPaths.delete(entries.get(at)?.path ?? '/');
+      entries.delete(at);
     }
   }
 
-  private record(diskPath: DiskPath, what: Parameters<typeof newRow>[0]): void {
+  private record(diskPath: DiskPath, what: Parameters<typeof newEntry>[0]): void {
     const stats = fs.lstatSync(this.disk.pathOf(diskPath), { bigint: true });
-    this.ledger.enter(diskPath, newRow(what, stats));
+    this.manifest.enter(diskPath, newEntry(what, stats));
     this.diskPaths.set(what.path, diskPath);
   }
 
-  private rowAt(path: ByteString): Row | undefined {
-    return this.ledger.rows.get(this.diskPaths.get(path) ?? '/');
+  private entryAt(path: ByteString): ManifestEntry | undefined {
+    const diskPath = this.diskPaths.get(path);
+    return diskPath === undefined ? undefined : this.manifest.entries.get(diskPath);
   }
 }

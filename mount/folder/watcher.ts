@@ -1,47 +1,49 @@
 // Tells when a folder has changed and gone quiet. Only scans decide that: `fs.watch` drops events when there are many,
-// and sees none on network disks and some containers' volumes. Its notices bring the next scan forward.
+// and sees none on network disks and some containers' volumes. Its events bring the next scan forward.
+
 import { type FSWatcher, watch } from 'node:fs';
 import { sep } from 'node:path';
-import { joinPath } from '../../src/archive/paths.js';
+import { statDataOf } from '../../src/disk/closed-file.js';
 import { bestEffort } from '../../src/errors.js';
 import { sleepSync } from '../../src/host.js';
-import { type DiskPath, type Listing, stampOf } from './disk.js';
-import type { Mirror } from './mirror.js';
+import type { DiskListing, DiskPath } from './disk.js';
+import { diskPathIn } from './disk.js';
+import type { FolderSync } from './sync.js';
 
 /** The folder is quiet when two scans this far apart agree. */
 const QUIET_MS = 350;
-/** With no notice it scans this seldom. */
+/** With no event it scans this seldom. */
 const IDLE_MS = 2000;
 /** The most that scans of a large folder may take. */
 const SHARE_OF_TIME = { alert: 0.5, idle: 0.01 } as const;
 /** A save that failed is tried again after this long, or after the next edit. */
 const RETRY_MS = 15_000;
-/** Notices gather for this long. Waking us for each one would slow the program that is writing. */
+/** Events gather for this long. Waking us for each one would slow the program that is writing. */
 const GATHER_MS = 2;
 /** There one watch covers a tree, and a watch on a folder inside would keep Windows from renaming that. */
 const WATCHES_TREES = process.platform === 'win32' || process.platform === 'darwin';
 
 export class Watcher {
   private readonly watches = new Map<string, FSWatcher>();
-  private lastNotice = 0;
+  private lastEvent = 0;
   private nap: NodeJS.Immediate | undefined;
-  private lastScan = { time: 0, stamps: '' };
+  private lastScan = { time: 0, statData: '' };
   private scanMs = 0;
-  private failed = { time: 0, stamps: '' };
+  private failed = { time: 0, statData: '' };
 
-  constructor(private readonly mirror: Mirror) {
-    const folders = [...mirror.ledger.rows].filter(([, { kind }]) => kind === 'folder');
+  constructor(private readonly sync: FolderSync) {
+    const folders = [...sync.manifest.entries].filter(([, { kind }]) => kind === 'folder');
     this.watchOnly(folders.map(([path, { inode }]) => [path, inode]));
   }
 
   /** Ask every moment. True once there may be edits, or the archive has changed, and the folder is at rest. */
-  isTimeToSettle(): boolean {
+  isTimeToSave(): boolean {
     const now = performance.now();
-    const { isBehind, disk, ledger } = this.mirror;
-    const { time, stamps: before } = this.lastScan;
-    const isAlert = this.lastNotice >= time || (before !== this.failed.stamps && before !== '');
-    if (now - Math.max(time, this.lastNotice) < QUIET_MS) return false;
-    const share = isAlert || (isBehind && before === '') ? SHARE_OF_TIME.alert : SHARE_OF_TIME.idle;
+    const { isConflicted, disk, manifest } = this.sync;
+    const { time, statData: before } = this.lastScan;
+    const isAlert = this.lastEvent >= time || (before !== this.failed.statData && before !== '');
+    if (now - Math.max(time, this.lastEvent) < QUIET_MS) return false;
+    const share = isAlert || (isConflicted && before === '') ? SHARE_OF_TIME.alert : SHARE_OF_TIME.idle;
     if (now - time < Math.max(this.scanMs / share, share === SHARE_OF_TIME.idle ? IDLE_MS : 0)) return false;
 
     const listing = disk.list();
@@ -49,10 +51,10 @@ export class Watcher {
     this.watchOnly(
       [...listing].filter(([, stats]) => stats.isDirectory()).map(([path, { ino }]) => [path, String(ino)]),
     );
-    const stamps = ledger.hasDueRows || ledger.differsFrom(listing) ? stampsOf(listing) : '';
-    this.lastScan = { time: now, stamps };
-    if (stamps === '') return isBehind;
-    return stamps === before && (stamps !== this.failed.stamps || now - this.failed.time > RETRY_MS);
+    const statData = manifest.hasDueEntries || manifest.differsFrom(listing) ? statDataOfAll(listing) : '';
+    this.lastScan = { time: now, statData };
+    if (statData === '') return isConflicted;
+    return statData === before && (statData !== this.failed.statData || now - this.failed.time > RETRY_MS);
   }
 
   noteFailure(): void {
@@ -78,10 +80,10 @@ export class Watcher {
     if (this.watches.has(keyOf(folder)) || (WATCHES_TREES && path !== '')) return;
     const options = { encoding: 'latin1', persistent: false, recursive: WATCHES_TREES } as const;
     bestEffort(() => {
-      const watcher = watch(this.mirror.disk.pathOf(path), options, (event, name) => {
-        this.lastNotice = performance.now();
-        this.nap ??= setImmediate(() => this.letNoticesGather());
-        if (event === 'rename' && name) bestEffort(() => this.noticeArrival(joinPath(path, name.replaceAll(sep, '/'))));
+      const watcher = watch(this.sync.disk.pathOf(path), options, (event, name) => {
+        this.lastEvent = performance.now();
+        this.nap ??= setImmediate(() => this.letEventsGather());
+        if (event === 'rename' && name) bestEffort(() => this.noteArrival(diskPathIn(path, name.replaceAll(sep, '/'))));
       });
       this.watches.set(
         keyOf(folder),
@@ -90,18 +92,18 @@ export class Watcher {
     });
   }
 
-  /** It blocks, since the next notice would cut a timer's wait short. */
-  private letNoticesGather(): void {
+  /** It blocks, since the next event would cut a timer's wait short. */
+  private letEventsGather(): void {
     sleepSync(GATHER_MS);
     this.nap = undefined;
   }
 
   /** A new folder has files in it before we can watch it. */
-  private noticeArrival(path: DiskPath): void {
-    const { arrivals, disk } = this.mirror;
-    if (!arrivals.notice(path) || WATCHES_TREES || !disk.stat(path)?.isDirectory()) return;
+  private noteArrival(path: DiskPath): void {
+    const { arrivals, disk } = this.sync;
+    if (!arrivals.note(path) || WATCHES_TREES || !disk.stat(path)?.isDirectory()) return;
     for (const [each, stats] of disk.list(path)) {
-      arrivals.notice(each, path);
+      arrivals.note(each, path);
       if (stats.isDirectory()) this.watch([each, String(stats.ino)]);
     }
   }
@@ -111,6 +113,6 @@ function keyOf([path, inode]: [DiskPath, string]): string {
   return `${inode} ${path}`;
 }
 
-function stampsOf(listing: Listing): string {
-  return ['', ...[...listing].map(([path, stats]) => `${path}\0${stampOf(stats)}`)].join('\0');
+function statDataOfAll(listing: DiskListing): string {
+  return ['', ...[...listing].map(([path, stats]) => `${path}\0${statDataOf(stats)}`)].join('\0');
 }

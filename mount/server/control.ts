@@ -1,28 +1,29 @@
 // The socket through which `-u` reaches a server: one request line in, lines of JSON back.
+
 import { readdirSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
-import type { Progress } from '../../src/disk/atomic-save.js';
 import { bestEffort } from '../../src/errors.js';
+import type { Progress } from '../../src/reporting.js';
 import { isPrivateFolder, runtimeFoldersOf } from '../system/folders.js';
 import type { MountEntry } from '../system/mount-table.js';
 import type { ServerLog } from './log.js';
-import { type Asker, type Outcome, onMessages, packError, throttled, unpackError } from './messages.js';
+import { type Client, type Outcome, onMessages, packError, relay, throttled } from './messages.js';
 import { connectTo, listenAt, ownSocketPath, removeSocket } from './sockets.js';
 
 /**
  * `save` leaves it mounted, and so does `unmount` if it is busy. A command's mount ends either way, by `commit` or
- * `discard`. The last two set the policy for saving.
+ * `discard`. The last two set the policy for saving. `ping` asks for nothing.
  */
-const REQUESTS = ['save', 'unmount', 'commit', 'discard', 'async', 'write-through'] as const;
+const REQUESTS = ['ping', 'save', 'unmount', 'commit', 'discard', 'async', 'write-through'] as const;
 export type ControlRequest = (typeof REQUESTS)[number];
 
 type Reply = { progress: [done: number, total: number] } | Outcome;
 
-export interface Obeyer {
+export interface RequestHandler {
   /** Set once the server is certain to exit. */
   readonly isLeaving: boolean;
-  obey(request: ControlRequest, progress: Progress): Promise<void>;
+  handle(request: ControlRequest, progress: Progress): Promise<void>;
 }
 
 export interface ControlListener {
@@ -55,7 +56,11 @@ export function claimSocketPath(entry: MountEntry): string {
   return ownSocketPath(socketPrefix(entry) + process.pid);
 }
 
-export async function listenForControl(path: string, obeyer: Obeyer, log: ServerLog): Promise<ControlListener> {
+export async function listenForControl(
+  path: string,
+  handler: RequestHandler,
+  log: ServerLog,
+): Promise<ControlListener> {
   const answers = new Set<Promise<void>>();
   const server = createServer((socket) => {
     const send = (reply: Reply): Promise<void> =>
@@ -66,13 +71,13 @@ export async function listenForControl(path: string, obeyer: Obeyer, log: Server
       if (!request) return void socket.destroy();
       const progress = throttled((done, total) => void send({ progress: [done, total] }));
       const takeWarnings = log.divert();
-      const answer = obeyer.obey(request, progress).then(
+      const answer = handler.handle(request, progress).then(
         () => send({ warnings: takeWarnings() }),
         (error) => send({ warnings: takeWarnings(error), error: packError(error) }),
       );
       answers.add(answer);
       // The client waits for the socket to close. A server that leaves lets its exit do that.
-      void answer.then(() => obeyer.isLeaving || socket.end());
+      void answer.then(() => handler.isLeaving || socket.end());
     });
   });
   await listenAt(server, path);
@@ -100,19 +105,18 @@ export async function connectToServer(paths: readonly { path: string }[]): Promi
 export async function askAt(
   sockets: readonly { path: string }[],
   request: ControlRequest,
-  { progress, warn }: Asker = {},
+  client: Client = {},
 ): Promise<boolean> {
   const socket = await connectToServer(sockets);
   if (!socket) return false;
   const outcome = await new Promise<Outcome | undefined>((resolve) => {
     let last: Outcome | undefined;
     onMessages<Reply>(socket, (reply) => {
-      if ('progress' in reply) progress?.(...reply.progress);
+      if ('progress' in reply) client.progress?.(...reply.progress);
       else last = reply;
     });
     socket.once('close', () => resolve(last)).write(`${request}\n`);
   });
-  for (const warning of outcome?.warnings ?? []) warn?.(warning);
-  if (outcome?.error) throw unpackError(outcome.error);
+  if (outcome) relay(outcome, client);
   return outcome !== undefined;
 }

@@ -1,27 +1,31 @@
-// The entry point of a background server. launch.ts starts it, and reads its standard output.
+// The entry point of a background server, and of errands. Whoever starts it reads its standard output.
+
 import { writeSync } from 'node:fs';
 import { bestEffort } from '../../src/errors.js';
+import { abandonFolder } from '../folder/recovery.js';
+import type { Errand } from './errands.js';
 import type { Launch, Report } from './launch.js';
 import { ServerLog } from './log.js';
 import { packError, throttled } from './messages.js';
+import { unmountAny } from './mountpoint.js';
 import { serve, stopOnTrouble } from './serve.js';
 import { Terminal } from './terminal.js';
-
-const { config, tiedToParent, logFile, terminal }: Launch = JSON.parse(process.argv[2] ?? '');
-const log = new ServerLog(config.archive, {
-  isFile: logFile !== undefined,
-  terminal: terminal && new Terminal(terminal, logFile ?? ''),
-});
-let takeWarnings = log.divert();
 
 /** Throws if the parent has gone, which ends a start that nobody waits for. */
 function report(message: Report): void {
   writeSync(1, `${JSON.stringify(message)}\n`);
 }
 
-async function run(): Promise<void> {
+let takeWarnings: (failure?: unknown) => string[] = () => [];
+
+async function runServer({ settings, tiedToParent, logFile, terminal }: Launch): Promise<void> {
+  const log = new ServerLog(settings.archive, {
+    isFile: logFile !== undefined,
+    terminal: terminal && new Terminal(terminal, logFile ?? ''),
+  });
+  takeWarnings = log.divert();
   const progress = throttled((done, total) => report({ progress: [done, total] }));
-  const server = await serve(config, log, progress);
+  const server = await serve(settings, log, progress);
   stopOnTrouble(server, log);
   const warnings = takeWarnings();
   takeWarnings = () => [];
@@ -35,8 +39,17 @@ async function run(): Promise<void> {
   await server.finished;
 }
 
+async function runErrand(job: Errand): Promise<void> {
+  if (job.errand === 'abandon') return abandonFolder(job.mountpoint, job.target);
+  const warnings: string[] = [];
+  takeWarnings = () => warnings;
+  await unmountAny(job.mountpoint, { warn: (message) => warnings.push(message) });
+  report({ warnings });
+}
+
+const job: Launch | Errand = JSON.parse(process.argv[2] ?? '');
 // fuse-native would keep the process alive.
-run().then(
+('errand' in job ? runErrand(job) : runServer(job)).then(
   () => process.exit(0),
   (error) => {
     bestEffort(() => report({ warnings: takeWarnings(error), error: packError(error) }));

@@ -3,17 +3,18 @@ import { closeSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { ArchiveError, reasonOf, withPath } from '../../src/errors.js';
 import { nodePath, programPath, serverEnvironment } from '../installation.js';
+import type { MountSettings } from '../settings.js';
 import { mountsOf } from '../system/mount-table.js';
-import type { MountInfo, ServerConfig } from './config.js';
 import { askAt, type ControlRequest } from './control.js';
+import { unmountNow } from './errands.js';
 import { openLogFile } from './log.js';
-import { type Asker, type Outcome, onMessages, unpackError } from './messages.js';
+import type { MountInfo } from './messages.js';
+import { type Client, type Outcome, onMessages, unpackError } from './messages.js';
 import { unmount } from './mountpoint.js';
 import { findTerminal, type TerminalId } from './terminal.js';
-import { unmountNow } from './unmount-now.js';
 
 export interface Launch {
-  config: ServerConfig;
+  settings: MountSettings;
   /** The server leaves when this process does. */
   tiedToParent: boolean;
   /** Without one it logs to our standard error. */
@@ -27,7 +28,7 @@ export interface Launched {
   info: MountInfo;
   logFile: string | undefined;
   /** Ends the mount if it is still there, and waits for the server. Rejects if that lost an edit or was killed. */
-  end(request: ControlRequest, asker?: Asker): Promise<void>;
+  end(request: ControlRequest, client?: Client): Promise<void>;
 }
 
 /**
@@ -35,13 +36,13 @@ export interface Launched {
  * channel of `fork` needs the same runtime at both ends.
  */
 export function launch(
-  config: ServerConfig,
+  settings: MountSettings,
   { tiedToParent, logsToFile }: { tiedToParent: boolean; logsToFile: boolean },
-  { progress, warn }: Asker = {},
+  { progress, warn }: Client = {},
 ): Promise<Launched> {
   const [node, daemon] = [nodePath(), programPath('daemon')];
   const log = logsToFile ? openLogFile() : undefined;
-  const request: Launch = { config, tiedToParent, logFile: log?.path, terminal: log && findTerminal() };
+  const request: Launch = { settings, tiedToParent, logFile: log?.path, terminal: log && findTerminal() };
   const child = spawn(node, [daemon, JSON.stringify(request)], {
     detached: true,
     windowsHide: true,
@@ -54,17 +55,17 @@ export function launch(
     let reported: Error | undefined;
     const outcome = failureOf(child, request).then((failure) => reported ?? failure);
     void outcome.then(reject);
-    const end = async (info: MountInfo, how: ControlRequest, asker?: Asker): Promise<void> => {
+    const end = async (info: MountInfo, how: ControlRequest, client?: Client): Promise<void> => {
       // Once our server is gone, its device number may belong to another mount.
-      if (child.exitCode === null && child.signalCode === null) await askToEnd(info, how, asker);
+      if (child.exitCode === null && child.signalCode === null) await askToEnd(info, how, client);
       keepAlive(child, 'ref');
       const failure = await outcome;
       if (!failure) return;
       if (reported || info.driver !== 'folder') throw failure;
       // The server was killed, and left the edits in the folder. A command's has no state file to go on from.
-      if (config.policy !== 'manual') return unmountNow(info, asker ?? {});
+      if (settings.policy !== 'manual') return unmountNow(info, client ?? {});
       const reason = `${reasonOf(failure)}, so the edits may be only in ${info.mountpoint}`;
-      throw new ArchiveError('ERR_NOT_SAVED', reason, { path: config.archive });
+      throw new ArchiveError('ERR_NOT_SAVED', reason, { path: settings.archive });
     };
     onMessages<Report>(child.stdout as Socket, (report) => {
       if ('progress' in report) return progress?.(...report.progress);
@@ -73,16 +74,20 @@ export function launch(
       if (error) reported = unpackError(error);
       if (!ready) return;
       keepAlive(child, 'unref');
-      resolve({ info: ready, logFile: log?.path, end: (how, asker) => end(ready, how, asker) });
+      resolve({ info: ready, logFile: log?.path, end: (how, client) => end(ready, how, client) });
     });
   });
 }
 
-async function askToEnd({ address, driver }: MountInfo, how: ControlRequest, asker: Asker | undefined): Promise<void> {
-  if (driver === 'folder') return void (await askAt([{ path: address }], how, asker));
+async function askToEnd(
+  { address, driver }: MountInfo,
+  how: ControlRequest,
+  client: Client | undefined,
+): Promise<void> {
+  if (driver === 'folder') return void (await askAt([{ path: address }], how, client));
   // Bind mounts go one by one. A commit or a discard takes them all at once.
   const mounts = mountsOf(address).slice(0, how === 'unmount' ? undefined : 1);
-  for (const { mountpoint } of mounts) await unmount(mountpoint, how, asker);
+  for (const { mountpoint } of mounts) await unmount(mountpoint, how, client);
 }
 
 /** Not every runtime's pipes have these methods. */
@@ -92,12 +97,12 @@ function keepAlive(child: ChildProcess, how: 'ref' | 'unref'): void {
   (child.stdin as Partial<Socket> | null)?.unref?.();
 }
 
-function failureOf(child: ChildProcess, { config, logFile }: Launch): Promise<unknown> {
+function failureOf(child: ChildProcess, { settings, logFile }: Launch): Promise<unknown> {
   return new Promise((settle) => {
     child.once('error', (error) => settle(withPath(error, child.spawnfile)));
     child.once('close', (status, signal) => {
       const reason = `its server ended with ${signal ?? `status ${status}`}${logFile ? `; see ${logFile}` : ''}`;
-      settle(status === 0 ? undefined : new ArchiveError('ERR_MOUNT', reason, { path: config.archive }));
+      settle(status === 0 ? undefined : new ArchiveError('ERR_MOUNT', reason, { path: settings.archive }));
     });
   });
 }

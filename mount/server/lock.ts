@@ -4,6 +4,7 @@
 //   - a lock on one byte of the archive's folder, for FUSE mounts, which have native code to take it with;
 //   - a socket beside the archive;
 //   - a socket in the user's runtime folder, or on Windows a named pipe.
+
 import { readdirSync, statSync } from 'node:fs';
 import { createServer, type Server } from 'node:net';
 import { basename, dirname, join } from 'node:path';
@@ -11,8 +12,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { digest } from '../../src/bytes/text.js';
 import { ArchiveError, bestEffort, codeOf } from '../../src/errors.js';
 import { runtimeFolder } from '../system/folders.js';
-import { listMounts, readProc } from '../system/mount-table.js';
-import type { ByteLocks } from './fuse/byte-lock.js';
+import { listMounts } from '../system/mount-table.js';
+import { readProc } from '../system/proc.js';
+import type { ByteLocks } from './byte-lock.js';
 import { connectTo, listenAt, ownSocketPath, removeSocket, USES_PIPES, uniqueName } from './sockets.js';
 
 /** A server that was just unmounted takes a moment to notice, and then holds on until its last save is done. */
@@ -22,6 +24,15 @@ interface Rival {
   isLeaving: boolean;
   /** Where it is mounted, if it says. */
   folder?: string | undefined;
+}
+
+export class AlreadyMounted extends ArchiveError {
+  constructor(readonly mountpoint: string | undefined) {
+    super(
+      'EBUSY',
+      `it is already mounted for writing${mountpoint ? ` at ${mountpoint}` : ''}; a second mount needs -o ro`,
+    );
+  }
 }
 
 export class ArchiveLock {
@@ -35,7 +46,7 @@ export class ArchiveLock {
 
   /** `folder` is for a mount that the system's table does not list. Only the others may load native code. */
   static async take(target: string, folder?: string): Promise<ArchiveLock> {
-    const native = folder ? undefined : await import('./fuse/byte-lock.js').catch(() => undefined);
+    const native = folder ? undefined : await import('./byte-lock.js').catch(() => undefined);
     const lock = new ArchiveLock(target);
     for (const started = Date.now(); ; await sleep(WAIT_MS.step * (1 + Math.random()))) {
       const rival = await (USES_PIPES ? lock.claimPipe() : lock.claim(native?.ByteLocks));
@@ -47,8 +58,7 @@ export class ArchiveLock {
       const where =
         rival.folder ?? listMounts().find((entry) => entry.source === target && !entry.readOnly)?.mountpoint;
       if (where || Date.now() - started > (rival.isLeaving ? WAIT_MS.toLeave : WAIT_MS.toNotice)) {
-        const reason = `it is already mounted for writing${where ? ` at ${where}` : ''}; a second mount needs -o ro`;
-        throw new ArchiveError('EBUSY', reason);
+        throw new AlreadyMounted(where);
       }
     }
   }
@@ -91,9 +101,7 @@ export class ArchiveLock {
 
   private async claim(Locks: typeof ByteLocks | undefined): Promise<Rival | undefined> {
     const folder = dirname(this.target);
-    bestEffort(() => {
-      this.bytes = Locks && new Locks(folder);
-    });
+    this.bytes = bestEffort(() => Locks && new Locks(folder));
     if (!this.bytes?.take(this.offset)) {
       this.release();
       const { beside, own } = this.names;
@@ -125,10 +133,7 @@ export class ArchiveLock {
 }
 
 function pathsStarting(folder: string, prefix: string): string[] {
-  let names: string[] = [];
-  bestEffort(() => {
-    names = readdirSync(folder);
-  });
+  const names = bestEffort(() => readdirSync(folder)) ?? [];
   return names.filter((name) => name.startsWith(prefix)).map((name) => join(folder, name));
 }
 
@@ -148,6 +153,6 @@ async function ask(path: string): Promise<Rival | undefined> {
 
 /** Without native code, Linux's list shows the byte locks of FUSE mounts, which exist nowhere else. */
 function listedByteLocks(): (offset: number) => boolean {
-  const list = readProc('locks');
+  const list = readProc('locks') ?? '';
   return (offset) => list.includes(` ${offset} ${offset}\n`);
 }

@@ -2,11 +2,12 @@ import { openSync, renameSync, statSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { printable } from '../../src/bytes/text.js';
 import { bestEffort, reasonOf } from '../../src/errors.js';
-import type { Log } from '../saving/options.js';
+import type { Warn } from '../../src/reporting.js';
+import { latest, Warnings } from '../../src/reporting.js';
 import { stateFolder } from '../system/folders.js';
+import { FailedEdits } from './messages.js';
 import type { Terminal } from './terminal.js';
 
-const MAX_REMEMBERED = 10_000;
 const MAX_PASSED_ON = 30;
 const ROTATE_BYTES = 2 ** 20;
 const STDERR = 2;
@@ -25,12 +26,12 @@ interface Destinations {
   isFile?: boolean;
   terminal?: Terminal | undefined;
   /** In place of standard error. */
-  forward?: Log;
+  forward?: Warn;
 }
 
 /** A server's voice. All goes to standard error, and a warning also goes to where the user is looking. */
 export class ServerLog {
-  private readonly said = new Set<string>();
+  private readonly said = new Warnings();
   private readonly diversions = new Set<Set<string>>();
 
   constructor(
@@ -46,8 +47,8 @@ export class ServerLog {
     else bestEffort(() => writeSync(STDERR, `${prefix} ${this.line(message)}\n`));
   }
 
-  readonly warn: Log = (message) => {
-    if (this.said.size < MAX_REMEMBERED) this.said.add(message);
+  readonly warn: Warn = (message) => {
+    this.said.once(message);
     this.note(message);
     for (const diversion of this.diversions) diversion.add(message);
     if (this.diversions.size === 0) this.destinations.terminal?.show(`mount-ar: ${this.line(message)}`);
@@ -66,13 +67,13 @@ export class ServerLog {
   divert(): (failure?: unknown) => string[] {
     const messages = new Set<string>();
     this.diversions.add(messages);
-    return (failure = '') => {
+    return (failure) => {
       this.diversions.delete(messages);
-      const fresh = [...messages].filter((message) => !reasonOf(failure).includes(message));
-      const more = fresh.length - MAX_PASSED_ON;
-      return [...(more > 0 ? [`${more} earlier messages are in the log`] : []), ...fresh.slice(-MAX_PASSED_ON)].map(
-        (each) => this.line(each),
+      const told = new Set(
+        [reasonOf(failure), ...(failure instanceof FailedEdits ? failure.failures : [])].map(printable),
       );
+      const fresh = [...messages].filter((message) => !told.has(printable(message)));
+      return latest(fresh, MAX_PASSED_ON, 'earlier messages are in the log').map((each) => this.line(each));
     };
   }
 

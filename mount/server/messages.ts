@@ -1,12 +1,36 @@
 // What a server tells the process that started or asked it, as lines of JSON.
+
 import type { Readable } from 'node:stream';
-import type { Progress } from '../../src/disk/atomic-save.js';
 import { ArchiveError, type ErrorCode } from '../../src/errors.js';
+import type { Progress } from '../../src/reporting.js';
+import type { FuseDriverName } from '../settings.js';
 
 /** Whoever waits for a server. */
-export interface Asker {
+export interface Client {
   progress?: Progress | undefined;
   warn?: ((message: string) => void) | undefined;
+}
+
+export interface MountInfo {
+  mountpoint: string;
+  driver: FuseDriverName | 'folder';
+  readOnly: boolean;
+  /** Why the mount is read-only although that was not asked for. */
+  readOnlyReason: string | undefined;
+  /** A FUSE mount's device number, or the control socket of a plain folder. */
+  address: string;
+  pid: number;
+}
+
+/** The request was carried out, but some edits did not reach the archive. */
+export class FailedEdits extends ArchiveError {
+  constructor(
+    done: string,
+    readonly failures: readonly string[],
+    path: string,
+  ) {
+    super('ERR_NOT_SAVED', `${done}, but ${failures.join('; ')}`, { path });
+  }
 }
 
 /** An ArchiveError on its way to another process. */
@@ -37,8 +61,18 @@ export function onMessages<T>(stream: Readable, receive: (message: T) => void): 
   stream.setEncoding('utf8').on('data', (text: string) => {
     const lines = (rest + text).split('\n');
     rest = lines.pop() ?? '';
-    for (const line of lines) if (/^\{"(progress|warnings)":/.test(line)) receive(JSON.parse(line));
+    for (const message of parseMessages<T>(lines)) receive(message);
   });
+}
+
+export function parseMessages<T>(lines: readonly string[]): T[] {
+  return lines.filter((line) => /^\{"(progress|warnings)":/.test(line)).map((line) => JSON.parse(line));
+}
+
+/** Passes on an outcome's warnings, and throws its error. */
+export function relay({ warnings, error }: Outcome, { warn }: Client): void {
+  for (const warning of warnings) warn?.(warning);
+  if (error) throw unpackError(error);
 }
 
 export function throttled(progress: Progress): Progress {

@@ -1,11 +1,11 @@
 import { statfsSync } from 'node:fs';
 import { realPath } from '../../src/disk/real-path.js';
 import { ArchiveError, codeOf, naming } from '../../src/errors.js';
+import { controlOf, hasStateFileOfOthers, readStateFile } from '../folder/state-file.js';
 import { listMounts, type MountEntry, mountAt, mountsOf } from '../system/mount-table.js';
 import { abortConnection, createDetacher, isStuckDying } from '../system/unmount.js';
 import { askAt, type ControlRequest, connectToServer, socketsOf } from './control.js';
-import { controlOf, isRecordedByOthers, readRecord } from './folder/record.js';
-import type { Asker } from './messages.js';
+import type { Client } from './messages.js';
 
 /** The real path of a mount point, which may be missing, or be a mount that can't answer a stat. */
 export function realMountpoint(path: string): string {
@@ -46,12 +46,12 @@ function isDead({ mountpoint }: MountEntry): boolean {
 }
 
 /** Asks the server of the FUSE mount at `path` to save and go, and waits for it. */
-export async function unmount(path: string, request: ControlRequest, asker?: Asker): Promise<void> {
+export async function unmount(path: string, request: ControlRequest, client?: Client): Promise<void> {
   const entry = requireMount(path);
   const wasHung = await clearIfHung(entry);
   // If it is bound elsewhere too, the server stays.
   const isShared = request === 'unmount' && mountsOf(entry.device).length > 1;
-  if (!wasHung && (await askAt(socketsOf(entry), isShared ? 'save' : request, asker))) {
+  if (!wasHung && (await askAt(socketsOf(entry), isShared ? 'save' : request, client))) {
     return isShared ? createDetacher()(entry, 'gently') : undefined;
   }
   if (mountAt(entry.mountpoint)?.device !== entry.device && !wasHung) {
@@ -65,17 +65,22 @@ export async function unmount(path: string, request: ControlRequest, asker?: Ask
   });
 }
 
-/** Whether `path` is a plain folder of ours, with a server or without. */
-export function isPlainFolder(path: string): boolean {
-  const real = realMountpoint(path);
-  return !mountAt(real) && readRecord(real) !== undefined;
+/** `mount-ar -u`: for either kind of mount, with a server or without. */
+export async function unmountAny(path: string, client: Client): Promise<void> {
+  const folder = realMountpoint(path);
+  const state = mountAt(folder) ? undefined : readStateFile(folder);
+  if (!state) return unmount(path, 'unmount', client);
+  if (await askAt(controlOf(state), 'unmount', client)) return;
+  const warn = (message: string): void => client.warn?.(`${state.settings.archive}: ${message}`);
+  const { recoverFolder } = await import('../folder/recovery.js');
+  await recoverFolder(folder, { ...client, warn }, 'unmount');
 }
 
 /** Passes a request to either kind of server. False if there is a mount at `path`, but its server is gone. */
-export function askServerAt(path: string, request: ControlRequest, asker?: Asker): Promise<boolean> {
+export function askServerAt(path: string, request: ControlRequest, client?: Client): Promise<boolean> {
   const real = realMountpoint(path);
-  const record = mountAt(real) ? undefined : readRecord(real);
-  return askAt(record ? controlOf(record) : socketsOf(requireMount(path)), request, asker);
+  const state = mountAt(real) ? undefined : readStateFile(real);
+  return askAt(state ? controlOf(state) : socketsOf(requireMount(path)), request, client);
 }
 
 function requireMount(path: string): MountEntry {
@@ -84,6 +89,6 @@ function requireMount(path: string): MountEntry {
   if (entry) return entry;
   const meant = listMounts().find(({ source }) => source === real)?.mountpoint;
   let reason = meant ? `this is the archive; its mount point is ${meant}` : 'no archive is mounted here';
-  if (isRecordedByOthers(real)) reason = 'another user unpacked an archive here, and only they can unmount it';
+  if (hasStateFileOfOthers(real)) reason = 'another user unpacked an archive here, and only they can unmount it';
   throw new ArchiveError('ERR_MOUNT', reason, { path });
 }

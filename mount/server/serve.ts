@@ -1,42 +1,60 @@
 // Starts a mount, by the driver that was asked for or that works here.
+
 import { tmpdir } from 'node:os';
-import type { Progress } from '../../src/disk/atomic-save.js';
 import { realPath } from '../../src/disk/real-path.js';
 import { ArchiveError, withPath } from '../../src/errors.js';
-import { FuseUnavailable } from '../drivers/driver.js';
+import type { Progress } from '../../src/reporting.js';
+import { recoverFolder } from '../folder/recovery.js';
+import { serveFolder } from '../folder/start.js';
+import { serveFuse } from '../fuse/start.js';
+import type { MountSettings } from '../settings.js';
+import { FUSE_DRIVERS, optionNeedingFuse, wantsFolder } from '../settings.js';
 import { isInside, stateFolder } from '../system/folders.js';
-import { type Server, type ServerConfig, STOP_SIGNALS } from './config.js';
-import { recoverFolder } from './folder/recovery.js';
-import { serveFolder } from './folder/start.js';
-import { serveFuse } from './fuse/start.js';
-import type { ServerLog } from './log.js';
+import { FuseUnavailable } from '../system/programs.js';
+import type { Server } from './context.js';
+import { MountContext, STOP_SIGNALS } from './context.js';
+import { onDeath } from './errands.js';
+import type { Launched } from './launch.js';
+import { ServerLog } from './log.js';
 import { clearDeadMounts, realMountpoint } from './mountpoint.js';
-import { Start } from './prepare.js';
 
-export async function serve(config: ServerConfig, log: ServerLog, progress?: Progress): Promise<Server> {
+export async function serve(settings: MountSettings, log: ServerLog, progress?: Progress): Promise<Server> {
   try {
-    const usesFolder = config.driver === 'folder' || config.package;
-    if (usesFolder) requireFolderSuits(config);
-    const mountpoint = realMountpoint(config.mountpoint);
-    await clearDeadMounts(mountpoint, () => realPath(config.archive));
+    const usesFolder = wantsFolder(settings);
+    if (usesFolder) requireFolderSuits(settings);
+    const mountpoint = realMountpoint(settings.mountpoint);
+    await clearDeadMounts(mountpoint, () => realPath(settings.archive));
     await recoverFolder(mountpoint, { warn: log.warn, progress }, 'mount');
     const rescueFolders = [stateFolder(), tmpdir()].filter((folder) => !isInside(folder, mountpoint));
-    const target = realPath(config.archive);
-    const start = (): Start => new Start(config, { target, mountpoint, rescueFolders }, log);
-    if (usesFolder) return await start().run((it) => serveFolder(it, progress));
-    return await start()
+    const target = realPath(settings.archive);
+    const context = (): MountContext => new MountContext(settings, { target, mountpoint, rescueFolders }, log);
+    if (usesFolder) return await context().run((it) => serveFolder(it, progress));
+    return await context()
       .run(serveFuse)
       .catch(async (error) => {
-        if (!(error instanceof FuseUnavailable) || (config.driver ?? 'auto') !== 'auto') throw error;
-        const obstacle = whyNoFallback(config);
+        if (!(error instanceof FuseUnavailable) || (settings.driver ?? 'auto') !== 'auto') throw error;
+        const obstacle = whyNoFallback(settings);
         if (obstacle) throw new ArchiveError('ERR_MOUNT', `${error.reason}; ${obstacle}`);
-        const server = await start().run((it) => serveFolder(it, progress));
-        log.warn(`${error.reason}; using a plain folder, ${describeSaving(config, server.info.readOnly)}`);
+        const server = await context().run((it) => serveFolder(it, progress));
+        log.warn(`${error.reason}; using a plain folder, ${describeSaving(settings, server.info.readOnly)}`);
         return server;
       });
   } catch (error) {
-    throw withPath(error, config.archive);
+    throw withPath(error, settings.archive);
   }
+}
+
+/** Serves a command's plain folder from this process. */
+export async function serveHere(settings: MountSettings, progress: Progress): Promise<Pick<Launched, 'info' | 'end'>> {
+  const { info, handle } = await serve(settings, new ServerLog(settings.archive), progress);
+  const callOff = onDeath({ errand: 'abandon', mountpoint: info.mountpoint, target: realPath(settings.archive) });
+  const end: Launched['end'] = async (request, client) => {
+    callOff();
+    // From here on the folder may hold the only copy of finished work, so a signal must not cut the save short.
+    for (const signal of STOP_SIGNALS) process.on(signal, () => {});
+    await handle(request, client?.progress ?? (() => {}));
+  };
+  return { info, end };
 }
 
 /** For the process that exists to run `server`. */
@@ -49,35 +67,27 @@ export function stopOnTrouble(server: Server, log: ServerLog): void {
   for (const signal of STOP_SIGNALS) process.on(signal, () => server.stop());
 }
 
-function optionBeyondFolder(config: ServerConfig): string | undefined {
-  const options = {
-    sync: config.insistsOnSync,
-    allow_other: config.allowOther,
-    default_permissions: config.defaultPermissions,
-    noexec: config.noExec,
-    uid: config.uid !== undefined,
-    gid: config.gid !== undefined,
-  };
-  const [name] = Object.entries(options).find(([, isOn]) => isOn) ?? [];
+function optionBeyondFolder(settings: MountSettings): string | undefined {
+  const name = optionNeedingFuse(settings);
   return name && `a plain folder can't honour -o ${name}`;
 }
 
-function requireFolderSuits(config: ServerConfig): void {
-  const isFuse = config.driver === 'kernel' || config.driver === 'fuse-native';
+function requireFolderSuits(settings: MountSettings): void {
+  const isFuse = FUSE_DRIVERS.some((name) => name === settings.driver);
   const reason =
-    (isFuse && `--package shows a plain folder, so it can't use the ${config.driver} driver`) ||
-    (config.package && config.create && "--create can't make a package") ||
-    optionBeyondFolder(config);
+    (isFuse && `--package shows a plain folder, so it can't use the ${settings.driver} driver`) ||
+    (settings.package && settings.create && "--create can't make a package") ||
+    optionBeyondFolder(settings);
   if (reason) throw new ArchiveError('ERR_USAGE', reason);
 }
 
-function whyNoFallback(config: ServerConfig): string | undefined {
-  const isPromised = config.isUnattended && config.policy === 'write-through' && !config.readOnly;
+function whyNoFallback(settings: MountSettings): string | undefined {
+  const isPromised = settings.isUnattended && settings.policy === 'write-through' && !settings.readOnly;
   const advice = 'the folder driver needs none, but saves later: choose it, or async';
-  return optionBeyondFolder(config) ?? (isPromised ? advice : undefined);
+  return optionBeyondFolder(settings) ?? (isPromised ? advice : undefined);
 }
 
-function describeSaving({ policy }: ServerConfig, readOnly: boolean): string {
+function describeSaving({ policy }: MountSettings, readOnly: boolean): string {
   if (readOnly) return 'which is never saved';
   return policy === 'manual' ? 'saved when the command succeeds' : 'saved when it goes quiet and by mount-ar -u';
 }

@@ -15,26 +15,24 @@ const TERMINALS = { '/dev/pts': /^\d+$/, '/dev': /^(tty.+|console|hvc\d+)$/ };
 
 /** Standard error's; or if that is a pipe, which ends with us, another stream's. A redirection to a file opts out. */
 export function findTerminal(): TerminalId | undefined {
-  let found: TerminalId | undefined;
-  bestEffort(() => {
+  return bestEffort(() => {
     const errors = fstatSync(2);
     const streams = errors.isFIFO() || errors.isSocket() ? [fstatSync(1), fstatSync(0)] : [errors];
-    for (const stream of streams) if (stream.isCharacterDevice()) found ??= identify(stream);
+    return streams
+      .filter((stream) => stream.isCharacterDevice())
+      .map(identify)
+      .find(Boolean);
   });
-  return found;
 }
 
 function identify({ dev, ino, ctimeMs }: Stats): TerminalId | undefined {
-  let found: TerminalId | undefined;
   for (const [folder, pattern] of Object.entries(TERMINALS)) {
-    bestEffort(() => {
-      for (const name of found ? [] : readdirSync(folder).filter((each) => pattern.test(each))) {
-        const stats = statSync(`${folder}/${name}`, { throwIfNoEntry: false });
-        if (stats?.ino === ino && stats.dev === dev) found = { path: `${folder}/${name}`, ctimeMs };
-      }
-    });
+    for (const name of (bestEffort(() => readdirSync(folder)) ?? []).filter((each) => pattern.test(each))) {
+      const stats = bestEffort(() => statSync(`${folder}/${name}`));
+      if (stats?.ino === ino && stats.dev === dev) return { path: `${folder}/${name}`, ctimeMs };
+    }
   }
-  return found;
+  return undefined;
 }
 
 export class Terminal {

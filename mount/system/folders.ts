@@ -29,15 +29,15 @@ export function runtimeFolder(): string {
   const candidates = runtimeFoldersOf(uid);
   const folder = candidates.find((path) => {
     bestEffort(() => mkdirSync(path, { mode: 0o700 }));
-    return isWritable(path) && isPrivateFolder(path, uid);
+    return mayAccess(path, constants.W_OK) && isPrivateFolder(path, uid);
   });
   if (!folder) throw new ArchiveError('ERR_MOUNT', `can't make a private folder at ${candidates.join(' or ')}`);
   return folder;
 }
 
-function isWritable(path: string): boolean {
+export function mayAccess(path: string, right: number): boolean {
   try {
-    accessSync(path, constants.W_OK);
+    accessSync(path, right);
     return true;
   } catch {
     return false;

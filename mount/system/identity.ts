@@ -1,6 +1,5 @@
 // Who this process is to the kernel.
-import { readFileSync } from 'node:fs';
-import { bestEffort } from '../../src/errors.js';
+import { readProc } from './proc.js';
 
 export interface Identity {
   uid: number;
@@ -12,7 +11,7 @@ let identity: Identity | undefined;
 /** Under fakeroot `getuid` says 0, but the kernel goes by these. */
 export function trueIdentity(): Identity {
   if (identity) return identity;
-  const status = readOwn('status') ?? '';
+  const status = readProc('self/status') ?? '';
   const id = (field: string, claimed = 0): number =>
     Number(new RegExp(`^${field}:\\s+(\\d+)`, 'm').exec(status)?.[1] ?? claimed);
   identity = { uid: id('Uid', process.getuid?.()), gid: id('Gid', process.getgid?.()) };
@@ -24,17 +23,8 @@ export function trueIdentity(): Identity {
  * so such an id shows as our own.
  */
 export function idMapper(kind: keyof Identity): (id: number) => number {
-  const lines = readOwn(`${kind}_map`)?.trim().split('\n');
+  const lines = readProc(`self/${kind}_map`)?.trim().split('\n');
   const ranges = lines?.map((line) => line.trim().split(/\s+/).map(Number));
   const own = trueIdentity()[kind];
   return (id) => (!ranges || ranges.some(([first = 0, , count = 0]) => id >= first && id < first + count) ? id : own);
-}
-
-function readOwn(name: string): string | undefined {
-  let text: string | undefined;
-  if (process.platform !== 'linux') return undefined;
-  bestEffort(() => {
-    text = readFileSync(`/proc/self/${name}`, 'latin1');
-  });
-  return text;
 }

@@ -1,5 +1,4 @@
-import { readFileSync } from 'node:fs';
-import { bestEffort } from '../../src/errors.js';
+import { readProc } from './proc.js';
 
 export const SUBTYPE = 'mount-ar';
 
@@ -47,19 +46,8 @@ export function allMountpoints(): Set<string> {
   return new Set(readTable().map(([, , , , mountpoint = '']) => unescapeField(mountpoint)));
 }
 
-/** Empty where there is no /proc: a plain folder does without. */
-export function readProc(name: string): string {
-  let text = '';
-  bestEffort(() => {
-    if (process.platform === 'linux') text = readFileSync(`/proc/${name}`, 'utf8');
-  });
-  return text;
-}
-
 function readTable(): string[][] {
-  return readProc('self/mountinfo')
-    .split('\n')
-    .map((line) => line.split(' '));
+  return (readProc('self/mountinfo', 'utf8') ?? '').split('\n').map((line) => line.split(' '));
 }
 
 function unescapeField(field: string): string {

@@ -1,9 +1,11 @@
 // What /proc tells of the processes that use a mount. A process that waits for our answer may hold its own locks, so
 // the files that need those (`stat`, `maps`, the links in `fd`) are read only where that can't make us wait for it.
-import { closeSync, constants, openSync, readdirSync, readlinkSync, readSync } from 'node:fs';
+
+import { constants, readdirSync, readlinkSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { codeOf } from '../../src/errors.js';
+import { bestEffort, codeOf } from '../../src/errors.js';
+import { readProc } from './proc.js';
 
 const MAPS_TIMEOUT_MS = 1000;
 /** In `stat`, counted from the field after the name. */
@@ -26,13 +28,12 @@ export interface FileId {
   name: string;
 }
 
-const block = Buffer.allocUnsafe(16 * 1024);
 let isOurProc: boolean | undefined;
 
 /** The process of a thread. Undefined if /proc can't show it, as for one outside our pid namespace. */
 export function describe(thread: number): Process | undefined {
-  isOurProc ??= attempt(() => readlinkSync('/proc/self')) === String(process.pid);
-  const status = isOurProc && thread > 0 ? read(`/proc/${thread}/status`) : undefined;
+  isOurProc ??= bestEffort(() => readlinkSync('/proc/self')) === String(process.pid);
+  const status = isOurProc && thread > 0 ? readProc(`${thread}/status`) : undefined;
   if (status === undefined) return undefined;
   const field = (name: string): string | undefined => new RegExp(`^${name}:\\s*(\\d+)`, 'm').exec(status)?.[1];
   const [pid, parent, codeSize] = [Number(field('Tgid')), Number(field('PPid')), field('VmExe')];
@@ -41,16 +42,16 @@ export function describe(thread: number): Process | undefined {
 }
 
 function diesOfSignal(thread: number): boolean {
-  const stat = read(`/proc/${thread}/stat`) ?? '';
+  const stat = readProc(`${thread}/stat`) ?? '';
   const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
   if (Number(fields[STAT.exitCode]) & SIGNAL_BITS) return true;
   // The flag is also set on the other threads of a process that exits, so it counts only where the code is hidden.
-  return (Number(fields[STAT.flags]) & PF_SIGNALED) !== 0 && !attempt(() => readdirSync(`/proc/${thread}/fdinfo`));
+  return (Number(fields[STAT.flags]) & PF_SIGNALED) !== 0 && !bestEffort(() => readdirSync(`/proc/${thread}/fdinfo`));
 }
 
 /** The id that was given out last. */
 export function newest(): number {
-  return Number(read('/proc/loadavg')?.split(' ')[4] ?? 0);
+  return Number(readProc('loadavg')?.split(' ')[4] ?? 0);
 }
 
 /** The living processes that were started since `newest()` was `before`. Ids wrap around. */
@@ -58,21 +59,22 @@ export function newerThan(before: number): number[] {
   const now = newest();
   if (now === before) return [];
   const isNewer = (pid: number): boolean => (now > before ? pid > before && pid <= now : pid > before || pid <= now);
-  return (attempt(() => readdirSync('/proc')) ?? []).map(Number).filter(isNewer);
+  return (bestEffort(() => readdirSync('/proc')) ?? []).map(Number).filter(isNewer);
 }
 
 /** How many descriptors a thread has that can write the file. Undefined if it won't say. */
 export function countWriters(thread: number, { device, inode, name }: FileId): number | undefined {
   const folder = `/proc/${thread}`;
+  const read = (name: string): string => readProc(`${thread}/${name}`) ?? '';
   const writesIt = (fd: string): boolean => {
     const [, flags = '0', mountId, ino] =
-      /flags:\s*(\d+)\s+mnt_id:\s*(\d+)(?:\s+ino:\s*(\d+))?/.exec(read(`${folder}/fdinfo/${fd}`) ?? '') ?? [];
+      /flags:\s*(\d+)\s+mnt_id:\s*(\d+)(?:\s+ino:\s*(\d+))?/.exec(read(`fdinfo/${fd}`)) ?? [];
     if (!(Number.parseInt(flags, 8) & (constants.O_WRONLY | constants.O_RDWR))) return false;
     // Before Linux 5.14 there is no inode number here, and reading a link took no lock.
-    const target = (): string | undefined => attempt(() => readlinkSync(`${folder}/fd/${fd}`, 'latin1'));
+    const target = (): string | undefined => bestEffort(() => readlinkSync(`${folder}/fd/${fd}`, 'latin1'));
     if (ino === undefined ? !target()?.endsWith(`/${name}`) : Number(ino) !== inode) return false;
     // A mount that was detached, or lies outside the process's root, is not listed.
-    const itsDevice = new RegExp(`^${mountId} \\d+ (\\S+)`, 'm').exec(read(`${folder}/mountinfo`) ?? '')?.[1];
+    const itsDevice = new RegExp(`^${mountId} \\d+ (\\S+)`, 'm').exec(read('mountinfo'))?.[1];
     return itsDevice === undefined || itsDevice === device;
   };
   try {
@@ -89,29 +91,4 @@ export function findMappers(pids: readonly number[], { device, inode }: FileId):
   const maps = Promise.all(pids.map((pid) => readFile(`/proc/${pid}/maps`, 'latin1').catch(() => '')));
   const found = maps.then((texts) => pids.filter((_, i) => mapping.test(texts[i] ?? '')));
   return Promise.race([found, sleep(MAPS_TIMEOUT_MS, pids, { ref: false })]);
-}
-
-/** For files with no size, `readFileSync` makes a stat and a large buffer each time. */
-function read(path: string): string | undefined {
-  return attempt(() => {
-    const fd = openSync(path, 'r');
-    try {
-      let text = '';
-      for (let count = readSync(fd, block); count > 0; count = readSync(fd, block)) {
-        text += block.toString('latin1', 0, count);
-      }
-      return text;
-    } finally {
-      closeSync(fd);
-    }
-  });
-}
-
-/** A process can end at any moment. */
-function attempt<T>(work: () => T): T | undefined {
-  try {
-    return work();
-  } catch {
-    return undefined;
-  }
 }

@@ -1,14 +1,22 @@
-import { accessSync, constants } from 'node:fs';
+import { constants, existsSync } from 'node:fs';
 import { delimiter, isAbsolute, join } from 'node:path';
-import { FuseUnavailable } from '../drivers/driver.js';
+import { ArchiveError } from '../../src/errors.js';
+import { mayAccess } from './folders.js';
 
-export const INSTALL_HINT = 'install FUSE 3 (Debian: apt install fuse3)';
+const INSTALL_HINT = 'install FUSE 3 (Debian: apt install fuse3)';
+/** FUSE is missing or forbidden here, as opposed to one mount going wrong. */
+export class FuseUnavailable extends ArchiveError {
+  constructor(reason: string) {
+    super('ERR_MOUNT', reason);
+  }
+}
+
 /** mount(8) starts its helpers with no PATH. */
 const SYSTEM_FOLDERS = ['/usr/bin', '/bin'];
 
 export function findProgram(name: string): string | undefined {
   const folders = [...(process.env.PATH?.split(delimiter) ?? []), ...SYSTEM_FOLDERS].filter(isAbsolute);
-  return folders.map((folder) => join(folder, name)).find(isExecutable);
+  return folders.map((folder) => join(folder, name)).find((path) => mayAccess(path, constants.X_OK));
 }
 
 /** The setuid program that mounts and unmounts for users who are not root. */
@@ -18,11 +26,9 @@ export function fusermount(): string {
   return program;
 }
 
-function isExecutable(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return true;
-  } catch {
-    return false;
-  }
+/** What can be told without loading a driver. */
+export function whyNoFuse(): string | undefined {
+  if (process.platform !== 'linux') return 'the FUSE drivers need Linux';
+  if (!existsSync('/dev/fuse')) return `FUSE is missing: there is no /dev/fuse; ${INSTALL_HINT}`;
+  return existsSync('/proc/self/mountinfo') ? undefined : 'the FUSE drivers need /proc, which is not mounted';
 }

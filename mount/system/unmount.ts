@@ -3,7 +3,8 @@ import { writeFileSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { ArchiveError, bestEffort } from '../../src/errors.js';
 import { trueIdentity } from './identity.js';
-import { type MountEntry, readProc } from './mount-table.js';
+import type { MountEntry } from './mount-table.js';
+import { readProc } from './proc.js';
 import { findProgram, fusermount } from './programs.js';
 
 /** Takes a mount away. `lazily`, that works even while it is busy; `by force`, root also fails what waits in it. */
@@ -45,7 +46,7 @@ export function abortConnection({ device }: MountEntry): void {
 
 /** Its main thread has exited, and another has not. */
 export function isStuckDying(pid: number): boolean {
-  const status = readProc(`${pid}/status`);
+  const status = readProc(`${pid}/status`) ?? '';
   return /^State:\s+Z/m.test(status) && !/^Threads:\s+1$/m.test(status);
 }
 

@@ -1,34 +1,39 @@
 import { type ByteSource, type Extent, sameBytes } from '../bytes/source.js';
 import type { ByteString } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
-import { type OpenFile, WIDE_OFFSET, type Writer } from '../format/dialect.js';
-import { emptyArchive, emptyUniversal, type Format, type Parsed, parseArchive } from '../format/dialects/table.js';
+import { type OpenThinTarget, WIDE_OFFSET, type Writer } from '../format/dialect.js';
+import type { Habits } from '../format/dialects/table.js';
+import {
+  emptyArchive,
+  emptyUniversal,
+  type Format,
+  type ParsedArchive,
+  parseArchive,
+} from '../format/dialects/table.js';
 import { type Attributes, DETERMINISTIC, fileModeOf, type Member, newMember } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
 import { listedSymbols } from '../format/symbol-table.js';
 import { traitsOf } from '../objects/formats.js';
 import { sameAttributes } from './changes.js';
-import { joinDuplicates, type Placed } from './duplicates.js';
+import { joinDuplicates, type Slotted } from './duplicates.js';
 import { Indexer } from './indexer.js';
 import { DEBIAN_MARKER, debianWarning, goNameWarning, inDebianOrder, isPackage } from './packages.js';
 import { assignPaths, type MemberPath } from './paths.js';
-import { isInOrder, type Place, Places } from './places.js';
 import { Rules, refusal } from './rules.js';
 import { compareSlices, emptySliceWarning, falseSliceWarning, slicesAmong } from './slices.js';
+import { isInOrder, type Slot, Slots } from './slots.js';
 import { holdsObjects } from './symbols.js';
 import { Warner, type WarningOptions } from './warner.js';
 
-export { sameArchitectures, sameMembers } from './changes.js';
-
-/** A file as both faces hand it over: where it is, and what it holds. */
-export interface Entry {
-  readonly place: Place;
+/** A file as every front end hand it over: where it is, and what it holds. */
+export interface ArchiveEntry {
+  readonly slot: Slot;
   readonly member: Member;
 }
 
 export interface ArchiveOptions extends WarningOptions {
   /** Lets a thin archive show the members of the archives that it names. Without it, each of those is one link. */
-  openFile?: OpenFile | undefined;
+  openFile?: OpenThinTarget | undefined;
   /** The user asked for a read-only mount, and needs no warning of what a save would drop. */
   neverSaves?: boolean | undefined;
   /** Show names that are not UTF-8 escaped. */
@@ -37,18 +42,19 @@ export interface ArchiveOptions extends WarningOptions {
   deterministic?: boolean;
 }
 
-/** The layer under both faces: members to files, and files back to the archive's bytes. */
+/** The layer under every front end: members to files, and files back to the archive's bytes. */
 export class Archive {
   readonly format: Format;
+  readonly habits: Habits;
   readonly rules: Rules;
   /** The files that the archive came with. */
-  readonly entries: readonly Entry[];
+  readonly entries: readonly ArchiveEntry[];
   /** The slices of a universal library, as the next plan will have them. Only `setFolders` changes it. */
   architectures: readonly ByteString[];
   /** Why edits can't be saved, if they can't. */
   readonly readOnly: string | undefined;
   readonly firstDefinitionOnly: boolean;
-  private readonly places: Places;
+  private readonly slots: Slots;
   private readonly wasPackage: boolean;
   private readonly warner: Warner;
   private readonly indexer: Indexer;
@@ -70,22 +76,28 @@ export class Archive {
   }
 
   private constructor(
-    readonly parsed: Parsed,
+    readonly parsed: ParsedArchive,
     private readonly options: ArchiveOptions,
   ) {
     const { members, capacity, writer, indexFault } = parsed;
     this.format = parsed.format;
+    this.habits = parsed.habits;
     this.architectures = parsed.architectures ?? [];
     this.rules = new Rules(parsed);
-    this.places = new Places((path) => this.rules.namingOf(path));
+    this.slots = new Slots((path) => this.rules.namingOf(path));
     const paths = assignPaths(members, { separator: capacity.separator, utf8Only: options.utf8Only ?? false });
-    this.entries = members.map((member, i) => ({ place: this.places.seat(paths[i] as MemberPath, member), member }));
+    this.entries = members.map((member, i) => ({ slot: this.slots.addStored(paths[i] as MemberPath, member), member }));
     this.wasPackage = isPackage(members);
     this.firstDefinitionOnly = parsed.firstDefinitionOnly ?? false;
     if ('readOnly' in writer) this.readOnly = writer.readOnly;
     else if (indexFault) this.readOnly = `its index is damaged (${indexFault}); --reindex rebuilds it`;
     this.warner = new Warner(options);
     this.indexer = new Indexer(parsed, this.warner);
+  }
+
+  /** It is only the magic string, which shows no dialect. */
+  get isBlank(): boolean {
+    return this.habits.isBlankWhenEmpty === true && this.entries.length === 0 && !this.parsed.hasIndex;
   }
 
   /** Whether a member of a thin archive only names a file, and has no bytes here. */
@@ -95,7 +107,7 @@ export class Archive {
 
   /** Throws if no file can be stored at `path`. One that had a member always can: it keeps that member's name. */
   checkPath(path: MemberPath): void {
-    if (!this.places.wasStored(path)) this.rules.checkPath(path);
+    if (!this.slots.wasStored(path)) this.rules.checkPath(path);
   }
 
   /** Throws if `data` is an object that can't be stored at `path`. `revise` checks this too; a rename can ask first. */
@@ -116,44 +128,44 @@ export class Archive {
     if (stored) this.architectures = slicesAmong(stored, names);
   }
 
-  claim(path: MemberPath, from?: Place): Place {
-    return this.places.claim(path, from);
+  assign(path: MemberPath, from?: Slot): Slot {
+    return this.slots.assign(path, from);
   }
 
   /** The member for a file as it is now. That is `previous` itself if nothing that we store has changed. */
-  revise(place: Place, file: Attributes, data: Extent, previous: Member | undefined): Member {
-    const sameName = previous?.name === place.name && previous.architecture === place.architecture;
+  revise(slot: Slot, file: Attributes, data: Extent, previous: Member | undefined): Member {
+    const sameName = previous?.name === slot.name && previous.architecture === slot.architecture;
     const sameData = previous !== undefined && this.isSameData(data, file, previous);
     if (sameName && sameData && sameAttributes(file, previous)) return previous;
 
-    if (!sameData) this.rules.checkSize(place.path, data.size);
-    const member = newMember(place.name, this.storedAttributes(file, previous), sameData ? previous : data);
-    member.architecture = place.architecture;
+    if (!sameData) this.rules.checkSize(slot.path, data.size);
+    const member = newMember(slot.name, this.storedAttributes(file, previous), sameData ? previous : data);
+    member.architecture = slot.architecture;
     if (previous && !this.options.deterministic) member.header = previous.header;
-    if (!sameData || previous.architecture !== place.architecture) this.checkObject(place.path, member);
-    const stored = this.parsed.members[this.places.storedIndexOf(place.path)];
+    if (!sameData || previous.architecture !== slot.architecture) this.checkObject(slot.path, member);
+    const stored = this.parsed.members[this.slots.storedIndexOf(slot.path)];
     const twin = sameData ? previous : this.indexer.ancestorOf(member, stored);
     if (this.rules.isGoPackage && !stored)
-      this.warner.aboutFile(place.path, member.size, goNameWarning(place.path, place.name));
-    this.indexer.follow(member, place.path, twin, [stored, sameData ? undefined : previous]);
+      this.warner.aboutFile(slot.path, member.size, goNameWarning(slot.path, slot.name));
+    this.indexer.follow(member, slot.path, twin, [stored, sameData ? undefined : previous]);
     return member;
   }
 
   /** Sorts files into archive order, and settles which of the new ones are duplicates of another. */
-  sort<T extends Placed>(files: T[]): T[] {
+  sort<T extends Slotted>(files: T[]): T[] {
     if (this.architectures.length > 0 || !isInOrder(files)) {
       files.sort(
-        ({ place: a }, { place: b }) =>
+        ({ slot: a }, { slot: b }) =>
           compareSlices(this.parsed.architectures ?? [], a.architecture, b.architecture) ||
           a.rank - b.rank ||
           a.serial - b.serial,
       );
     }
-    const isNew = ({ path }: Place): boolean => !this.places.wasStored(path);
-    if (this.places.hasNumberedNewcomer) joinDuplicates(files, isNew);
-    if (this.parsed.hasIndex || !this.places.has(DEBIAN_MARKER)) return files;
+    const isNew = ({ path }: Slot): boolean => !this.slots.wasStored(path);
+    if (this.slots.hasNumberedNewcomer) joinDuplicates(files, isNew);
+    if (this.parsed.hasIndex || !this.slots.has(DEBIAN_MARKER)) return files;
     // A package that is out of order to begin with stays as it is until one of its members comes or goes.
-    const hasMoved = files.length !== this.entries.length || files.some(({ place }) => isNew(place));
+    const hasMoved = files.length !== this.entries.length || files.some(({ slot }) => isNew(slot));
     return hasMoved ? inDebianOrder(files) : files;
   }
 
@@ -166,12 +178,12 @@ export class Archive {
   }
 
   /** What `warn` was told, or was spared, that still holds for these files. */
-  warnings(entries: readonly Entry[]): string[] {
+  warnings(entries: readonly ArchiveEntry[]): string[] {
     const members = entries.map(({ member }) => member);
-    const named = entries.filter(({ place }) => this.rules.isGoPackage && !this.places.wasStored(place.path));
+    const named = entries.filter(({ slot }) => this.rules.isGoPackage && !this.slots.wasStored(slot.path));
     return [
       this.overallWarning(members),
-      ...named.map(({ place }) => goNameWarning(place.path, place.name)),
+      ...named.map(({ slot }) => goNameWarning(slot.path, slot.name)),
       ...(this.staysUnindexed(members) ? [] : this.indexer.warnings(members)),
     ].filter((warning) => warning !== undefined);
   }
@@ -213,7 +225,7 @@ export class Archive {
   private overallWarning(members: readonly Member[]): string | undefined {
     const { members: stored, architectures } = this.parsed;
     if (architectures) return emptySliceWarning(this.architectures, members);
-    return this.format === 'darwin' ? falseSliceWarning(stored, members) : debianWarning(stored, members);
+    return this.habits.isApple ? falseSliceWarning(stored, members) : debianWarning(stored, members);
   }
 
   /** No member is left out, even if `setFolders` has yet to hear of its folder. */

@@ -65,8 +65,7 @@ class Examination {
     const isDebian = looksLikeDebian(members);
     const isUnindexable = isDebian || (!hasIndex && isPackage(members));
     const mended = isUnindexable ? [...members] : members.map((member, i) => this.mend(member, i));
-    // The oldest format has no place for an index.
-    const lacksIndex = !hasIndex && archive.format !== 'v6' && mended.some(({ symbols }) => symbols?.length);
+    const lacksIndex = !hasIndex && !archive.habits.hasNoIndex && mended.some(({ symbols }) => symbols?.length);
     if (indexFault) this.report(`the index is damaged: ${indexFault}`);
     if (lacksIndex) this.report('it holds objects but has no index');
     const fault = isDebian && storedDebianFault(members);
@@ -75,7 +74,7 @@ class Examination {
     if (emptySlice) this.report(emptySlice, false);
     this.checkEnding(isDebian);
 
-    const unchecked = archive.parsed.isIndexUnread ? archive.entries.map(({ place }) => place.path) : this.unchecked;
+    const unchecked = archive.parsed.isIndexUnread ? archive.entries.map(({ slot }) => slot.path) : this.unchecked;
     const [unreadable] = indexFault || lacksIndex ? unchecked : [];
     let obstacle =
       unreadable && `a new index would lack ${quote(unreadable)}, which only its vendor's archiver can read`;
@@ -85,7 +84,7 @@ class Examination {
   }
 
   private mend(member: Member, i: number): Member {
-    const path = this.archive.entries[i]?.place.path ?? member.name;
+    const path = this.archive.entries[i]?.slot.path ?? member.name;
     const reading = this.readings[i] as Reading;
     const { symbols = NO_SYMBOLS } = member;
     if (reading.kind === 'object') return this.compare(path, member, reading.definitions);
@@ -113,7 +112,7 @@ class Examination {
     for (const { name, strong, listing } of definitions) {
       // Of several definers, Microsoft's lib lists one. Any will do for a weak symbol.
       const isServed = (): boolean =>
-        (this.archive.format === 'coff' || !strong) && this.served.has(`${member.architecture}/${name}`);
+        (this.archive.habits.listsOneDefiner || !strong) && this.served.has(`${member.architecture}/${name}`);
       if (stored.has(name)) symbols.push(name);
       else if (listing === 'optional') this.omitted++;
       else if (!listing && !isServed()) {
@@ -121,7 +120,7 @@ class Examination {
         symbols.push(name);
       }
     }
-    if (this.archive.format === 'aix-big' && stored.size > 0 && member.is64 !== is64) {
+    if (this.archive.habits.splitsIndexByWidth && stored.size > 0 && member.is64 !== is64) {
       this.report(`${quote(path)} is in the wrong one of the 32-bit and 64-bit tables`);
     }
     for (const name of symbols) stored.delete(name);

@@ -1,10 +1,11 @@
 // What would make the linker refuse a merged library.
+
 import { BufferSource, bytesOf, wholeOf } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
+import { addTo, groupBy } from '../collections.js';
 import type { Member } from '../format/member.js';
 import { platformOf, traitsOf } from '../objects/formats.js';
 import { readObject } from '../objects/reading.js';
-import { addTo, groupBy } from './groups.js';
 import type { MergeInput } from './merge-input.js';
 
 /** The merged members in the order of their inputs, each with the input that it came from. */
@@ -22,11 +23,11 @@ function describe(member: Member, origins: Origins): string {
 }
 
 /** The warnings for objects of different machines or systems, and for each symbol that different inputs define strongly. */
-export function describeConflicts(origins: Origins, isAix: boolean): string[] {
+export function describeConflicts(origins: Origins, splitsByWidth: boolean): string[] {
   // A linker sees one slice at a time, and one of the two tables that AIX has for 32-bit and 64-bit objects.
-  const targets = groupBy(origins.keys(), ({ architecture, is64 }) => (isAix ? is64 : architecture));
+  const targets = groupBy(origins.keys(), ({ architecture, is64 }) => (splitsByWidth ? is64 : architecture));
   return [...targets.values()].flatMap((members) => {
-    const { machines, platforms, rivals } = survey(members);
+    const { machines, platforms, rivals } = takeCensus(members);
     const mixture = (what: string, kinds: Map<string, Member>): string[] => {
       const examples = [...kinds].map(([kind, member]) => `${describe(member, origins)} is ${kind}`);
       return kinds.size > 1 ? [`the objects are for different ${what}: ${examples.join(', ')}`] : [];
@@ -34,14 +35,14 @@ export function describeConflicts(origins: Origins, isAix: boolean): string[] {
     const clashes = [...rivals]
       .filter(([, definers]) => new Set(definers.map((member) => origins.get(member))).size > 1)
       .map(([name, definers]) => {
-        const places = definers.map((member) => describe(member, origins));
-        return `${quote(name)} is defined by ${places.join(' and by ')}`;
+        const definitions = definers.map((member) => describe(member, origins));
+        return `${quote(name)} is defined by ${definitions.join(' and by ')}`;
       });
     return [...mixture('machines', machines), ...mixture('systems', platforms), ...clashes];
   });
 }
 
-interface Survey {
+interface Census {
   /** The first object for each machine. */
   machines: Map<string, Member>;
   /** The same for each of Apple's systems. */
@@ -54,8 +55,8 @@ interface Survey {
  * No index says which symbols are strong, so every object is read. Reading only those that share an entry with another
  * input would not pay: in a C++ library nearly all of them do.
  */
-function survey(members: readonly Member[]): Survey {
-  const { machines, platforms, rivals }: Survey = { machines: new Map(), platforms: new Map(), rivals: new Map() };
+function takeCensus(members: readonly Member[]): Census {
+  const { machines, platforms, rivals }: Census = { machines: new Map(), platforms: new Map(), rivals: new Map() };
   const firstDefiners = new Map<ByteString, Member>();
   const scratch = Buffer.allocUnsafe(SCRATCH_BYTES);
   for (const member of members) {

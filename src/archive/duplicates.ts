@@ -1,17 +1,18 @@
 // Members of one name show as `x.o`, `x~2.o` and so on. New files with such paths are stored under one name again,
 // so that a copy of one archive into another keeps its names. GNU ld links an import library by them.
+
 import type { ByteString } from '../bytes/text.js';
+import { groupBy } from '../collections.js';
 import type { Member } from '../format/member.js';
-import { groupBy } from './groups.js';
 import { extensionOf } from './paths.js';
-import type { Place } from './places.js';
+import type { Slot } from './slots.js';
 
 const NUMBER = /~([2-9]|[1-9]\d{1,6})$/;
 /** Imports keep their DLL's name even if one of them was left out of the copy. */
 const IMPORT = /\.(dll|drv|exe|sys)$/i;
 
-export interface Placed {
-  readonly place: Place;
+export interface Slotted {
+  readonly slot: Slot;
   readonly member?: Member | undefined;
 }
 
@@ -26,22 +27,22 @@ function splitNumber(path: ByteString): { first: ByteString; number: number } {
 
 /**
  * Gives each new file that would be shown again at its path as a duplicate that duplicate's name, for good. Those of
- * one name then take their places in the order of their numbers, whichever was copied first.
+ * one name then take their slots in the order of their numbers, whichever was copied first.
  */
-export function joinDuplicates<T extends Placed>(files: T[], isNew: (place: Place) => boolean): T[] {
-  const newcomers = files.filter(({ place }) => place.path.includes('~') && isNew(place));
+export function joinDuplicates<T extends Slotted>(files: T[], isNew: (slot: Slot) => boolean): T[] {
+  const newcomers = files.filter(({ slot }) => slot.path.includes('~') && isNew(slot));
   if (newcomers.length === 0) return files;
-  const wanted = new Set(newcomers.map(({ place }) => splitNumber(place.path).first));
-  const numbered = files.map((file, position) => ({ file, position, ...splitNumber(file.place.path) }));
+  const wanted = new Set(newcomers.map(({ slot }) => splitNumber(slot.path).first));
+  const numbered = files.map((file, position) => ({ file, position, ...splitNumber(file.slot.path) }));
   for (const [first, family] of groupBy(numbered, (each) => each.first)) {
     if (!wanted.has(first)) continue;
     const [eldest] = family.sort((a, b) => a.number - b.number);
     if (eldest?.number !== 1) continue;
-    const { name } = eldest.file.place;
+    const { name } = eldest.file.slot;
     family.forEach(({ file, number }, i) => {
-      if (isNew(file.place) && (number === i + 1 || IMPORT.test(first))) rename(file, name);
+      if (isNew(file.slot) && (number === i + 1 || IMPORT.test(first))) rename(file, name);
     });
-    const namesakes = family.filter(({ file }) => file.place.name === name);
+    const namesakes = family.filter(({ file }) => file.slot.name === name);
     const positions = namesakes.map(({ position }) => position).sort((a, b) => a - b);
     namesakes.forEach(({ file }, i) => {
       files[positions[i] as number] = file;
@@ -50,8 +51,8 @@ export function joinDuplicates<T extends Placed>(files: T[], isNew: (place: Plac
   return files;
 }
 
-/** The faces hold on to both objects, so they are changed where they are. */
-function rename({ place, member }: Placed, name: Place['name']): void {
-  place.name = name;
+/** The front ends hold on to both objects, so they are changed where they are. */
+function rename({ slot, member }: Slotted, name: Slot['name']): void {
+  slot.name = name;
   if (member && member.name !== name) Object.assign(member, { name, intact: false });
 }

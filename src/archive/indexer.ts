@@ -1,7 +1,7 @@
 // Follows the members of an open archive through their edits: which entries each has, and who is left without.
 import type { Extent } from '../bytes/source.js';
 import { bestEffort } from '../errors.js';
-import type { Parsed } from '../format/dialects/table.js';
+import type { ParsedArchive } from '../format/dialects/table.js';
 import type { Member } from '../format/member.js';
 import { Inheritance } from './inheritance.js';
 import type { MemberPath } from './paths.js';
@@ -9,7 +9,7 @@ import { ShadowedSymbols, symbolsOf } from './symbols.js';
 import { explainUnindexed, Neighbours } from './unindexed.js';
 import type { Warner } from './warner.js';
 
-interface Revision {
+interface Edit {
   path: MemberPath;
   /** Its bytes are none that the archive came with. */
   isNew: boolean;
@@ -18,13 +18,13 @@ interface Revision {
 export class Indexer {
   private readonly inheritance: Inheritance;
   private readonly shadowed: ShadowedSymbols | undefined;
-  private readonly revisions = new WeakMap<Member, Revision>();
+  private readonly edits = new WeakMap<Member, Edit>();
   /** The paths that an edit came to when they had entries. */
   private readonly indexedPaths = new Set<MemberPath>();
   private readonly neighbours = new Neighbours();
 
   constructor(
-    { members, hasIndex, indexFault, firstDefinitionOnly }: Parsed,
+    { members, hasIndex, indexFault, firstDefinitionOnly }: ParsedArchive,
     private readonly warner: Warner,
   ) {
     this.inheritance = new Inheritance(hasIndex && !indexFault ? members : []);
@@ -48,8 +48,8 @@ export class Indexer {
   follow(member: Member, path: MemberPath, twin: Member | undefined, replaced: readonly (Member | undefined)[]): void {
     member.symbols = twin?.symbols;
     member.is64 = twin?.is64 ?? false;
-    const before = twin && this.revisions.get(twin);
-    this.revisions.set(member, { path, isNew: before?.isNew ?? !twin });
+    const before = twin && this.edits.get(twin);
+    this.edits.set(member, { path, isNew: before?.isNew ?? !twin });
     // A file that moves on takes its past along, so that a temporary name can be used again.
     if (before && before.path !== path) this.indexedPaths.delete(before.path);
     if (replaced.some((each) => each?.symbols?.length)) this.indexedPaths.add(path);
@@ -60,12 +60,12 @@ export class Indexer {
     this.inheritance.keepOnly(members);
     for (const member of members.filter(({ symbols }) => !symbols)) {
       // An archive's first index reads the members that nobody touched, too.
-      symbolsOf(member, this.revisions.has(member) ? undefined : this.warner.once);
+      symbolsOf(member, this.edits.has(member) ? undefined : this.warner.once);
     }
     this.shadowed?.restore(members);
     const neighbours = this.neighboursAmong(members);
     for (const member of members.filter(({ intact }) => !intact)) {
-      const path = this.revisions.get(member)?.path;
+      const path = this.edits.get(member)?.path;
       if (path !== undefined) this.warner.aboutFile(path, member.size, this.warningFor(member, neighbours));
     }
   }
@@ -77,9 +77,9 @@ export class Indexer {
   }
 
   private warningFor(member: Member, neighbours: () => Neighbours): string | undefined {
-    const revision = this.revisions.get(member);
-    if (!revision) return undefined;
-    const { path, isNew } = revision;
+    const edit = this.edits.get(member);
+    if (!edit) return undefined;
+    const { path, isNew } = edit;
     if (symbolsOf(member).length > 0) {
       this.indexedPaths.add(path);
       return undefined;

@@ -1,11 +1,12 @@
 // Entries belong to bytes. A file with the bytes of a member that the archive came with gets that member's entries,
 // which we may be unable to work out again: its format may be unknown, or its archiver may have left some out.
+
 import { fingerprintOf } from '../bytes/fingerprint.js';
 import type { Extent } from '../bytes/source.js';
+import { addTo, groupBy } from '../collections.js';
 import { bestEffort } from '../errors.js';
 import type { Member } from '../format/member.js';
 import { objectFormatOf } from '../objects/formats.js';
-import { addTo, groupBy } from './groups.js';
 
 /** A larger file that is no object and has no entries is not worth reading through. */
 const MAX_DATA_BYTES = 16 * 2 ** 20;

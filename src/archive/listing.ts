@@ -1,6 +1,6 @@
 import { toText } from '../bytes/text.js';
 import { fileModeOf } from '../format/member.js';
-import type { Archive, Entry } from './archive.js';
+import type { Archive, ArchiveEntry } from './archive.js';
 
 export interface MemberInfo {
   /** Where the member shows, without a leading slash. */
@@ -22,9 +22,9 @@ export interface SymbolInfo {
   path: string;
 }
 
-export function listMembers(entries: readonly Entry[]): MemberInfo[] {
-  return entries.map(({ place, member }) => ({
-    path: toText(place.path),
+export function listMembers(entries: readonly ArchiveEntry[]): MemberInfo[] {
+  return entries.map(({ slot, member }) => ({
+    path: toText(slot.path),
     name: toText(member.name),
     size: member.size,
     mtime: member.mtime,
@@ -35,10 +35,10 @@ export function listMembers(entries: readonly Entry[]): MemberInfo[] {
 }
 
 /** The index entries that the members have now, in member order. */
-export function listSymbols(archive: Archive, entries: readonly Entry[]): SymbolInfo[] {
+export function listSymbols(archive: Archive, entries: readonly ArchiveEntry[]): SymbolInfo[] {
   const names = archive.indexEntries(entries.map(({ member }) => member));
-  return entries.flatMap(({ place }, i) => {
-    const path = toText(place.path);
+  return entries.flatMap(({ slot }, i) => {
+    const path = toText(slot.path);
     return (names[i] ?? []).map((name) => ({ name: toText(name), path }));
   });
 }

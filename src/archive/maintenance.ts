@@ -1,12 +1,14 @@
 // Work on a whole archive: checking it, mending its index, and changing dialect.
+
 import { quote } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
 import type { Member } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
+import type { Warn } from '../reporting.js';
+import { firstOf } from '../reporting.js';
 import { Archive } from './archive.js';
 import { examine, type Findings } from './check.js';
 import { tooManySlices } from './slices.js';
-import type { Warn } from './symbols.js';
 import { transfer } from './transfer.js';
 
 /** `members` are the archive's own, or for a thin archive the same with their data. `warn` is told each problem. */
@@ -23,9 +25,9 @@ export function planReindex(archive: Archive, warn: Warn): Plan | undefined {
   if (obstacle) throw new ArchiveError('ENOTSUP', `it is left as it is: ${obstacle}`);
   for (const { text, isCurable } of problems) if (!isCurable) warn(text);
   if (!problems.some(({ isCurable }) => isCurable)) return undefined;
-  const [first] = unchecked;
-  const others = unchecked.length > 1 ? ` and ${unchecked.length - 1} more` : '';
-  if (first) warn(`can't read the symbols of ${quote(first)}${others}; their index entries stay as they are`);
+  if (unchecked.length > 0) {
+    warn(`can't read the symbols of ${firstOf(unchecked.map(quote))}; their index entries stay as they are`);
+  }
   return archive.plan(mended);
 }
 
@@ -38,6 +40,6 @@ export function planConversion(archive: Archive, members: readonly Member[], for
     warn('it has no index that we can use; only the objects that we can read get entries');
   }
   if (archive.architectures.length < 2) return target.plan(mended.map((each) => transfer(each, archive, target, warn)));
-  if (target.format === archive.format) return archive.plan(mended);
+  if (target.habits.isApple) return archive.plan(mended);
   throw tooManySlices(target.format, archive.architectures);
 }

@@ -1,6 +1,8 @@
 // Several archives and loose objects as one archive.
+
 import { compareData } from '../bytes/source.js';
 import { type ByteString, compareBytes } from '../bytes/text.js';
+import { groupBy } from '../collections.js';
 import { naming } from '../errors.js';
 import { holdsAppleObjects } from '../format/dialects/darwin.js';
 import { formatNamed } from '../format/dialects/table.js';
@@ -10,18 +12,17 @@ import { NO_SYMBOLS } from '../format/symbol-list.js';
 import { cpuOf, isNamed, suitsSlice } from '../objects/architectures.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
 import { readObject } from '../objects/reading.js';
+import type { Warn } from '../reporting.js';
 import { Archive } from './archive.js';
 import { describeConflicts, type Origins } from './conflicts.js';
-import { groupBy } from './groups.js';
 import type { MergeInput } from './merge-input.js';
 import { GO_MARKER, goName, goNameWarning, isPackage } from './packages.js';
 import { refusal } from './rules.js';
 import { tooManySlices } from './slices.js';
-import type { Warn } from './symbols.js';
 import { transfer } from './transfer.js';
 import { describeUnreadable } from './unindexed.js';
 
-export interface MergeOptions {
+export interface MergeSettings {
   format?: string | undefined;
   /** Order the members by name, then by content. */
   sort?: boolean | undefined;
@@ -31,7 +32,7 @@ export interface MergeOptions {
 
 const FORMAT_FOR_OBJECTS: Readonly<Record<string, string>> = { COFF: 'coff', XCOFF: 'aix-big' };
 
-export function planMerge(inputs: readonly MergeInput[], options: MergeOptions): Plan {
+export function planMerge(inputs: readonly MergeInput[], options: MergeSettings): Plan {
   const slices = inputs.map(slicesOf);
   const stored = inputs.flatMap(({ archive }) => archive?.architectures ?? []);
   const target = createTarget(inputs, [...new Set([...stored, ...slices.flat()])].filter(Boolean).sort(), options);
@@ -50,8 +51,8 @@ export function planMerge(inputs: readonly MergeInput[], options: MergeOptions):
   } else if (options.sort) {
     members.sort((a, b) => compareBytes(a.name, b.name) || compareData(a, b));
   }
-  if (options.deterministic && target.format === 'darwin') dateNamesakesApart(members);
-  for (const warning of describeConflicts(origins, target.format === 'aix-big')) options.warn(warning);
+  if (options.deterministic && target.habits.isApple) dateNamesakesApart(members);
+  for (const warning of describeConflicts(origins, target.habits.splitsIndexByWidth === true)) options.warn(warning);
   return target.plan(members);
 }
 
@@ -64,26 +65,25 @@ function slicesOf({ archive, members }: MergeInput): ByteString[] {
   return own.map((name) => (name === '' || suitsSlice(name, main) ? main : name));
 }
 
-function createTarget(inputs: readonly MergeInput[], architectures: ByteString[], options: MergeOptions): Archive {
+function createTarget(inputs: readonly MergeInput[], architectures: ByteString[], options: MergeSettings): Archive {
   const { deterministic, format, warn } = options;
   const plain = Archive.create(format ?? defaultFormat(inputs), { deterministic });
   if (architectures.length < 2) return plain;
-  if (format === undefined || plain.format === 'darwin')
+  if (format === undefined || plain.habits.isApple)
     return Archive.createUniversal(architectures, { deterministic, warn });
   throw tooManySlices(plain.format, architectures);
 }
 
 /** The first archive's, unless it is empty and so says nothing. Loose objects get what their archiver would write. */
 function defaultFormat(inputs: readonly MergeInput[]): string {
-  const { archive } =
-    inputs.find(({ archive, members }) => archive && (members.length > 0 || archive.format !== 'gnu')) ?? {};
+  const { archive } = inputs.find(({ archive }) => archive && !archive.isBlank) ?? {};
   if (archive) return formatNamed(archive.format) ?? 'gnu';
   const members = inputs.find((input) => input.members.length > 0)?.members ?? [];
   if (holdsAppleObjects(members)) return 'darwin';
   return FORMAT_FOR_OBJECTS[(members[0] && objectFormatOf(members[0])?.name) ?? ''] ?? 'gnu';
 }
 
-function take(input: MergeInput, slices: readonly ByteString[], target: Archive, options: MergeOptions): Member[] {
+function take(input: MergeInput, slices: readonly ByteString[], target: Archive, options: MergeSettings): Member[] {
   const { archive, label } = input;
   const warn: Warn = (message) => options.warn(`${label}: ${message}`);
   const fault = archive?.parsed.indexFault ?? (archive?.parsed.isIndexUnread && 'it is of a kind that we do not know');
@@ -92,7 +92,7 @@ function take(input: MergeInput, slices: readonly ByteString[], target: Archive,
     warn('it is a program or a shared library, so a static link will not take its code');
   }
   // Which definer Microsoft's index names depends on the order, and so may the order of a member's entries.
-  const isComplete = !fault && !options.sort && archive?.format !== 'coff';
+  const isComplete = !fault && !options.sort && !archive?.habits.listsOneDefiner;
   return input.members.map((stored, i) => {
     const member = transfer(
       options.deterministic ? { ...stored, ...DETERMINISTIC, header: '' } : stored,

@@ -3,7 +3,7 @@ import { type ByteString, quote } from '../bytes/text.js';
 import { View } from '../bytes/view.js';
 import { headerOffsetOf, type Member, type StoredName } from '../format/member.js';
 import { HEADER_BYTES, MAGIC, NAME_BYTES } from '../format/records.js';
-import type { Place } from './places.js';
+import type { Slot } from './slots.js';
 
 export const DEBIAN_MARKER = 'debian-binary';
 export const GO_MARKER = '__.PKGDEF';
@@ -34,13 +34,13 @@ export function goNameWarning(wanted: ByteString, name: ByteString): string | un
  * Puts the three members of a .deb first, in the order that dpkg insists on. Recompressing one changes its name, so
  * that as a new file it would go last, and a backup would stay between them.
  */
-export function inDebianOrder<T extends { readonly place: Place }>(files: T[]): T[] {
-  const parts = DEBIAN_PARTS.map(({ pattern }) => files.findIndex(({ place }) => pattern.test(place.name)));
+export function inDebianOrder<T extends { readonly slot: Slot }>(files: T[]): T[] {
+  const parts = DEBIAN_PARTS.map(({ pattern }) => files.findIndex(({ slot }) => pattern.test(slot.name)));
   if (parts.includes(-1)) return files;
   const [, control = 0, data = 0] = parts;
-  const stageOf = ({ place }: T, i: number): number => {
+  const stageOf = ({ slot }: T, i: number): number => {
     if (parts.includes(i)) return parts.indexOf(i);
-    if (!SKIPPED_BY_DPKG.test(place.name) || i > data) return parts.length;
+    if (!SKIPPED_BY_DPKG.test(slot.name) || i > data) return parts.length;
     return i < control ? 0.5 : 1.5;
   };
   const staged = files.map((file, i) => ({ file, stage: stageOf(file, i) }));

@@ -1,17 +1,17 @@
 // Stored names -> paths. Any name gets a path inside the root that no other member has.
 
 import { type ByteString, escapeInvalid, quote } from '../bytes/text.js';
+import { addIfNew } from '../collections.js';
 import { ArchiveError } from '../errors.js';
 import type { Member } from '../format/member.js';
 import { LIMITS } from '../limits.js';
-import { addIfNew } from '../sets.js';
 
 /** Where a member shows: parts joined by slashes, none of them empty, `.` or `..`, with no slash in front. */
 export type MemberPath = ByteString & { readonly brand: 'MemberPath' };
 
 export interface PathRules {
   separator: '/' | '\\';
-  /** The face can only carry UTF-8, so other bytes show as `%XX`. */
+  /** The front end can only carry UTF-8, so other bytes show as `%XX`. */
   utf8Only: boolean;
 }
 
@@ -51,13 +51,13 @@ export function assignPaths(members: readonly Member[], rules: PathRules): Membe
 
   const wanted = members.map((member) => joinPath(member.architecture, safePath(member.name, rules)));
   const taken = foldersOf(wanted);
-  const claim = (path: MemberPath): MemberPath | undefined => (addIfNew(taken, path) ? path : undefined);
+  const assign = (path: MemberPath): MemberPath | undefined => (addIfNew(taken, path) ? path : undefined);
   // A name that needed no change comes first, so that a made-up path never displaces a real one.
   const exact = wanted.map((path, i) => {
     const { architecture, name } = members[i] as Member;
-    return path === joinPath(architecture, name) ? claim(path) : undefined;
+    return path === joinPath(architecture, name) ? assign(path) : undefined;
   });
-  const firstChoice = wanted.map((path, i) => exact[i] ?? claim(path));
+  const firstChoice = wanted.map((path, i) => exact[i] ?? assign(path));
   const lastNumber = new Map<ByteString, number>();
   return wanted.map((path, i) => {
     let found = firstChoice[i];
@@ -66,7 +66,7 @@ export function assignPaths(members: readonly Member[], rules: PathRules): Membe
       const family = joinPath(folderOf(path), fitPart(nameOf(path), `~${LIMITS.members}`, rules));
       const number = (lastNumber.get(family) ?? 1) + 1;
       lastNumber.set(family, number);
-      found = claim(joinPath(folderOf(path), fitPart(nameOf(path), `~${number}`, rules)));
+      found = assign(joinPath(folderOf(path), fitPart(nameOf(path), `~${number}`, rules)));
     }
     return found;
   });

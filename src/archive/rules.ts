@@ -1,14 +1,14 @@
 import { type ByteString, quote } from '../bytes/text.js';
 import { ArchiveError, type ErrorCode } from '../errors.js';
 import type { Writer } from '../format/dialect.js';
-import type { Parsed } from '../format/dialects/table.js';
+import type { ParsedArchive } from '../format/dialects/table.js';
 import { type Attributes, NOBODY, type StoredName } from '../format/member.js';
 import { LIMITS } from '../limits.js';
 import { cpuOf, suitsSlice } from '../objects/architectures.js';
 import type { Traits } from '../objects/object-format.js';
 import { GO_MARKER, goName } from './packages.js';
 import { depthOf, type MemberPath } from './paths.js';
-import type { Naming } from './places.js';
+import type { Naming } from './slots.js';
 
 /** The largest date that a header's twelve digits hold. */
 const MAX_MTIME = 999_999_999_999;
@@ -22,7 +22,9 @@ export class Rules {
   readonly isGoPackage: boolean;
   private readonly writer: Writer | undefined;
 
-  constructor(private readonly archive: Pick<Parsed, 'format' | 'capacity' | 'writer' | 'architectures' | 'members'>) {
+  constructor(
+    private readonly archive: Pick<ParsedArchive, 'format' | 'capacity' | 'writer' | 'architectures' | 'members'>,
+  ) {
     this.isGoPackage = archive.members[0]?.name === GO_MARKER;
     this.writer = 'readOnly' in archive.writer ? undefined : archive.writer;
   }

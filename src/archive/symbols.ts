@@ -1,16 +1,16 @@
 // Which entries each member has in the index. Members that nobody touched keep theirs unread: that is fast,
 // and it is safe for object formats that we can't read.
+
 import type { Extent } from '../bytes/source.js';
 import type { ByteString } from '../bytes/text.js';
+import { addTo, groupBy } from '../collections.js';
 import type { Member } from '../format/member.js';
 import { NO_SYMBOLS, type SymbolList } from '../format/symbol-list.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
 import type { Definition } from '../objects/object-format.js';
 import { readObject } from '../objects/reading.js';
-import { addTo, groupBy } from './groups.js';
+import type { Warn } from '../reporting.js';
 import { describeUnreadable } from './unindexed.js';
-
-export type Warn = (message: string) => void;
 
 /** What a file defines, by its own bytes. Undefined when it is no object that we can read. */
 export function definitionsOf(member: Extent & { name: ByteString }, warn?: Warn): Definition[] | undefined {

@@ -1,10 +1,10 @@
 import { quote } from '../bytes/text.js';
 import { fileModeOf, type Member, newMember, type StoredName } from '../format/member.js';
 import { traitsOf } from '../objects/formats.js';
+import type { Warn } from '../reporting.js';
 import type { Archive } from './archive.js';
 import { nameOf } from './paths.js';
 import { refusal } from './rules.js';
-import type { Warn } from './symbols.js';
 
 /**
  * A member of one archive, or a loose file if `from` is undefined, as a member of another. Refuses one whose name or
@@ -14,7 +14,7 @@ export function transfer(member: Member, from: Archive | undefined, to: Archive,
   const { rules } = to;
   const { uid, gid, symbols } = member;
   // The names in a thin archive are paths in a build tree, which `ar x` could not extract.
-  const name = from?.format === 'thin' ? (nameOf(member.name) as StoredName) : member.name;
+  const name = from?.habits.isThin ? (nameOf(member.name) as StoredName) : member.name;
   rules.checkName(name);
   rules.checkSize(name, member.size);
   const traits = rules.refusesSomeObjects ? traitsOf(member) : undefined;
@@ -26,10 +26,6 @@ export function transfer(member: Member, from: Archive | undefined, to: Archive,
     warn(`the owner of ${quote(name)}, ${uid}:${gid}, is stored as ${attributes.uid}:${attributes.gid}`);
   }
   // Fields keep their spelling, blank ones too, where both headers have one layout.
-  const header = from && layoutOf(from) === layoutOf(to) ? member.header : '';
+  const header = from?.habits.headerLayout === to.habits.headerLayout ? member.header : '';
   return Object.assign(newMember(name, attributes, member), { header, symbols, is64: traits?.is64 ?? member.is64 });
-}
-
-function layoutOf({ format }: Archive): string {
-  return ['gnu', 'bsd', 'darwin', 'coff', 'thin'].includes(format) ? '!<arch>' : format;
 }

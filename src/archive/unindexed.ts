@@ -66,10 +66,10 @@ export function explainUnindexed(
 }
 
 /**
- * Whether `after` is an empty or torn file that takes the place of a good object, as a compiler leaves when it is
+ * Whether `after` is an empty or truncated file that takes the place of a good object, as a compiler leaves when it is
  * killed. Both must still be readable.
  */
-export function isTornReplacement(before: Member, after: Member): boolean {
+export function isTruncatedReplacement(before: Member, after: Member): boolean {
   if (after.symbols?.length) return false;
   const { kind } = readObject(after);
   if (kind === 'object' || kind === 'opaque') return false;

@@ -1,5 +1,6 @@
+import type { Warn } from '../reporting.js';
+import { Warnings } from '../reporting.js';
 import { type MemberPath, nameOf } from './paths.js';
-import type { Warn } from './symbols.js';
 
 /** What rsync, strip, clang, sed, editors and the like call a file before they rename it. */
 const TEMPORARY_NAME = /^\.|^(st|sed)[\dA-Za-z]{6}$|[.-]te?mp([\d.-][\w.-]*|[\da-f]*)$|~$/;
@@ -7,29 +8,21 @@ const TEMPORARY_NAME = /^\.|^(st|sed)[\dA-Za-z]{6}$|[.-]te?mp([\d.-][\w.-]*|[\da
 export interface WarningOptions {
   warn?: Warn;
   /** Each step of a tool is saved, so `warn` is not told of temporary files and other states that may pass. */
-  writeThrough?: boolean;
+  savesEachStep?: () => boolean;
 }
 
-/** Says each thing once for as long as it holds, however many saves there are. */
-export class Warner {
-  private readonly said = new Map<string, string>();
-
-  constructor(private readonly options: WarningOptions) {}
+/** What an open archive warns of, each thing once for as long as it holds. */
+export class Warner extends Warnings {
+  constructor(private readonly options: WarningOptions) {
+    super(options.warn);
+  }
 
   /** `warning` is what holds for the file now, if anything does. */
   aboutFile(path: MemberPath, size: number, warning: string | undefined): void {
-    if (!this.options.writeThrough || (size > 0 && !TEMPORARY_NAME.test(nameOf(path)))) this.say(path, warning);
+    if (!this.options.savesEachStep?.() || (size > 0 && !TEMPORARY_NAME.test(nameOf(path)))) this.about(path, warning);
   }
 
   aboutArchive(warning: string | undefined): void {
-    if (!this.options.writeThrough) this.say('', warning);
-  }
-
-  readonly once: Warn = (warning) => this.say(warning, warning);
-
-  private say(subject: string, warning: string | undefined): void {
-    if (warning && warning !== this.said.get(subject)) this.options.warn?.(warning);
-    if (warning) this.said.set(subject, warning);
-    else this.said.delete(subject);
+    if (!this.options.savesEachStep?.()) this.about('', warning);
   }
 }

@@ -39,7 +39,13 @@ export function bytesOf({ source, offset, size }: Extent, spare?: Buffer): Buffe
   return bytes;
 }
 
-const COMPARE_BLOCK = 256 * 1024;
+export const CHUNK_BYTES = 256 * 1024;
+
+export function* chunksOf({ source, offset, size }: Extent): Generator<Buffer> {
+  for (let done = 0; done < size; done += CHUNK_BYTES) {
+    yield bytesOf({ source, offset: offset + done, size: Math.min(CHUNK_BYTES, size - done) });
+  }
+}
 
 export function sameBytes(a: Extent, b: Extent): boolean {
   return a.size === b.size && compareData(a, b) === 0;
@@ -48,8 +54,8 @@ export function sameBytes(a: Extent, b: Extent): boolean {
 /** Orders two runs of bytes as `cmp` would. */
 export function compareData(a: Extent, b: Extent): number {
   const shared = a.source === b.source && a.offset === b.offset ? 0 : Math.min(a.size, b.size);
-  for (let done = 0; done < shared; done += COMPARE_BLOCK) {
-    const size = Math.min(COMPARE_BLOCK, shared - done);
+  for (let done = 0; done < shared; done += CHUNK_BYTES) {
+    const size = Math.min(CHUNK_BYTES, shared - done);
     const blockOf = ({ source, offset }: Extent): Buffer => bytesOf({ source, offset: offset + done, size });
     const order = blockOf(a).compare(blockOf(b));
     if (order !== 0) return order;

@@ -64,14 +64,18 @@ export class ArchiveFile implements ByteSource {
   /** Whether `now` describes this file, with the bytes that it had. */
   isStill(now: Stats | undefined): boolean {
     const before = this.stats;
-    // On Windows, some versions of Node give one file two device numbers: by its path, and by its descriptor.
-    if (now?.ino !== before.ino || (now.dev !== before.dev && !isWindows)) return false;
+    if (!now || !this.isSameInode(now)) return false;
     if (now.size !== before.size || now.mtimeMs !== before.mtimeMs) return false;
     if (now.ctimeMs === before.ctimeMs || !this.trustsCtime) return true;
     // `cp -p` puts mtime back, so a new ctime means new bytes, unless something else explains it.
     const explained = (['nlink', 'mode', 'uid', 'gid'] as const).some((field) => now[field] !== before[field]);
     if (explained) this.stats = now;
     return explained;
+  }
+
+  isSameInode({ ino, dev }: Stats): boolean {
+    // On Windows, some versions of Node give one file two device numbers: by its path, and by its descriptor.
+    return ino === this.stats.ino && (dev === this.stats.dev || isWindows);
   }
 
   /** Call after renaming another file over this one. NFS moves an open file aside then, which only its ctime shows. */

@@ -1,19 +1,19 @@
 // The file on disk is always a whole archive: the new one is written beside it, synced, and renamed over it.
+
 import type { Stats } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { digest } from '../bytes/text.js';
 import { ArchiveError, bestEffort, codeOf } from '../errors.js';
 import type { Plan } from '../format/plan.js';
 import { isWindows, sleepSync } from '../host.js';
+import type { Progress } from '../reporting.js';
 import { ArchiveFile, changedByOthers, writeFully } from './archive-file.js';
 import { realFs } from './real-fs.js';
-
-export type Progress = (done: number, total: number) => void;
 
 /** Has the kernel copy between two files. Returns how many bytes it copied: 0 if it can't. */
 export type CopyRange = (from: number, fromOffset: number, to: number, toOffset: number, size: number) => number;
 
-type Expected = ArchiveFile | 'anything' | 'nothing';
+export type Expected = ArchiveFile | 'anything' | 'nothing';
 
 export interface SaveOptions {
   progress?: Progress | undefined;

@@ -1,37 +1,50 @@
-import type { Stats } from 'node:fs';
+import type { BigIntStats } from 'node:fs';
 import type { ByteSource } from '../bytes/source.js';
 import { ArchiveError } from '../errors.js';
 import { readFully } from './archive-file.js';
 import { realFs } from './real-fs.js';
 
-/** A file that is opened for each read, so that any number of them can be in use. It must not change meanwhile. */
+/** Differs after any change that a stat can show. A folder's times only echo changes to what it holds. */
+export function statDataOf(stats: BigIntStats): string {
+  const { ino, mode, uid, gid, size, mtimeNs, ctimeNs } = stats;
+  return stats.isDirectory() ? `${ino} ${mode} ${uid} ${gid}` : `${ino} ${mode} ${size} ${mtimeNs} ${ctimeNs}`;
+}
+
+/** One version of a file. It is opened for each read, so that any number of them can be in use. */
 export class ClosedFile implements ByteSource {
   readonly size: number;
-  private readonly stats: Stats;
 
   /** `label` names it in the error of a later read. */
-  constructor(
-    private readonly path: string | Buffer,
-    private readonly label: string,
-  ) {
-    this.stats = realFs().statSync(path);
-    if (!this.stats.isFile()) throw new ArchiveError('EINVAL', 'it is not a regular file');
+  static at(path: string | Buffer, label: string): ClosedFile {
+    const stats = realFs().statSync(path, { bigint: true });
+    if (!stats.isFile()) throw new ArchiveError('EINVAL', 'it is not a regular file');
     realFs().accessSync(path, realFs().constants.R_OK);
-    this.size = Math.trunc(this.stats.size);
+    const changed = (): Error =>
+      new ArchiveError('ESTALE', 'another program has changed it since it was read', { path: label });
+    return new ClosedFile(path, stats, changed);
+  }
+
+  /** A read fails with `changed()` unless the file is still as `stats` describe it. */
+  constructor(
+    protected readonly path: string | Buffer,
+    public stats: BigIntStats,
+    private readonly changed: () => Error,
+  ) {
+    this.size = Number(stats.size);
   }
 
   read(target: Buffer, position: number): void {
-    const fs = realFs();
-    const fd = fs.openSync(this.path, 'r');
+    const fd = this.open();
     try {
-      if (readFully(fd, target, position) && this.isStill(fs.fstatSync(fd))) return;
+      const isWhole = readFully(fd, target, position);
+      if (isWhole && statDataOf(realFs().fstatSync(fd, { bigint: true })) === statDataOf(this.stats)) return;
     } finally {
-      fs.closeSync(fd);
+      realFs().closeSync(fd);
     }
-    throw new ArchiveError('ESTALE', 'another program has changed it since it was read', { path: this.label });
+    throw this.changed();
   }
 
-  private isStill(now: Stats): boolean {
-    return (['ino', 'size', 'mtimeMs', 'ctimeMs'] as const).every((field) => now[field] === this.stats[field]);
+  protected open(): number {
+    return realFs().openSync(this.path, 'r');
   }
 }

@@ -10,13 +10,13 @@ import type { Records } from './records.js';
 /** What a dialect implements. `dialects/table.ts` lists them all. */
 export interface Dialect {
   /** Undefined when the bytes are in another dialect. */
-  read(input: Input): Contents | undefined;
+  read(input: Input): ParsedMembers | undefined;
   /** An empty archive. Absent from dialects that can't be created. */
-  create?(): Contents;
+  create?(): ParsedMembers;
 }
 
 /** Opens a file that a thin archive names. Undefined if it can't. */
-export type OpenFile = (name: ByteString) => ByteSource | undefined;
+export type OpenThinTarget = (name: ByteString) => ByteSource | undefined;
 
 export interface Input {
   readonly view: View;
@@ -24,10 +24,10 @@ export interface Input {
   readonly magic: ByteString;
   /** Set for `!<arch>` files, which several dialects share and which are scanned only once. */
   readonly records: Records | undefined;
-  readonly openFile?: OpenFile | undefined;
+  readonly openFile?: OpenThinTarget | undefined;
 }
 
-export interface Contents {
+export interface ParsedMembers {
   members: Member[];
   hasIndex: boolean;
   /** What is wrong with the index. Rebuilding it from the objects cures this. */

@@ -4,7 +4,7 @@ import { type ByteString, compareBytes } from '../bytes/text.js';
 import { View } from '../bytes/view.js';
 import { type ByteOrder, paddingFor, type WordSize, Words } from '../bytes/words.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
-import type { Contents, WriteOptions } from './dialect.js';
+import type { ParsedMembers, WriteOptions } from './dialect.js';
 import { ZERO_ATTRIBUTES } from './fields.js';
 import type { Attributes, Member } from './member.js';
 import { Plan } from './plan.js';
@@ -36,7 +36,7 @@ export const PLAIN_RANLIB: RanlibStyle = {
   attributes: ZERO_ATTRIBUTES,
 };
 
-type Ranlib = Pick<Contents, 'hasIndex' | 'indexFault'> & { style: RanlibStyle };
+type Ranlib = Pick<ParsedMembers, 'hasIndex' | 'indexFault'> & { style: RanlibStyle };
 
 /** `otherwise` is the style for an archive that has no index yet. */
 export function readRanlib({ view, members, tables: [table], ending }: Records, otherwise: RanlibStyle): Ranlib {

@@ -3,9 +3,9 @@
 import { type ByteString, quote } from '../bytes/text.js';
 import { View } from '../bytes/view.js';
 import { type WordSize, Words } from '../bytes/words.js';
+import { addIfNew } from '../collections.js';
 import { ArchiveError, isDamage } from '../errors.js';
 import { LIMITS } from '../limits.js';
-import { addIfNew } from '../sets.js';
 import { headerOffsetOf, type Member } from './member.js';
 import { type Placement, Plan } from './plan.js';
 import { NO_SYMBOLS, PackedNames, type SymbolList } from './symbol-list.js';

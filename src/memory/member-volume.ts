@@ -1,19 +1,19 @@
 import type { Link, Node } from '@jsonjoy.com/fs-core';
-import type { Archive, Entry } from '../archive/archive.js';
+import type { Archive, ArchiveEntry } from '../archive/archive.js';
 import type { MemberPath } from '../archive/paths.js';
-import type { Place } from '../archive/places.js';
 import { refusal } from '../archive/rules.js';
+import type { Slot } from '../archive/slots.js';
 import type { Extent } from '../bytes/source.js';
 import { fromText, toText } from '../bytes/text.js';
+import { addIfNew } from '../collections.js';
 import { type Attributes, type Member, PERMISSION_BITS, REGULAR_FILE } from '../format/member.js';
-import { addIfNew } from '../sets.js';
-import { type Core, childrenOf, FileNode, isFolder } from './memfs/index.js';
+import { type Core, childrenOf, isFolder, MemoryFile } from './memfs/index.js';
 
 /** What a member shows as: its bytes, or a symlink. */
 export type Presentation = (member: Member) => Extent | string;
 
 interface Tracked {
-  place: Place;
+  slot: Slot;
   member: Member | undefined;
   /** The node's snapshot when `member` was made. While the node still has it, the data is unchanged. */
   data: Extent | string | undefined;
@@ -41,32 +41,30 @@ export class MemberVolume {
   }
 
   /** The files as members, in archive order. Throws for one that can't be stored, naming it. */
-  entries(): Entry[] {
+  entries(): ArchiveEntry[] {
     this.archive.setFolders(childrenOf(this.core.root).filter(isFolder).map(pathOf));
     const seen = new Set<Node>();
-    const entries = filesUnder(this.core.root).map((link): Entry => {
+    const entries = filesUnder(this.core.root).map((link): ArchiveEntry => {
       const node = link.getNode();
       const file = this.track(link);
-      const { place, member } = file;
-      if (!addIfNew(seen, node)) throw refusal('EPERM', place.path, 'an archive holds no hard links');
-      if (member && node.isSymlink() && node.symlink === file.data) return this.unchangedLink(place, member);
-      if (!(node instanceof FileNode && node.isFile())) {
-        throw refusal('EPERM', place.path, 'an archive holds only regular files');
+      const { slot, member } = file;
+      if (!addIfNew(seen, node)) throw refusal('EPERM', slot.path, 'an archive holds no hard links');
+      if (member && node.isSymlink() && node.symlink === file.data) return this.unchangedLink(slot, member);
+      if (!(node instanceof MemoryFile && node.isFile())) {
+        throw refusal('EPERM', slot.path, 'an archive holds only regular files');
       }
-      this.archive.checkPath(place.path);
+      this.archive.checkPath(slot.path);
       const data = node.snapshot();
       const attributes = this.attributesOf(node);
-      file.member = this.archive.revise(place, attributes, member && data === file.data ? member : data, member);
+      file.member = this.archive.revise(slot, attributes, member && data === file.data ? member : data, member);
       file.data = data;
-      return { place, member: file.member };
+      return { slot, member: file.member };
     });
     return this.archive.sort(entries);
   }
 
-  /** The folders that the archive has no way to store. Call it after `entries`. */
   emptyFolders(): MemberPath[] {
-    const paths = leavesUnder(this.core.root).filter(isFolder).map(pathOf);
-    return paths.filter((path) => path !== '' && !this.archive.architectures.includes(path));
+    return leavesUnder(this.core.root).filter(isFolder).map(pathOf);
   }
 
   /** A file that is deleted but still open will not be in the next version of the archive. */
@@ -79,12 +77,12 @@ export class MemberVolume {
     for (const link of filesUnder(this.core.root)) {
       const file = this.track(link);
       file.data = file.member;
-      (link.getNode() as FileNode).load(file.member as Member);
+      (link.getNode() as MemoryFile).load(file.member as Member);
     }
   }
 
-  private add({ place, member }: Entry, data: Extent | string): void {
-    const steps = toText(place.path).split('/');
+  private add({ slot, member }: ArchiveEntry, data: Extent | string): void {
+    const steps = toText(slot.path).split('/');
     const node = this.core.createNode(REGULAR_FILE);
     if (typeof data === 'string') {
       node.makeSymlink(data);
@@ -97,25 +95,25 @@ export class MemberVolume {
       node.atime = node.btime = node.ctime = node.mtime;
     }
     this.core.folderAt(steps.slice(0, -1)).createChild(steps.at(-1) as string, node);
-    this.tracked.set(node, { place, member, data });
+    this.tracked.set(node, { slot, member, data });
   }
 
   /** A thin archive's link stands for its member only under that member's name. */
-  private unchangedLink(place: Place, member: Member): Entry {
-    if (place.name !== member.name) this.archive.requireWritable();
-    return { place, member };
+  private unchangedLink(slot: Slot, member: Member): ArchiveEntry {
+    if (slot.name !== member.name) this.archive.requireWritable();
+    return { slot, member };
   }
 
   private attributesOf({ mtime, uid, gid, mode }: Node): Attributes {
     return { mtime: this.archive.rules.fitTime(mtime.getTime() / 1000), uid, gid, mode };
   }
 
-  /** Gives a file the place of the path where it is now. */
+  /** Gives a file the slot of the path where it is now. */
   private track(link: Link): Tracked {
     const node = link.getNode();
     const path = pathOf(link);
-    const file = this.tracked.get(node) ?? { place: this.archive.claim(path), member: undefined, data: undefined };
-    if (file.place.path !== path) file.place = this.archive.claim(path, file.place);
+    const file = this.tracked.get(node) ?? { slot: this.archive.assign(path), member: undefined, data: undefined };
+    if (file.slot.path !== path) file.slot = this.archive.assign(path, file.slot);
     this.tracked.set(node, file);
     return file;
   }

@@ -1,15 +1,15 @@
 import { Archive } from '../archive/archive.js';
 import { planMerge } from '../archive/merge.js';
 import { type MergeInput, readArchiveOrObject } from '../archive/merge-input.js';
-import type { Warn } from '../archive/symbols.js';
 import { BufferSource } from '../bytes/source.js';
-import { MergeFiles } from '../disk/merge-files.js';
 import { pathOf } from '../disk/real-fs.js';
+import { MergeFiles } from '../document/merge-files.js';
 import { ArchiveError, naming } from '../errors.js';
 import type { Format } from '../format/dialects/table.js';
 import { DETERMINISTIC } from '../format/member.js';
 import { LIMITS } from '../limits.js';
 import { checkOptions, isBoolean } from '../options.js';
+import type { Warn } from '../reporting.js';
 import { asBuffer, type Bytes, isUrl, kindOf } from '../values.js';
 import type { MemoryArchive } from './memory-archive.js';
 import { archiveOptions, COMMON_CHECKS, type CommonOptions, openSource } from './open.js';
@@ -51,7 +51,7 @@ function readBytes(input: unknown, position: number, warn: Warn): MergeInput {
     const loose = { ...DETERMINISTIC, name: `input${position}.o` };
     const found = readArchiveOrObject(new BufferSource(bytes), loose, { warn: (text) => warn(`${label}: ${text}`) });
     if (!(found instanceof Archive)) return { label, archive: undefined, members: found };
-    if (found.format === 'thin') throw new ArchiveError('EINVAL', 'a thin archive needs its folder, so give its path');
+    if (found.habits.isThin) throw new ArchiveError('EINVAL', 'a thin archive needs its folder, so give its path');
     return { label, archive: found, members: found.parsed.members };
   });
 }

@@ -1,22 +1,21 @@
 import { posix, resolve } from 'node:path';
 import { Archive, type ArchiveOptions } from '../archive/archive.js';
-import type { Warn } from '../archive/symbols.js';
 import { BufferSource, type ByteSource, bytesOf, type Extent, wholeOf } from '../bytes/source.js';
 import { printable, toText } from '../bytes/text.js';
-import { ArchiveFile } from '../disk/archive-file.js';
 import { LazySource } from '../disk/lazy-source.js';
 import { hasDisk, pathOf } from '../disk/real-fs.js';
-import { realPath } from '../disk/real-path.js';
 import { filesBeside, readThinMember, thinTarget } from '../disk/thin-members.js';
 import { ArchiveError, naming } from '../errors.js';
 import type { Format } from '../format/dialects/table.js';
 import { builtin, emitWarning } from '../host.js';
 import { LIMITS } from '../limits.js';
 import { checkOptions, isBoolean } from '../options.js';
+import type { Warn } from '../reporting.js';
 import { asBuffer, type Bytes, isUrl, kindOf } from '../values.js';
+import { Home } from './home.js';
 import type { Presentation } from './member-volume.js';
 import type { MemoryArchive } from './memory-archive.js';
-import { type Home, VolumeArchive } from './volume-archive.js';
+import { VolumeArchive } from './volume-archive.js';
 
 export interface CommonOptions {
   /** Store changed members as `ar D` does: mtime, uid and gid 0, mode 644. */
@@ -82,20 +81,15 @@ export function createArchive(options: CreateOptions = {}): MemoryArchive {
 
 function openFile(label: string, options: OpenOptions): MemoryArchive {
   return naming(label, () => {
-    const target = realPath(label);
-    const file = ArchiveFile.open(target);
-    const home = { label, target, file };
-    try {
+    const home = Home.open(label);
+    return home.document.read((file) => {
       // One check that the file is unchanged covers the reads of all its headers.
       if (options.lazy) return file.readWith(() => openSource(new LazySource(file, label), options, home));
       checkFitsInMemory(file.size);
       const bytes = bytesOf(wholeOf(file));
       file.close();
       return openSource(new BufferSource(bytes), options, home);
-    } catch (error) {
-      file.close();
-      throw error;
-    }
+    });
   });
 }
 
@@ -107,7 +101,7 @@ export function openSource(source: ByteSource, options: OpenOptions, home?: Home
     openFile: options.followThin ? filesBeside(thinBase(home)) : undefined,
   });
   checkFitsInHeap(archive);
-  const present = archive.format === 'thin' ? thinPresentation(archive, home, options) : asStored;
+  const present = archive.habits.isThin ? thinPresentation(archive, home, options) : asStored;
   return new VolumeArchive(archive, { present, warn: settings.warn, source, home });
 }
 
@@ -117,7 +111,7 @@ function asStored(member: Extent): Extent {
 
 /** Bytes have no folder, so their names start at the working directory. */
 function thinBase(home: Home | undefined): string {
-  return home?.target ?? (hasDisk() ? resolve('archive') : '/archive');
+  return home?.document?.path ?? (hasDisk() ? resolve('archive') : '/archive');
 }
 
 function thinPresentation(archive: Archive, home: Home | undefined, { followThin, lazy }: OpenOptions): Presentation {

@@ -1,15 +1,7 @@
-import { bytesOf, type Extent } from '../bytes/source.js';
+import { CHUNK_BYTES } from '../bytes/source.js';
 
 /** A stream of bytes. Whoever takes a chunk may keep it, and leaves it unchanged. */
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
-
-export const CHUNK_BYTES = 256 * 1024;
-
-export function* chunksOf({ source, offset, size }: Extent): Generator<Buffer> {
-  for (let done = 0; done < size; done += CHUNK_BYTES) {
-    yield bytesOf({ source, offset: offset + done, size: Math.min(CHUNK_BYTES, size - done) });
-  }
-}
 
 export async function gather(chunks: Chunks): Promise<Buffer> {
   const parts: Buffer[] = [];

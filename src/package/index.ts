@@ -1,2 +1,2 @@
 export { ArchiveError, type ErrorCode } from '../errors.js';
-export { type MemoryPackage, type OpenPackageOptions, openPackage } from './memory-package.js';
+export { type MemoryPackage, type OpenPackageOptions, openPackage } from '../memory/memory-package.js';

@@ -1,12 +1,21 @@
 // Tar entries -> places in the tree. Whatever would lead outside it, or is no tree, is refused here.
+
 import { depthOf, folderOf, joinPath } from '../archive/paths.js';
 import { type ByteString, quote } from '../bytes/text.js';
+import type { EntryKind } from '../document/tree.js';
 import { ArchiveError } from '../errors.js';
+import type { Attributes } from '../format/member.js';
 import { LIMITS } from '../limits.js';
 import { checkEntryCount, inMiB, overLimit } from './limits.js';
 import type { Overrides } from './tar/extensions.js';
 import { BLANK_HEADER, isDevice, type TarHeader, TYPE } from './tar/header.js';
-import { CONTROL_FOLDER, type Held, isInControl } from './tree.js';
+
+/** The folder that shows the control member, as in the tree of `dpkg-deb -R`. */
+export const CONTROL_FOLDER = 'DEBIAN';
+
+export function isInControl(path: ByteString): boolean {
+  return path === CONTROL_FOLDER || path.startsWith(`${CONTROL_FOLDER}/`);
+}
 
 /** What is known of a file's bytes. It is passed on for as long as they stay the same. */
 interface Content {
@@ -15,7 +24,7 @@ interface Content {
   isUnlisted?: boolean;
 }
 
-export interface Entry {
+export interface TarEntry {
   path: ByteString;
   header: TarHeader & Overrides;
   /** A folder that has no entry in the tar. */
@@ -29,19 +38,23 @@ export interface Entry {
 }
 
 /** The entries of one tar member by path, in its order. */
-export type Entries = ReadonlyMap<ByteString, Entry>;
+export type TarEntries = ReadonlyMap<ByteString, TarEntry>;
 
-/** Devices and pipes are kept, but no face shows them. */
-export function isSpecial({ header: { type } }: Entry): boolean {
+/** Devices and pipes are kept, but no front end shows them. */
+export function isSpecial({ header: { type } }: TarEntry): boolean {
   return isDevice(type) || type === TYPE.pipe;
 }
 
-export function isOfKind({ header, content }: Entry, kind: Held['kind']): boolean {
+export function attributesOf({ header: { mtime, uid, gid, mode } }: TarEntry): Attributes {
+  return { mtime, uid, gid, mode };
+}
+
+export function isOfKind({ header, content }: TarEntry, kind: EntryKind): boolean {
   return (content ? TYPE.file : header.type) === TYPE[kind];
 }
 
-export class Listing {
-  readonly entries = new Map<ByteString, Entry>();
+export class TarListing {
+  readonly entries = new Map<ByteString, TarEntry>();
   private count = 0;
   private nameBytes = 0;
 
@@ -52,7 +65,7 @@ export class Listing {
   ) {}
 
   /** Returns the entry, after those of the folders that it is the first to imply. */
-  add(header: TarHeader): Entry[] {
+  add(header: TarHeader): TarEntry[] {
     const path = this.pathOf(header.name);
     const isFolder = header.type === TYPE.folder;
     const wasFolder = path === this.root || this.entries.get(path)?.header.type === TYPE.folder;
@@ -61,7 +74,7 @@ export class Listing {
     if (header.type === TYPE.symlink && header.link === '') throw unsafe(header, 'is a symlink to nothing');
     // GNU tar stores a file that it is given twice as a link to itself.
     if (header.type === TYPE.hardlink && this.pathOf(header.link) === path && this.entries.has(path)) {
-      this.enter(this.entries.get(path) as Entry);
+      this.enter(this.entries.get(path) as TarEntry);
       return [];
     }
     const implied = path === this.root ? [] : this.imply(folderOf(path), header);
@@ -69,11 +82,11 @@ export class Listing {
   }
 
   /** The root, if no entry has brought it. */
-  finish(): Entry[] {
+  finish(): TarEntry[] {
     return this.imply(this.root, BLANK_HEADER);
   }
 
-  private entryFor(path: ByteString, header: TarHeader): Entry {
+  private entryFor(path: ByteString, header: TarHeader): TarEntry {
     if (header.type === TYPE.file) return { path, header, content: {} };
     if (header.type !== TYPE.hardlink) return { path, header };
     const target = this.entries.get(this.pathOf(header.link));
@@ -84,7 +97,7 @@ export class Listing {
     return { path, header, leader: target.path, content: target.content };
   }
 
-  private imply(path: ByteString, child: TarHeader): Entry[] {
+  private imply(path: ByteString, child: TarHeader): TarEntry[] {
     const type = this.entries.get(path)?.header.type;
     if (type === TYPE.folder) return [];
     if (type)
@@ -94,7 +107,7 @@ export class Listing {
     return [...above, this.enter({ path, header, isImplied: true })];
   }
 
-  private enter(entry: Entry): Entry {
+  private enter(entry: TarEntry): TarEntry {
     const { link, user, group } = entry.header;
     this.nameBytes += entry.path.length + link.length + user.length + group.length;
     checkEntryCount(++this.count);

@@ -1,17 +1,17 @@
 import { folderOf } from '../archive/paths.js';
 import { type ByteString, compareBytes } from '../bytes/text.js';
-import type { Entries, Entry } from './listing.js';
+import type { TarEntries, TarEntry } from './listing.js';
 import { TYPE } from './tar/header.js';
 
-type Placeable = Entry & { model: Entry | undefined };
+type Placeable = TarEntry & { model: TarEntry | undefined };
 
 /**
  * Old entries keep their order, renamed ones too. New ones follow by name, whichever save brought them, but ahead of the
  * symlinks that dpkg-deb puts last so that none is installed before its target. A folder comes before what it holds.
  */
-export function inTarOrder<T extends Placeable>(entries: readonly T[], before: Entries): T[] {
+export function inTarOrder<T extends Placeable>(entries: readonly T[], before: TarEntries): T[] {
   const old = [...before.values()].filter(({ isAdded }) => !isAdded);
-  const ranks = new Map<Entry | undefined, number>(old.map((entry, rank) => [entry, rank]));
+  const ranks = new Map<TarEntry | undefined, number>(old.map((entry, rank) => [entry, rank]));
   const endOfFiles = old.findLastIndex((entry) => !isSymlink(entry)) + 0.5;
   const byPath = new Map(entries.map((entry) => [entry.path, entry]));
   const oldRankOf = (entry: T): number | undefined => {
@@ -36,6 +36,6 @@ export function inTarOrder<T extends Placeable>(entries: readonly T[], before: E
   return [...ordered.values()];
 }
 
-function isSymlink({ header }: Entry): boolean {
+function isSymlink({ header }: TarEntry): boolean {
   return header.type === TYPE.symlink;
 }

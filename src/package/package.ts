@@ -1,23 +1,22 @@
 import { Archive } from '../archive/archive.js';
 import { DEBIAN_MARKER } from '../archive/packages.js';
-import type { Warn } from '../archive/symbols.js';
 import { type ByteSource, bytesOf } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
-import type { Progress } from '../disk/atomic-save.js';
+import type { TreeEntry } from '../document/tree.js';
 import { ArchiveError } from '../errors.js';
-import type { Attributes } from '../format/member.js';
+import type { Progress, Warn } from '../reporting.js';
+import { firstOf } from '../reporting.js';
 import { gather } from './chunks.js';
-import { type Books, openBooks } from './dpkg/books.js';
+import { type DerivedFields, readDerivedFields } from './dpkg/derived-fields.js';
 import { faultsOf, isReadByUs, type Outline, type Texts } from './dpkg/rules.js';
-import { type Entries, type Entry, isSpecial } from './listing.js';
+import { attributesOf, isSpecial, type TarEntries, type TarEntry } from './listing.js';
+import { isPrivileged } from './owners.js';
 import { TYPE } from './tar/header.js';
 import { TarMember } from './tar-member.js';
-import { SPECIAL_BITS, type Unpacked } from './tree.js';
-import { firstOf } from './wording.js';
 
 const MAX_FAULTS = 5;
 
-interface PackageOptions {
+export interface PackageOptions {
   /** The file's name, where there is one. */
   name: string | undefined;
   /** Give what is new or rewritten the package's own date. */
@@ -32,9 +31,9 @@ export class Package implements Outline {
   /** That of `debian-binary`, which no save rewrites. */
   readonly date: number;
   texts: Texts = new Map();
-  books: Books = { ours: [], unit: 1, wasDataEdited: false };
+  derived: DerivedFields = { ours: [], unit: 1, wasDataEdited: false };
   /** What it had, when opened, with an owner or a special bit. A file that returns after a save takes after these. */
-  privileged: Entries = new Map();
+  privileged: TarEntries = new Map();
   private readonly isIpk: boolean;
 
   constructor(
@@ -46,7 +45,7 @@ export class Package implements Outline {
     this.archive = Archive.read(source, this.isIpk ? {} : { warn: options.warn });
     const { members } = this.archive.parsed;
     const marker = members.find(({ name }) => name === DEBIAN_MARKER);
-    if (!marker || this.archive.format === 'thin') {
+    if (!marker || this.archive.habits.isThin) {
       throw new ArchiveError('ERR_NOT_ARCHIVE', `not a Debian package: this archive holds no ${DEBIAN_MARKER}`);
     }
     const version = bytesOf({ ...marker, size: Math.min(marker.size, 16) })
@@ -58,16 +57,16 @@ export class Package implements Outline {
     this.members = { control: new TarMember('control', members), data: new TarMember('data', members) };
   }
 
-  get control(): Entries {
+  get control(): TarEntries {
     return this.members.control.entries;
   }
 
-  get data(): Entries {
+  get data(): TarEntries {
     return this.members.data.entries;
   }
 
   /** Decompresses as it goes: a file's data is good only until the next item is asked for. */
-  async *unpack(progress?: Progress): AsyncGenerator<Unpacked> {
+  async *unpack(progress?: Progress): AsyncGenerator<TreeEntry> {
     const { control, data } = this.members;
     const { warn } = this.options;
     const texts = new Map<ByteString, ByteString>();
@@ -77,14 +76,14 @@ export class Package implements Outline {
         if (isSpecial(entry)) continue;
         const bytes = entry.header.type === TYPE.file && isReadByUs(entry.path) ? await gather(chunks) : undefined;
         if (bytes) texts.set(entry.path, bytes.toString('latin1'));
-        yield asUnpacked(entry, bytes ? only(bytes) : chunks);
+        yield asTreeEntry(entry, bytes ? only(bytes) : chunks);
       }
     }
     const hidden = [...this.control.values(), ...this.data.values()].filter(isSpecial).map(({ path }) => quote(path));
     if (hidden.length > 0) warn(`devices and pipes are kept, but not shown: ${firstOf(hidden)}`);
     this.texts = texts;
     this.privileged = new Map([...this.data].filter(([, entry]) => isPrivileged(entry)));
-    this.books = openBooks(this, this.isIpk);
+    this.derived = readDerivedFields(this, this.isIpk);
   }
 
   /** Throws if dpkg would refuse `revised`. A fault that this version has too is no reason to, and only warned of. */
@@ -97,22 +96,14 @@ export class Package implements Outline {
   }
 }
 
-export function attributesOf({ header: { mtime, uid, gid, mode } }: Entry): Attributes {
-  return { mtime, uid, gid, mode };
-}
-
-function isPrivileged({ header: { uid, gid, mode } }: Entry): boolean {
-  return uid !== 0 || gid !== 0 || (mode & SPECIAL_BITS) !== 0;
-}
-
-function asUnpacked(entry: Entry, data: AsyncIterable<Buffer>): Unpacked {
+function asTreeEntry(entry: TarEntry, chunks: AsyncIterable<Buffer>): TreeEntry {
   const { path, header, leader } = entry;
   const common = { path, attributes: attributesOf(entry) };
   if (leader !== undefined) return { ...common, kind: 'hardlink', target: leader };
   if (header.type === TYPE.symlink) return { ...common, kind: 'symlink', target: header.link };
   return header.type === TYPE.folder
     ? { ...common, kind: 'folder' }
-    : { ...common, kind: 'file', size: header.size, data };
+    : { ...common, kind: 'file', data: { size: header.size, chunks } };
 }
 
 async function* only(bytes: Buffer): AsyncGenerator<Buffer> {

@@ -1,27 +1,27 @@
 // A tree of files -> the next version of a package.
+
 import { Archive } from '../archive/archive.js';
 import { DEBIAN_MARKER } from '../archive/packages.js';
-import type { Warn } from '../archive/symbols.js';
 import { BufferSource, type ByteSource, bytesOf, type Extent, wholeOf } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
-import type { Progress } from '../disk/atomic-save.js';
+import type { RewrittenFile, TrackedEntry } from '../document/tree.js';
 import { codeOf, reasonOf } from '../errors.js';
 import { type Member, newMember } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
+import type { Progress, Warn } from '../reporting.js';
 import { batched, type Chunks } from './chunks.js';
 import { type Codec, encode, GZIP } from './compression/codecs.js';
 import { diedOfWatching } from './compression/xz-progress.js';
-import { updateBooks } from './dpkg/books.js';
+import { updateDerivedFields } from './dpkg/derived-fields.js';
 import { hashedChunksOf } from './dpkg/md5sums.js';
 import { isReadByUs, type Texts } from './dpkg/rules.js';
 import { checkEntryCount, inMiB, overLimit, PACKAGE_LIMITS } from './limits.js';
-import { checkDepth, type Entries } from './listing.js';
-import { attributesOf, Package } from './package.js';
+import { attributesOf, checkDepth, isInControl, type TarEntries } from './listing.js';
+import { Package } from './package.js';
 import { type Revised, Revision } from './revision.js';
 import { BLOCK, paddingAfter, type TarHeader, TYPE } from './tar/header.js';
 import { writeTar } from './tar/writer.js';
 import type { TarMember } from './tar-member.js';
-import { type Held, isInControl, type Refreshed } from './tree.js';
 
 export interface RepackOptions {
   /** Stores a compressed member until the plan is written. */
@@ -34,7 +34,7 @@ export interface RepackOptions {
 
 export interface Repacked {
   plan: Plan;
-  refreshed: Refreshed[];
+  rewritten: RewrittenFile[];
   /** The new version, once the plan is written to `source`. */
   open(source: ByteSource): Package;
 }
@@ -45,7 +45,7 @@ const SIGNATURE = /^_gpg/;
 /** Undefined if the tree is what the package holds already. */
 export async function repack(
   old: Package,
-  tree: readonly Held[],
+  tree: readonly TrackedEntry[],
   options: RepackOptions,
 ): Promise<Repacked | undefined> {
   const { fromTreeAlone, warn } = options;
@@ -65,7 +65,7 @@ export async function repack(
 
   // The data goes first, since writing it gives the sums.
   const dataMember = hasNewData ? await rewrite(old, oldData, data, options) : oldData.member;
-  const [books, texts] = updateBooks(old.books, outline, hasNewData, warn);
+  const [derived, texts] = updateDerivedFields(old.derived, outline, hasNewData, warn);
   const control = revise(old, oldControl, withTexts(tree, texts, old));
   const hasNewControl = fromTreeAlone || control.hasChanges;
   if (!hasNewData && !hasNewControl) return undefined;
@@ -74,7 +74,7 @@ export async function repack(
     : oldControl.member;
   return {
     plan: fromTreeAlone ? planAnew(old, controlMember, dataMember) : planOver(old, controlMember, dataMember, warn),
-    refreshed: [...control.entries.values()]
+    rewritten: [...control.entries.values()]
       .filter(({ path }) => texts.get(path) !== shown.get(path))
       .map((entry) => ({
         kind: 'file',
@@ -83,7 +83,7 @@ export async function repack(
         data: entry.data as Extent,
       })),
     open(source) {
-      const next = Object.assign(new Package(source, old.options), { books, texts, privileged: old.privileged });
+      const next = Object.assign(new Package(source, old.options), { derived, texts, privileged: old.privileged });
       next.members.control.entries = hasNewControl ? settled(control) : old.control;
       next.members.data.entries = hasNewData ? settled(data) : old.data;
       return next;
@@ -91,7 +91,7 @@ export async function repack(
   };
 }
 
-function revise(old: Package, { role, root, entries }: TarMember, tree: readonly Held[]): Revision {
+function revise(old: Package, { role, root, entries }: TarMember, tree: readonly TrackedEntry[]): Revision {
   return new Revision(
     tree.filter(({ path }) => isInControl(path) === (role === 'control')),
     {
@@ -103,26 +103,26 @@ function revise(old: Package, { role, root, entries }: TarMember, tree: readonly
   );
 }
 
-function textsOf(tree: readonly Held[]): Texts {
+function textsOf(tree: readonly TrackedEntry[]): Texts {
   const texts = new Map<ByteString, ByteString>();
-  for (const held of tree) {
-    if (held.kind !== 'file' || !isReadByUs(held.path)) continue;
+  for (const tracked of tree) {
+    if (tracked.kind !== 'file' || !isReadByUs(tracked.path)) continue;
     const limit = PACKAGE_LIMITS.controlBytes;
-    if (held.data.size > limit) throw overLimit(`${held.path} has ${inMiB(held.data.size)}`, inMiB(limit));
-    texts.set(held.path, bytesOf(held.data).toString('latin1'));
+    if (tracked.data.size > limit) throw overLimit(`${tracked.path} has ${inMiB(tracked.data.size)}`, inMiB(limit));
+    texts.set(tracked.path, bytesOf(tracked.data).toString('latin1'));
   }
   return texts;
 }
 
-/** The control files, holding these texts. What the face shows may lag behind the package, so they are compared anew. */
-function withTexts(tree: readonly Held[], texts: Texts, old: Package): Held[] {
-  return tree.map((held) => {
-    const text = texts.get(held.path);
-    if (text === undefined || held.kind !== 'file') return held;
-    const hasSameData = text === old.texts.get(held.path) && (held.origin ?? held.path) === held.path;
-    const isRewrittenByUs = held.hasSameData && !hasSameData;
-    const attributes = isRewrittenByUs ? { ...held.attributes, mtime: now() } : held.attributes;
-    return { ...held, attributes, hasSameData, data: extentOf(text) };
+/** The control files, holding these texts. What the front end shows may lag behind the package, so they are compared anew. */
+function withTexts(tree: readonly TrackedEntry[], texts: Texts, old: Package): TrackedEntry[] {
+  return tree.map((tracked) => {
+    const text = texts.get(tracked.path);
+    if (text === undefined || tracked.kind !== 'file') return tracked;
+    const hasSameData = text === old.texts.get(tracked.path) && (tracked.origin ?? tracked.path) === tracked.path;
+    const isRewrittenByUs = tracked.hasSameData && !hasSameData;
+    const attributes = isRewrittenByUs ? { ...tracked.attributes, mtime: now() } : tracked.attributes;
+    return { ...tracked, attributes, hasSameData, data: extentOf(text) };
   });
 }
 
@@ -182,8 +182,8 @@ function planAnew({ date }: Package, control: Member, data: Member): Plan {
   ]);
 }
 
-/** The entries without what ties them to the face and to the last version. */
-function settled({ entries }: Revision): Entries {
+/** The entries without what ties them to the front end and to the last version. */
+function settled({ entries }: Revision): TarEntries {
   return new Map(
     [...entries].map(([path, { header, isImplied, isAdded, leader, content }]) => [
       path,

@@ -1,27 +1,30 @@
-// What a face holds -> the entries of a tar member. Whatever the user did not change is taken from the old entries.
+// What a front end holds -> the entries of a tar member. Whatever the user did not change is taken from the old entries.
+
 import { folderOf, joinPath, nameOf } from '../archive/paths.js';
 import type { Extent } from '../bytes/source.js';
 import type { ByteString } from '../bytes/text.js';
+import type { TrackedEntry } from '../document/tree.js';
+import { withChangedFields } from '../document/tree.js';
 import { type Attributes, PERMISSION_BITS } from '../format/member.js';
-import { type Entries, type Entry, isOfKind, isSpecial } from './listing.js';
+import { isOfKind, isSpecial, type TarEntries, type TarEntry } from './listing.js';
 import { inTarOrder } from './order.js';
+import { OwnerNames, ROOT_OWNER } from './owners.js';
 import { BLANK_HEADER, type TarHeader, TYPE } from './tar/header.js';
-import type { Held } from './tree.js';
 
-export interface Revised extends Entry {
+export interface Revised extends TarEntry {
   /** For a file or a hard link. */
   data?: Extent;
   /** The old entry that it takes after. */
-  model: Entry | undefined;
+  model: TarEntry | undefined;
   inode?: string;
 }
 
 interface Before {
   /** Where the member shows, and its own entries. */
   root: ByteString;
-  entries: Entries;
+  entries: TarEntries;
   /** An entry of either member, since a file may move between them. */
-  find(path: ByteString): Entry | undefined;
+  find(path: ByteString): TarEntry | undefined;
   /** If set, the time of everything that is new or rewritten. */
   fixedTime: number | undefined;
 }
@@ -35,22 +38,19 @@ export class Revision {
   /** `./`, unless the member does without. */
   private readonly prefix: string;
   private readonly isUntouched: boolean;
-  /** What the member calls each owner. For one with no name, dpkg goes by the number. */
-  private readonly users: ReadonlyMap<number, ByteString>;
-  private readonly groups: ReadonlyMap<number, ByteString>;
+  private readonly ownerNames: OwnerNames;
 
   constructor(
-    tree: readonly Held[],
+    tree: readonly TrackedEntry[],
     private readonly before: Before,
   ) {
     const old = [...before.entries.values()];
-    this.users = new Map(old.map(({ header }) => [header.uid, header.user])).set(0, 'root');
-    this.groups = new Map(old.map(({ header }) => [header.gid, header.group])).set(0, 'root');
+    this.ownerNames = new OwnerNames(old);
     const sample = old.find(({ path, isImplied }) => !isImplied && path !== before.root);
     this.prefix = sample && !sample.header.name.startsWith('./') ? '' : './';
     const shown = old.filter((entry) => !isSpecial(entry));
     this.isUntouched = tree.length === shown.length && tree.every(isUntouched);
-    const revised = tree.map((held) => this.revise(held));
+    const revised = tree.map((tracked) => this.revise(tracked));
     const ordered = inTarOrder([...revised, ...this.specialsAmong(revised)], before.entries);
     this.entries = new Map(ordered.map((entry) => [entry.path, entry]));
     this.link(ordered);
@@ -70,37 +70,36 @@ export class Revision {
     return this.entries.size !== old.size || ![...this.entries.values()].every(isKept);
   }
 
-  private revise(held: Held): Revised {
-    const { path, kind } = held;
-    const found = this.before.find(held.origin ?? path);
+  private revise(tracked: TrackedEntry): Revised {
+    const { path, kind } = tracked;
+    const found = this.before.find(tracked.origin ?? path);
     const model = found && isOfKind(found, kind) ? found : undefined;
-    const header: Entry['header'] = {
+    const header: TarEntry['header'] = {
       ...(model?.header ?? BLANK_HEADER),
-      ...this.attributesOf(held, model?.header),
+      ...this.attributesOf(tracked, model?.header),
       name: this.nameOf(path, kind === 'folder'),
       type: TYPE[kind],
-      size: held.kind === 'file' ? held.data.size : 0,
-      link: held.kind === 'symlink' ? held.target : '',
+      size: tracked.kind === 'file' ? tracked.data.size : 0,
+      link: tracked.kind === 'symlink' ? tracked.target : '',
     };
-    if (header.uid !== model?.header.uid) header.user = this.users.get(header.uid) ?? '';
-    if (header.gid !== model?.header.gid) header.group = this.groups.get(header.gid) ?? '';
-    if (held.kind !== 'file') return { path, header, model };
-    const content = (held.hasSameData && model?.content) || {};
-    return { path, header, model, content, data: held.data, inode: held.inode };
+    this.ownerNames.apply(header, model?.header);
+    if (tracked.kind !== 'file') return { path, header, model };
+    const content = (tracked.hasSameData && model?.content) || {};
+    return { path, header, model, content, data: tracked.data, inode: tracked.inode };
   }
 
-  private attributesOf({ kind, attributes, previous, hasSameData }: Held, stored: TarHeader | undefined): Attributes {
-    const unchosen: Partial<Attributes> = previous ?? { uid: 0, gid: 0 };
-    const field = (name: keyof Attributes): number =>
-      stored && unchosen[name] === attributes[name] ? stored[name] : attributes[name];
+  private attributesOf(
+    { kind, attributes, previous, hasSameData }: TrackedEntry,
+    stored: TarHeader | undefined,
+  ): Attributes {
+    const edited = stored ? withChangedFields(stored, previous ?? ROOT_OWNER, attributes) : attributes;
     const { fixedTime } = this.before;
     // A folder's time only echoes what was done inside it.
     const keepsTime = stored && (kind === 'folder' || (hasSameData && fixedTime !== undefined));
     return {
-      mtime: keepsTime ? stored.mtime : (fixedTime ?? field('mtime')),
-      uid: field('uid'),
-      gid: field('gid'),
-      mode: kind === 'symlink' ? (stored?.mode ?? 0o777) : field('mode') & PERMISSION_BITS,
+      ...edited,
+      mtime: keepsTime ? stored.mtime : (fixedTime ?? edited.mtime),
+      mode: kind === 'symlink' ? (stored?.mode ?? 0o777) : edited.mode & PERMISSION_BITS,
     };
   }
 
@@ -157,7 +156,7 @@ export class Revision {
   }
 }
 
-function isUntouched({ kind, path, origin, hasSameData, attributes, previous }: Held): boolean {
+function isUntouched({ kind, path, origin, hasSameData, attributes, previous }: TrackedEntry): boolean {
   const isKept = (field: keyof Attributes): boolean =>
     attributes[field] === previous?.[field] || (field === 'mtime' && kind === 'folder');
   return origin === path && hasSameData && ATTRIBUTES.every(isKept);

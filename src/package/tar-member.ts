@@ -1,16 +1,15 @@
-import type { Warn } from '../archive/symbols.js';
 import { type ByteString, toText } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
 import type { Member } from '../format/member.js';
+import type { Warn } from '../reporting.js';
 import type { Chunks } from './chunks.js';
 import { type Codec, codecFor, decode } from './compression/codecs.js';
 import { checkEntryCount, PACKAGE_LIMITS } from './limits.js';
-import { type Entries, type Entry, Listing } from './listing.js';
+import { CONTROL_FOLDER, type TarEntries, type TarEntry, TarListing } from './listing.js';
 import { countEntries } from './tar/count.js';
 import { readTar, type TarRecord } from './tar/reader.js';
-import { CONTROL_FOLDER } from './tree.js';
 
-type Listed = Omit<TarRecord, 'header'> & { entry: Entry };
+type Listed = Omit<TarRecord, 'header'> & { entry: TarEntry };
 
 /** Few real members unpack to `ratio` times their size, or pack an entry so tightly. One that does may be a bomb. */
 const SUSPICIOUS = { ratio: 20, leastBytes: 8 * 2 ** 20, entryBytes: 512, leastEntries: 2000, entries: 20_000 };
@@ -22,7 +21,7 @@ export class TarMember {
   /** Where it shows in the tree. */
   readonly root: ByteString;
   /** Empty until it has been read to its end. */
-  entries: Entries = new Map();
+  entries: TarEntries = new Map();
 
   constructor(
     readonly role: 'control' | 'data',
@@ -57,7 +56,7 @@ export class TarMember {
     }
     if (!isSuspicious) return;
     if (given > entries) await this.checkCount();
-    // A dry run reaches the limits far sooner than a face would, and fills no disk.
+    // A dry run reaches the limits far sooner than a front end would, and fills no disk.
     for await (const _ of this.list(() => {}, advance));
     for await (const listed of this.list(warn, advance)) if (--given < 0) yield listed;
   }
@@ -84,7 +83,7 @@ export class TarMember {
     };
     const chunks = decode(codec, { source: { size: member.size, read }, offset: 0, size: member.size });
     const step = (): void => advance(done);
-    const listing = new Listing(this.root, member.mtime);
+    const listing = new TarListing(this.root, member.mtime);
     try {
       for await (const { header, end, data } of readTar(chunks, maxBytes, (text) => warn(`${member.name}: ${text}`))) {
         step();

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import test from 'ava';
 import { openArchive } from 'mount-ar';
-import { testEachDriver, testWith } from '../support/needs.js';
+import { testFuseDrivers, testWith } from '../support/needs.js';
 import { readFixture, Workspace } from '../support/workspace.js';
 
 const NEEDS = ['clang-19', 'llvm-lipo-19'];
@@ -38,7 +38,7 @@ testWith(...NEEDS)('folders add and remove architectures in memory, and hold onl
   t.throws(() => lib.toBuffer(), { code: 'EPERM', message: /at least one architecture/ });
 });
 
-testEachDriver('folders add and remove architectures in a mount', NEEDS, (t, driver) => {
+testFuseDrivers('folders add and remove architectures in a mount', NEEDS, (t, driver) => {
   const ws = new Workspace(t, { driver }).library('universal.a');
   ws.mount();
   changeArchitectures(t, ws, fs, ws.path('mnt'), () => {});

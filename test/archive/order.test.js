@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import test from 'ava';
 import { createArchive, openArchive } from 'mount-ar';
-import { testEachDriver } from '../support/needs.js';
+import { testFuseDrivers } from '../support/needs.js';
 import { Workspace } from '../support/workspace.js';
 
 /** Steps on an archive of a, b and c, and the order that they must leave. */
@@ -41,7 +41,7 @@ for (const [title, [story, order]] of Object.entries(STORIES)) {
   });
 }
 
-testEachDriver('the mount keeps the same order', ['ar'], (t, driver) => {
+testFuseDrivers('the mount keeps the same order', ['ar'], (t, driver) => {
   const ws = new Workspace(t, { driver });
   for (const [title, [story, order]] of Object.entries(STORIES)) {
     ws.write('lib.a', start);

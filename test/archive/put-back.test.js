@@ -2,7 +2,7 @@
 import test from 'ava';
 import { createArchive, openArchive } from 'mount-ar';
 import { archive, record } from '../support/bytes.js';
-import { testEachDriver, testWith } from '../support/needs.js';
+import { testFuseDrivers, testWith } from '../support/needs.js';
 import { readFixture, Workspace } from '../support/workspace.js';
 
 /** In the format of Texas Instruments, which we do not read. */
@@ -10,7 +10,7 @@ const tiObject = (tag) => `\xc2\0${tag.padEnd(30, '\0')}`;
 const foreign = archive(record('/', '\0\0\0\x01\0\0\0\x50_fn\0'), record('a.obj/', tiObject('a')));
 const entries = (lib) => lib.symbols().map(({ name, path }) => `${name} in ${path}`);
 
-testEachDriver('bytes that come back get their entries, however they travel', ['rsync'], (t, driver) => {
+testFuseDrivers('bytes that come back get their entries, however they travel', ['rsync'], (t, driver) => {
   const ws = new Workspace(t, { driver });
   ws.write('lib.a', foreign);
   ws.mount();
@@ -29,7 +29,7 @@ testEachDriver('bytes that come back get their entries, however they travel', ['
   t.notRegex(ws.log(), /index entries/);
 });
 
-testEachDriver('a member that was renamed and touched before it left still gets its entries back', [], (t, driver) => {
+testFuseDrivers('a member that was renamed and touched before it left still gets its entries back', [], (t, driver) => {
   const ws = new Workspace(t, { driver });
   ws.write('lib.a', foreign);
   ws.mount();
@@ -110,7 +110,7 @@ test('a copied duplicate gets its name back, in whatever order the copies are ma
 
 const MINGW = ['llvm-dlltool-19', 'x86_64-w64-mingw32-gcc'];
 
-testEachDriver('an import library that is copied into another still links its imports', MINGW, (t, driver) => {
+testFuseDrivers('an import library that is copied into another still links its imports', MINGW, (t, driver) => {
   const ws = new Workspace(t, { driver });
   for (const name of ['x', 'y']) {
     ws.write('def', `LIBRARY ${name}.dll\nEXPORTS\n${name}\n`);

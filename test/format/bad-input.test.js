@@ -67,7 +67,7 @@ test('a fixture cut anywhere is refused with its offset, or loses only whole mem
         // With no index entry left, nothing says that there were more members.
         const lostIndexed =
           cut.parsed.members.length > 0 &&
-          whole.symbols().some(({ path }) => !cut.entries.some(({ place }) => place.path === path));
+          whole.symbols().some(({ path }) => !cut.entries.some(({ slot }) => slot.path === path));
         if (lostIndexed || sizes.some((size, i) => size !== expected[i])) t.fail(`${name} cut to ${length} opened`);
       } catch (error) {
         if (!(error instanceof ArchiveError && error.offset <= length)) throw error;

@@ -52,7 +52,7 @@ for (const format of WRITABLE_FORMATS) {
         })),
         given.map((each) => ({ ...each })),
       );
-      t.is(new Set(again.entries.map(({ place }) => place.path)).size, given.length);
+      t.is(new Set(again.entries.map(({ slot }) => slot.path)).size, given.length);
     });
     fc.assert(property, { seed: 1971, numRuns: 40 });
   });

@@ -167,7 +167,7 @@ test('each empty folder is warned of once, also by a save that has nothing else 
   const lib = openArchive(ws.path('lib.a'), { onWarning: (message) => warnings.push(message) });
   lib.fs.mkdirSync('deep/empty', { recursive: true });
   await lib.save();
-  t.deepEqual(warnings, ["the empty folder 'deep/empty' is not stored: an archive holds only files"]);
+  t.deepEqual(warnings, ["an archive holds no empty folders, so 1 will not come back: 'deep/empty'"]);
   lib.toBuffer();
   t.is(warnings.length, 1);
 });

@@ -1,7 +1,7 @@
 // mount() outside a plain Node program. It works, or is refused and leaves no mount.
 import fs from 'node:fs';
 import { build } from 'esbuild';
-import { testEveryDriver, testOnRequest, testWith } from '../support/needs.js';
+import { testEachDriver, testOnRequest, testWith } from '../support/needs.js';
 import { eventually, ROOT, Workspace } from '../support/workspace.js';
 
 const PROGRAM = `import fs from 'node:fs';
@@ -47,7 +47,7 @@ for (const [runtime, [name, command]] of Object.entries(RUNTIMES)) {
     for (const driver of ['kernel', 'folder']) {
       for (const ending of ['unmount', 'exit']) {
         t.is(ws.sh(`node_modules/${name}/${command} main.mjs ${driver} ${ending}`), driver);
-        t.true(await eventually(() => !fs.existsSync(ws.path('mnt')) && ws.names().includes(`${driver}-${ending}`)));
+        await eventually(() => !fs.existsSync(ws.path('mnt')) && ws.names().includes(`${driver}-${ending}`));
       }
     }
     ws.sh('mkdir .empty');
@@ -84,7 +84,7 @@ testWith()('a bundle that holds mount-ar is refused with the cure, and one that 
   }
 });
 
-testEveryDriver('using and await using unmount at the end of their block', ['ar'], async (t, driver) => {
+testEachDriver('using and await using unmount at the end of their block', ['ar'], async (t, driver) => {
   const ws = project(t, driver);
   link(ws);
   const contents = `import fs from 'node:fs';

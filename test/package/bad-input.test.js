@@ -6,7 +6,7 @@ import { writeTar } from '../../dist/src/package/tar/writer.js';
 import { archive, record, seeded } from '../support/bytes.js';
 import { testWith } from '../support/needs.js';
 import { Workspace } from '../support/workspace.js';
-import { buildPackage, CONTROL, LONG, TOOLS, testEachFace } from './support.js';
+import { buildPackage, CONTROL, LONG, TOOLS, testEachFrontEnd } from './support.js';
 
 const test = testWith(...TOOLS);
 const quiet = { onWarning() {} };
@@ -162,7 +162,7 @@ for (const compression of ['gzip', 'xz', 'zstd', 'bzip2']) {
   }
 }
 
-testEachFace('no entry is written outside the folder', (t, { ws, attempt }) => {
+testEachFrontEnd('no entry is written outside the folder', (t, { ws, attempt }) => {
   ws.sh('mkdir outside; echo safe > outside/file');
   const outside = ws.path('outside');
   const write = { text: 'written' };
@@ -189,7 +189,7 @@ testEachFace('no entry is written outside the folder', (t, { ws, attempt }) => {
   t.deepEqual(ws.lines('find .tmp -type f'), []);
 });
 
-testEachFace(
+testEachFrontEnd(
   'of two entries with one name the later shows, and absolute names start at the root',
   (t, { ws, edit }) => {
     const data = tarOf(
@@ -210,7 +210,7 @@ testEachFace(
 const repeated = (bytes, count) => Buffer.concat(Array(count).fill(bytes));
 const headerOf = (fields) => formatHeader({ ...BLANK_HEADER, name: 'a', ...fields });
 
-testEachFace('a bomb is refused before it is unpacked', (t, { ws, attempt }) => {
+testEachFrontEnd('a bomb is refused before it is unpacked', (t, { ws, attempt }) => {
   // Streams of zstd or gzip can be joined, so none of these has to exist unpacked.
   const hundredMiB = (name) => {
     ws.write('header', headerOf({ name, size: 100 * 2 ** 20 }));

@@ -1,7 +1,7 @@
 // Both faces, judged by dpkg.
 import fs from 'node:fs';
 import { withOrdinaryUser } from '../support/ordinary-user.js';
-import { buildPackage, CONTROL, contentsOf, editCommand, INSTALL, LONG, testEachFace } from './support.js';
+import { buildPackage, CONTROL, contentsOf, editCommand, INSTALL, LONG, testEachFrontEnd } from './support.js';
 
 const SUFFIXES = { none: '', gzip: '.gz', xz: '.xz', zstd: '.zst', bzip2: '.bz2', lzma: '.lzma' };
 const NO_PROGRAMS = { env: ['PATH=/nonexistent'] };
@@ -29,11 +29,13 @@ const TRUE_SIZE = `rm -rf x && dpkg-deb -x app.deb x
   find x -printf '%i %y %s\\n' | sort -u | awk '{ n += $2 == "d" ? 1 : int(($3 + 1023) / 1024) } END { print n }'`;
 
 for (const [compression, suffix] of Object.entries(SUFFIXES)) {
-  testEachFace(
+  testEachFrontEnd(
     `an ordinary user edits, adds, renames and removes files, and dpkg installs the result: ${compression}`,
-    (t, { ws, face }) => {
+    (t, { ws, frontEnd }) => {
       buildPackage(ws, compression);
-      const [, ...args] = editCommand(ws, face, `${EDIT_CONTROL}; ${EDIT_DATA}`, { root: ws.path('.shared/project') });
+      const [, ...args] = editCommand(ws, frontEnd, `${EDIT_CONTROL}; ${EDIT_DATA}`, {
+        root: ws.path('.shared/project'),
+      });
       ws.write('install', INSTALL);
       const command = `node ${args.join(' ').replaceAll(process.execPath, 'node')}`;
       t.deepEqual(withOrdinaryUser(ws, `as_user ${command} 2>&1; as_user bash -e install 2>&1`), []);
@@ -75,7 +77,7 @@ for (const [compression, suffix] of Object.entries(SUFFIXES)) {
   );
 
   if (compression === 'lzma') continue;
-  testEachFace(`with no outside program it reads ${compression}, and writes it or else gzip`, (t, { ws, edit }) => {
+  testEachFrontEnd(`with no outside program it reads ${compression}, and writes it or else gzip`, (t, { ws, edit }) => {
     buildPackage(ws, compression);
     const { stderr } = edit(EDIT_DATA, NO_PROGRAMS);
     const needsProgram = compression === 'xz' || compression === 'bzip2';
@@ -86,14 +88,14 @@ for (const [compression, suffix] of Object.entries(SUFFIXES)) {
   });
 }
 
-testEachFace('with no net change the file is untouched', (t, { ws, edit }) => {
+testEachFrontEnd('with no net change the file is untouched', (t, { ws, edit }) => {
   buildPackage(ws, 'xz');
   const before = fs.statSync(ws.path('app.deb'));
   edit(`fs.mkdirSync('usr/x'); fs.rmdirSync('usr/x'); fs.renameSync('usr', 'u'); fs.renameSync('u', 'usr')`);
   t.like(fs.statSync(ws.path('app.deb')), { ino: before.ino, mtimeMs: before.mtimeMs });
 });
 
-testEachFace('a control edit keeps the bytes of the data, and all else in the control files', (t, { ws, edit }) => {
+testEachFrontEnd('a control edit keeps the bytes of the data, and all else in the control files', (t, { ws, edit }) => {
   // We would compress it otherwise, so equal bytes were not recompressed.
   buildPackage(ws, 'none').sh(
     'ar x app.deb; xz -0 data.tar; ar d app.deb data.tar; ar q app.deb data.tar.xz; cp app.deb old.deb',
@@ -105,7 +107,7 @@ testEachFace('a control edit keeps the bytes of the data, and all else in the co
   t.deepEqual(others('app.deb'), others('old.deb'));
 });
 
-testEachFace('a rewritten tar is the one that dpkg-deb would make', (t, { ws, edit }) => {
+testEachFrontEnd('a rewritten tar is the one that dpkg-deb would make', (t, { ws, edit }) => {
   buildPackage(ws, 'none', 'echo y > usr/share/doc/z; rm usr/share/doc/a').sh('mv app.deb wanted.deb');
   buildPackage(ws, 'none');
   edit(`fs.writeFileSync('usr/share/doc/z', 'y\\n'); fs.unlinkSync('usr/share/doc/a')`, { deterministic: true });
@@ -113,21 +115,24 @@ testEachFace('a rewritten tar is the one that dpkg-deb would make', (t, { ws, ed
   t.is(controlFile(ws, 'md5sums'), controlFile(ws, 'md5sums', 'wanted.deb'));
 });
 
-testEachFace('deterministic edits give the same bytes at any time, and in either face', (t, { ws, face, edit }) => {
-  const code = `${EDIT_CONTROL}; ${EDIT_DATA}`;
-  buildPackage(ws, 'xz');
-  edit(code, { deterministic: true });
-  t.true(contentsOf(ws).every((line) => line.includes(OLD)));
-  ws.sh('sleep 1.1');
-  const other = editCommand(ws, face === 'memory' ? 'folder' : 'memory', code, {
-    deterministic: true,
-    file: 'old.deb',
-  });
-  ws.sh('XZ_OPT=--check=none "$@"', ...other);
-  t.true(ws.read('app.deb').equals(ws.read('old.deb')));
-});
+testEachFrontEnd(
+  'deterministic edits give the same bytes at any time, and in either front end',
+  (t, { ws, frontEnd, edit }) => {
+    const code = `${EDIT_CONTROL}; ${EDIT_DATA}`;
+    buildPackage(ws, 'xz');
+    edit(code, { deterministic: true });
+    t.true(contentsOf(ws).every((line) => line.includes(OLD)));
+    ws.sh('sleep 1.1');
+    const other = editCommand(ws, frontEnd === 'memory' ? 'folder' : 'memory', code, {
+      deterministic: true,
+      file: 'old.deb',
+    });
+    ws.sh('XZ_OPT=--check=none "$@"', ...other);
+    t.true(ws.read('app.deb').equals(ws.read('old.deb')));
+  },
+);
 
-testEachFace('md5sums and Installed-Size stay as the user edited them', (t, { ws, edit }) => {
+testEachFrontEnd('md5sums and Installed-Size stay as the user edited them', (t, { ws, edit }) => {
   buildPackage(ws);
   const line = `${'0'.repeat(32)}  usr/bin/app`;
   const { stderr } = edit(`${EDIT_DATA};
@@ -138,7 +143,7 @@ testEachFace('md5sums and Installed-Size stay as the user edited them', (t, { ws
   t.regex(stderr, /md5sums is stored as you edited it, but is wrong for 'usr\/bin\/app'/);
 });
 
-testEachFace('a package without md5sums or Installed-Size gets neither', (t, { ws, edit }) => {
+testEachFrontEnd('a package without md5sums or Installed-Size gets neither', (t, { ws, edit }) => {
   buildPackage(ws).sh(
     'rm src/DEBIAN/md5sums; sed -i /^Installed/d src/DEBIAN/control; dpkg-deb -b src app.deb; cp app.deb old.deb',
   );
@@ -146,7 +151,7 @@ testEachFace('a package without md5sums or Installed-Size gets neither', (t, { w
   t.is(ws.sh('ar p app.deb control.tar.xz | md5sum'), ws.sh('ar p old.deb control.tar.xz | md5sum'));
 });
 
-testEachFace('what md5sums left out stays out, until it is edited or stops being a conffile', (t, { ws, edit }) => {
+testEachFrontEnd('what md5sums left out stays out, until it is edited or stops being a conffile', (t, { ws, edit }) => {
   buildPackage(ws).sh('sed -i /doc.[az]/d src/DEBIAN/md5sums; dpkg-deb -b src app.deb');
   edit(`fs.writeFileSync('usr/share/doc/a', ''); fs.unlinkSync('DEBIAN/conffiles')`);
   t.deepEqual(controlFile(ws, 'md5sums').match(/etc.*|doc.*/g), ['etc/app.conf', 'doc/a', 'doc/b']);
@@ -158,7 +163,7 @@ const REFUSALS = {
   'DEBIAN/prerm is not executable': `fs.writeFileSync('DEBIAN/prerm', '#!/bin/sh\\n')`,
 };
 
-testEachFace('a save that dpkg would refuse is refused with the cause', (t, { ws, attempt }) => {
+testEachFrontEnd('a save that dpkg would refuse is refused with the cause', (t, { ws, attempt }) => {
   buildPackage(ws);
   for (const [cause, code] of Object.entries(REFUSALS)) {
     const { status, stderr } = attempt(code);
@@ -168,13 +173,13 @@ testEachFace('a save that dpkg would refuse is refused with the cause', (t, { ws
   }
 });
 
-testEachFace('a fault that the package came with does not stop a save', (t, { ws, edit }) => {
+testEachFrontEnd('a fault that the package came with does not stop a save', (t, { ws, edit }) => {
   buildPackage(ws).sh('chmod 644 src/DEBIAN/postinst; dpkg-deb --nocheck -b src app.deb');
   t.regex(edit(EDIT_CONTROL).stderr, /dpkg may refuse it.*postinst is not executable/);
   t.is(ws.sh('dpkg-deb -f app.deb Depends'), 'libssl3');
 });
 
-testEachFace('an edit drops a signature with a warning, and keeps other members', (t, { ws, edit }) => {
+testEachFrontEnd('an edit drops a signature with a warning, and keeps other members', (t, { ws, edit }) => {
   buildPackage(ws).sh('echo x | tee _gpgorigin > _notes; ar q app.deb _gpgorigin _notes');
   t.is(edit('').stderr, '');
   t.is(ws.names('app.deb').length, 5);
@@ -182,7 +187,7 @@ testEachFace('an edit drops a signature with a warning, and keeps other members'
   t.deepEqual(ws.names('app.deb'), ['debian-binary', 'control.tar.gz', 'data.tar.gz', '_notes']);
 });
 
-testEachFace('hard links survive the loss of their first name, and new ones are stored', (t, { ws, edit }) => {
+testEachFrontEnd('hard links survive the loss of their first name, and new ones are stored', (t, { ws, edit }) => {
   buildPackage(ws);
   edit(
     `fs.unlinkSync('usr/bin/app'); fs.linkSync('usr/bin/suid', 'usr/bin/again'); fs.chmodSync('usr/share/big', 0o4711)`,
@@ -198,7 +203,7 @@ testEachFace('hard links survive the loss of their first name, and new ones are 
   t.is(ws.sh(INSTALL), '');
 });
 
-testEachFace(
+testEachFrontEnd(
   'a file that is replaced by a rename keeps its owner, and two that swap names are both stored',
   (t, { ws, edit }) => {
     buildPackage(ws);
@@ -210,7 +215,7 @@ testEachFace(
   },
 );
 
-testEachFace(
+testEachFrontEnd(
   'devices, unreadable files and names that are not UTF-8 are kept, and move with their folder',
   (t, { ws, edit }) => {
     const extra = String.raw`mkdir dev; mknod dev/null c 1 3; mkfifo dev/pipe; echo x | tee dev/$'\xff' > dev/locked
@@ -225,7 +230,7 @@ testEachFace(
 );
 
 for (const format of ['v7', 'ustar', 'pax']) {
-  testEachFace(`an .ipk with ${format} tars keeps its order, its names and its unit of size`, (t, { ws, edit }) => {
+  testEachFrontEnd(`an .ipk with ${format} tars keeps its order, its names and its unit of size`, (t, { ws, edit }) => {
     const name = `usr/${'d'.repeat(format === 'v7' ? 10 : 90)}/${'f'.repeat(50)}`;
     ws.sh(
       `mkdir -p c "$(dirname d/$2)"; echo x > d/$2; printf %s "$3" > c/control; echo 2.0 > debian-binary

@@ -3,13 +3,13 @@ import fs from 'node:fs';
 import { join, resolve } from 'node:path';
 import { testOnRequest } from '../support/needs.js';
 import { Workspace } from '../support/workspace.js';
-import { editCommand, FACES } from './support.js';
+import { editCommand, FRONT_ENDS } from './support.js';
 
 const folder = process.env.MOUNT_AR_DEBS;
 const names = folder ? fs.readdirSync(folder).filter((name) => /\.u?deb$/.test(name)) : ['a real package'];
 
 /** Prints the tree. A folder shows no setuid bit, and its root is private. */
-const describe = (face) => `
+const describe = (frontEnd) => `
   const { createHash } = await import('node:crypto');
   const firstNames = new Map();
   const visit = (path) => {
@@ -18,7 +18,7 @@ const describe = (face) => `
     const content = stats.isFile() ? createHash('md5').update(fs.readFileSync(path)).digest('hex') : '';
     if (!firstNames.has(ino)) firstNames.set(ino, path);
     const target = stats.isSymbolicLink() ? fs.readlinkSync(path) : firstNames.get(ino);
-    const shown = ${face === 'memory' ? '[mode, uid, gid]' : '[mode & ~0o7000]'};
+    const shown = ${frontEnd === 'memory' ? '[mode, uid, gid]' : '[mode & ~0o7000]'};
     if (path !== '.') console.log(path, ...shown, stats.isDirectory() ? '' : mtimeMs, content, target);
     if (stats.isDirectory()) for (const name of fs.readdirSync(path).sort()) visit(path + '/' + name);
   };
@@ -34,10 +34,10 @@ for (const name of names) {
     ws.sh('cp "$1" app.deb; dpkg-deb -R app.deb raw', resolve(join(folder, name)));
     const stamp = () => ws.sh('stat -c "%i %z" app.deb; md5sum app.deb');
     const before = stamp();
-    for (const face of FACES) {
-      ws.write('raw.mjs', `import fs from 'node:fs'; ${describe(face)}`);
+    for (const frontEnd of FRONT_ENDS) {
+      ws.write('raw.mjs', `import fs from 'node:fs'; ${describe(frontEnd)}`);
       ws.sh('(cd raw; node ../raw.mjs) > expected');
-      t.is(ws.sh('"$@" 2>&1 | diff expected - | head || true', ...editCommand(ws, face, describe(face))), '');
+      t.is(ws.sh('"$@" 2>&1 | diff expected - | head || true', ...editCommand(ws, frontEnd, describe(frontEnd))), '');
       t.true(ws.read('expected', 'utf8').includes('./DEBIAN/control '));
       t.is(stamp(), before);
     }

@@ -1,7 +1,7 @@
 import { testWith } from '../support/needs.js';
 import { CLI, ROOT, Workspace } from '../support/workspace.js';
 
-export const FACES = ['memory', 'folder'];
+export const FRONT_ENDS = ['memory', 'folder'];
 export const TOOLS = ['dpkg', 'dpkg-deb', 'fakeroot', 'ar', 'xz', 'zstd', 'bzip2'];
 export const CONTROL =
   'Package: app\nVersion: 1.0-1\nArchitecture: all\nMaintainer: n <n@example.org>\nInstalled-Size: 999\n' +
@@ -39,7 +39,7 @@ export function buildPackage(ws, compression = 'gzip', extra = '') {
 }
 
 /** The command that runs `code` on a package, in which `fs` works from the package's root. */
-export function editCommand(ws, face, code, { root = ROOT, file = 'app.deb', deterministic = false } = {}) {
+export function editCommand(ws, frontEnd, code, { root = ROOT, file = 'app.deb', deterministic = false } = {}) {
   const inMemory = `
     import { openPackage } from '${root}/dist/src/package/index.js';
     try {
@@ -51,26 +51,29 @@ export function editCommand(ws, face, code, { root = ROOT, file = 'app.deb', det
       console.error(error.name === 'ArchiveError' ? error.message : error);
       process.exitCode = 1;
     }`;
-  ws.write('edit.mjs', face === 'memory' ? inMemory : `import fs from 'node:fs'; process.umask(0o22); ${code}`);
+  ws.write('edit.mjs', frontEnd === 'memory' ? inMemory : `import fs from 'node:fs'; process.umask(0o22); ${code}`);
   const script = ws.path('edit.mjs');
   const flags = ['--package', ...(deterministic ? ['-o', 'deterministic'] : [])];
   const cli = CLI.replace(ROOT, `${root}/`);
-  return [process.execPath, ...(face === 'memory' ? [script] : [cli, ...flags, file, '--', process.execPath, script])];
+  return [
+    process.execPath,
+    ...(frontEnd === 'memory' ? [script] : [cli, ...flags, file, '--', process.execPath, script]),
+  ];
 }
 
-/** Declares a test for each face. Its body gets a workspace, and `edit(code, options)`, which returns how it went. */
-export function testEachFace(title, body, needs = []) {
-  for (const face of FACES) {
-    testWith(...TOOLS, ...needs)(`${title} [${face}]`, (t) => {
+/** Declares a test for each front end. Its body gets a workspace, and `edit(code, options)`, which returns how it went. */
+export function testEachFrontEnd(title, body, needs = []) {
+  for (const frontEnd of FRONT_ENDS) {
+    testWith(...TOOLS, ...needs)(`${title} [${frontEnd}]`, (t) => {
       const ws = new Workspace(t);
       const attempt = (code, options = {}) =>
-        ws.spawn('env', [...(options.env ?? []), ...editCommand(ws, face, code, options)]);
+        ws.spawn('env', [...(options.env ?? []), ...editCommand(ws, frontEnd, code, options)]);
       const edit = (code, options) => {
         const { status, stdout, stderr } = attempt(code, options);
         if (status !== 0) throw new Error(`status ${status}: ${stderr}`);
         return { stdout, stderr };
       };
-      return body(t, { ws, face, edit, attempt });
+      return body(t, { ws, frontEnd, edit, attempt });
     });
   }
 }

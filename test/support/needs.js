@@ -46,15 +46,34 @@ export function testOnRequest(variable, ...needs) {
     : (title, body) => test.serial.skip(`${title} (set ${variable})`, body);
 }
 
-export const DRIVERS = ['kernel', 'fuse-native'];
+export const FUSE_DRIVERS = ['kernel', 'fuse-native'];
 
-/** Declares a test once for each driver. Its body gets the driver's name after `t`. */
-export function testEachDriver(title, needs, body) {
-  for (const driver of DRIVERS) testWith(driver, ...needs)(`${title} [${driver}]`, (t) => body(t, driver));
+/** Where drivers differ: what a test may rely on, and the drivers that lack it. */
+const EXCEPTIONS = {
+  /** An entry in the system's table, which can be busy, bound, covered, or ended by `umount`. */
+  'a real mount': ['folder'],
+  /** A change is in the archive when its call returns. */
+  'write-through': ['folder'],
+  /** The call that makes a change can fail, where a plain folder refuses only the save. */
+  'refusal at the call': ['folder'],
+  /** Owners and modes show as they are stored, and are no obstacle to any user. */
+  'stored owners': ['folder'],
+};
+
+export const can = (driver, ability) => !EXCEPTIONS[ability]?.includes(driver);
+
+/**
+ * Declares a test of behaviour that all drivers share. Its body gets the driver's name after `t`. `needs` may name
+ * exceptions. Call `settle` before looking at the archive of a live mount.
+ */
+export function testEachDriver(title, needs, body, drivers = [...FUSE_DRIVERS, 'folder']) {
+  const tools = needs.filter((need) => !(need in EXCEPTIONS));
+  for (const driver of drivers.filter((each) => needs.every((need) => can(each, need)))) {
+    testWith(driver, ...tools)(`${title} [${driver}]`, (t) => body(t, driver));
+  }
 }
 
-/** The same, with the folder driver too. Call `settle` before looking at the archive of a live mount. */
-export function testEveryDriver(title, needs, body) {
-  testEachDriver(title, needs, body);
-  testWith(...needs)(`${title} [folder]`, (t) => body(t, 'folder'));
+/** For what only FUSE has: single requests, the kernel's cache, and `.ar`. */
+export function testFuseDrivers(title, needs, body) {
+  testEachDriver(title, needs, body, FUSE_DRIVERS);
 }

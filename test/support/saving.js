@@ -1,7 +1,7 @@
 // For tests of what reaches the archive, and when.
 import { join } from 'node:path';
 import { openArchive } from 'mount-ar';
-import { testEachDriver, testWith } from './needs.js';
+import { testFuseDrivers, testWith } from './needs.js';
 import { ROOT, Workspace } from './workspace.js';
 
 export const rescueFileIn = (text) => / in (\/\S+\.rescue-[\d-]+)/.exec(text)[1];
@@ -25,7 +25,7 @@ export function preload(ws, name) {
 
 /** Declares a test for each way in which the kernel learns of changes. Its body gets a workspace. */
 export function testEachKernel(title, needs, body) {
-  testEachDriver(title, needs, (t, driver) => body(t, new Workspace(t, { driver })));
+  testFuseDrivers(title, needs, (t, driver) => body(t, new Workspace(t, { driver })));
   testWith(
     'kernel',
     'gcc',

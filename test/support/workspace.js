@@ -97,9 +97,9 @@ export class Workspace {
     return { status, stdout, stderr };
   }
 
-  /** Runs a script, with `args` as $1 and on, and returns how it went. */
+  /** Runs a script, with `args` as $1 and on. Bash would take its input, a socket, for ssh's, and read bashrc. */
   try(script, ...args) {
-    return this.spawn('bash', ['-euo', 'pipefail', '-c', script, 'bash', ...args]);
+    return this.spawn('bash', ['--norc', '-euo', 'pipefail', '-c', script, 'bash', ...args]);
   }
 
   /** Runs a script that must succeed, and returns its output. */
@@ -165,16 +165,16 @@ export class Workspace {
   }
 }
 
-/** Waits until `check` gives something true without throwing. Returns false if it never does. */
-export async function eventually(check, milliseconds = 10_000) {
-  for (const deadline = Date.now() + milliseconds; Date.now() < deadline; await sleep(20)) {
+/** Waits until `check` gives something true without throwing. The limit is only there to end a test that hangs. */
+export async function eventually(check) {
+  for (const deadline = Date.now() + 60_000; Date.now() < deadline; await sleep(20)) {
     let holds = false;
     errorCodeOf(() => {
       holds = check();
     });
     if (holds) return true;
   }
-  return false;
+  throw new Error(`this never came true: ${check}`);
 }
 
 /** A server's parent is gone, so in a container it may stay a zombie. */

@@ -4,7 +4,7 @@ import type { View } from '../../bytes/view.js';
 import { paddingFor, type WordSize } from '../../bytes/words.js';
 import { ArchiveError } from '../../errors.js';
 import { traitsOf } from '../../objects/formats.js';
-import type { Contents, Dialect, WriteOptions, Writer } from '../dialect.js';
+import type { Dialect, ParsedMembers, WriteOptions, Writer } from '../dialect.js';
 import {
   decimal,
   type Field,
@@ -81,7 +81,7 @@ function dialect(layout: Layout): Dialect {
   };
 }
 
-function read(layout: Layout, view: View): Omit<Contents, 'writer'> {
+function read(layout: Layout, view: View): Omit<ParsedMembers, 'writer'> {
   const fileHeader = view.text(0, layout.fileHeaderBytes, 'the file header');
   const pointer = (name: Pointer): number => {
     if (!layout.pointers.includes(name)) return 0;

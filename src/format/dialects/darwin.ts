@@ -5,7 +5,7 @@ import { bitcode, isWrapped } from '../../objects/bitcode.js';
 import { objectFormatOf, traitsOf } from '../../objects/formats.js';
 import { machO } from '../../objects/mach-o.js';
 import { prefixedHeader } from '../bsd-names.js';
-import type { Contents, Dialect, Writer } from '../dialect.js';
+import type { Dialect, ParsedMembers, Writer } from '../dialect.js';
 import type { Member } from '../member.js';
 import { Plan } from '../plan.js';
 import { PLAIN_RANLIB, type RanlibStyle, readRanlib, withRanlib } from '../ranlib.js';
@@ -21,7 +21,7 @@ export const darwin: Dialect = {
   create: () => ({ members: [], hasIndex: true, writer: darwinWriter() }),
 };
 
-export function readDarwin(records: Records): Contents & { writer: Writer } {
+export function readDarwin(records: Records): ParsedMembers & { writer: Writer } {
   const { style, ...index } = readRanlib(records, DARWIN_RANLIB);
   return { members: records.members, ...index, writer: darwinWriter(style) };
 }

@@ -2,7 +2,7 @@
 import { type ByteString, quote } from '../../bytes/text.js';
 import { paddingFor, type WordSize } from '../../bytes/words.js';
 import { objectFormatOf } from '../../objects/formats.js';
-import type { Contents, Dialect, WriteOptions, Writer } from '../dialect.js';
+import type { Dialect, ParsedMembers, WriteOptions, Writer } from '../dialect.js';
 import { ZERO_ATTRIBUTES } from '../fields.js';
 import { encodeNameTable, layOutMembers, type NameStyle, needsNameTable } from '../long-names.js';
 import type { Member } from '../member.js';
@@ -45,7 +45,7 @@ export function readSystemVIndex({
   members,
   tables: [table],
   ending,
-}: Records): Pick<Contents, 'hasIndex' | 'indexFault'> {
+}: Records): Pick<ParsedMembers, 'hasIndex' | 'indexFault'> {
   const word = table && wordSizeOf(table);
   if (!table || !word) return { hasIndex: false };
   return { hasIndex: true, indexFault: attachSymbols(view, members, () => readSystemVTable(table, word), ending.at) };

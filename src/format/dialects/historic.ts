@@ -2,7 +2,7 @@
 import { quote, untilNul } from '../../bytes/text.js';
 import { View } from '../../bytes/view.js';
 import type { ByteOrder, Words } from '../../bytes/words.js';
-import type { Contents, Dialect } from '../dialect.js';
+import type { Dialect, ParsedMembers } from '../dialect.js';
 import { type Attributes, checkMemberCount, type Member, NOBODY, newMember } from '../member.js';
 import { attachSymbols, type SymbolTable } from '../symbol-table.js';
 
@@ -59,7 +59,7 @@ function dialect(layouts: readonly Layout[]): Dialect {
   };
 }
 
-function read(layout: Layout, view: View): Contents {
+function read(layout: Layout, view: View): ParsedMembers {
   const members: Member[] = [];
   for (let at = layout.magic.length; at < view.size; ) {
     checkMemberCount(members.length + 1, at);

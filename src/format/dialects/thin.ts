@@ -2,7 +2,7 @@ import { type ByteSource, wholeOf } from '../../bytes/source.js';
 import { type ByteString, quote } from '../../bytes/text.js';
 import { View } from '../../bytes/view.js';
 import { damaged } from '../../errors.js';
-import type { Dialect, OpenFile } from '../dialect.js';
+import type { Dialect, OpenThinTarget } from '../dialect.js';
 import { headerOffsetOf, type Member } from '../member.js';
 import { MAGIC, scanRecords, THIN_MAGIC } from '../records.js';
 import { NO_SYMBOLS } from '../symbol-list.js';
@@ -34,7 +34,7 @@ export function nestedOffsetOf({ header }: Member): number | undefined {
 /** A nested archive that can't be opened shows as one link, with the entries of all its members. */
 function resolveNested(
   stored: readonly Member[],
-  openFile: OpenFile | undefined,
+  openFile: OpenThinTarget | undefined,
 ): { members: Member[]; links: Set<Member> } {
   const members: Member[] = [];
   const links = new Set<Member>();

@@ -3,7 +3,7 @@ import type { ByteString } from '../../bytes/text.js';
 import type { View } from '../../bytes/view.js';
 import { paddingFor, type WordSize, Words } from '../../bytes/words.js';
 import { architectureOf, type Cpu, cpuOf, is64Bit } from '../../objects/architectures.js';
-import type { Contents, Dialect, WriteOptions, Writer } from '../dialect.js';
+import type { Dialect, ParsedMembers, WriteOptions, Writer } from '../dialect.js';
 import { checkMemberCount, type Member } from '../member.js';
 import { Plan } from '../plan.js';
 import { isBsdIndex, MAGIC, type Records, refuseTableName, scanRecords } from '../records.js';
@@ -63,14 +63,14 @@ function readSlices(view: View, count: number, word: WordSize): StoredSlice[] {
 }
 
 /** llvm-lipo takes GNU archives as slices too. */
-function readSlice(records: Records): Contents {
+function readSlice(records: Records): ParsedMembers {
   const [index, extra] = records.tables;
   const isGnu = index !== undefined && !isBsdIndex(index.name);
   const contents = (isGnu && gnu.read({ view: records.view, magic: MAGIC, records })) || readDarwin(records);
   return { ...contents, ending: records.ending, ...(extra && { writer: cannotRebuild(extra) }) };
 }
 
-function readArchives(slices: readonly StoredSlice[], word: WordSize): Contents {
+function readArchives(slices: readonly StoredSlice[], word: WordSize): ParsedMembers {
   let count = 0;
   const parts = slices.map((slice) => {
     const contents = readSlice(scanRecords(slice.view));
@@ -99,7 +99,7 @@ function universalWriter(stored: OpenSlice[], word: WordSize): Writer {
 }
 
 /** An empty universal library. It has no format name of its own, since it needs to be given architectures. */
-export function newUniversal(architectures: readonly ByteString[]): Contents {
+export function newUniversal(architectures: readonly ByteString[]): ParsedMembers {
   return { members: [], hasIndex: true, architectures, writer: universalWriter([], 4) };
 }
 

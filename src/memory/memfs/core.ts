@@ -10,7 +10,7 @@ import {
 } from '@jsonjoy.com/fs-core';
 import { emitWarning } from '../../host.js';
 import { asBuffer, kindOf } from '../../values.js';
-import { FileNode, type FitId } from './file-node.js';
+import { type FitId, MemoryFile } from './file-node.js';
 import { EVENT, isFolder, mendNames } from './names.js';
 import { OpenFile } from './open-file.js';
 
@@ -36,8 +36,8 @@ export class Core extends Superblock {
   }
 
   /** memfs knows no umask, so its files would be stored as 0666. */
-  override createNode(mode: number): FileNode {
-    const node = new FileNode(++this.ino, mode & ~UMASK, this.fitId ?? Number);
+  override createNode(mode: number): MemoryFile {
+    const node = new MemoryFile(++this.ino, mode & ~UMASK, this.fitId ?? Number);
     this.inodes[node.ino] = node;
     return node;
   }
@@ -58,8 +58,8 @@ export class Core extends Superblock {
   }
 
   /** Files that have been deleted or replaced, but are still open. */
-  orphans(): FileNode[] {
-    return Object.values(this.fds).flatMap(({ node }) => (node.nlink > 0 ? [] : (node as FileNode)));
+  orphans(): MemoryFile[] {
+    return Object.values(this.fds).flatMap(({ node }) => (node.nlink > 0 ? [] : (node as MemoryFile)));
   }
 
   override openLink(link: Link, flags: number, followsSymlinks?: boolean, path?: string): File {

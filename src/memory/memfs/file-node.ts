@@ -9,7 +9,7 @@ const NO_BYTES = Buffer.alloc(0);
 const LEAVE_ID = 0xffffffff;
 
 /** An inode whose bytes stay where they are, in memory or on disk, until it is written to. */
-export class FileNode extends Node {
+export class MemoryFile extends Node {
   /** While this is set, it has the bytes, and `buf` is not used. */
   private shared: Extent | undefined;
 

@@ -11,7 +11,7 @@ import { mendRelativePaths } from './relative-paths.js';
 import { streamsOf } from './streams.js';
 
 export { Core } from './core.js';
-export { FileNode } from './file-node.js';
+export { MemoryFile } from './file-node.js';
 export { childrenOf, isFolder } from './names.js';
 
 export interface Memfs {

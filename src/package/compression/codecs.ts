@@ -1,18 +1,20 @@
 // Each compression that dpkg knows. The system's program is faster, so it goes first, and a library stands in for it.
+
 import type { ChildProcess } from 'node:child_process';
 import { availableParallelism } from 'node:os';
 import type { Extent } from '../../bytes/source.js';
+import { chunksOf } from '../../bytes/source.js';
 import { ArchiveError, codeOf } from '../../errors.js';
 import { isWindows } from '../../host.js';
 import { isError } from '../../values.js';
-import { type Chunks, chunksOf } from '../chunks.js';
+import type { Chunks } from '../chunks.js';
 import { PACKAGE_LIMITS } from '../limits.js';
 import { decodeBzip2, decodeGzip, decodeXz, decodeZstd, encodeGzip, encodeZstd } from './libraries.js';
-import { type Command, throughProgram } from './program.js';
+import { type CommandLine, throughProgram } from './program.js';
 import { watchXz } from './xz-progress.js';
 
 interface Way<Input> {
-  program?: Command;
+  program?: CommandLine;
   library?: (input: Input) => Chunks;
 }
 

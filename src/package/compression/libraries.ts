@@ -1,7 +1,9 @@
 // The codecs that need no outside program. Each library is loaded at its first use.
+
 import { pipeline, type Transform } from 'node:stream';
 import type { Extent } from '../../bytes/source.js';
-import { CHUNK_BYTES, type Chunks, chunksOf } from '../chunks.js';
+import { CHUNK_BYTES, chunksOf } from '../../bytes/source.js';
+import type { Chunks } from '../chunks.js';
 
 export async function* decodeGzip(input: Extent): AsyncGenerator<Buffer> {
   const { createGunzip } = await import('node:zlib');

@@ -4,15 +4,24 @@ import { dirname } from 'node:path';
 import { ArchiveError, codeOf, reasonOf } from '../../errors.js';
 import type { Chunks } from '../chunks.js';
 
-export type Command = readonly [program: string, ...args: string[]];
+export type CommandLine = readonly [program: string, ...args: string[]];
 
 /** Through these, a user's settings would change the bytes that we write. */
 const SETTINGS = /^(XZ_OPT|XZ_DEFAULTS|ZSTD_\w+|BZIP2?)$/;
 const MAX_COMPLAINT = 500;
 
+export class ProgramStopped extends ArchiveError {
+  constructor(
+    program: string,
+    readonly signal: string,
+  ) {
+    super('EINTR', `${program} was stopped by ${signal}`);
+  }
+}
+
 /** Filters `input` through a program. Fails with ERR_NO_PROGRAM, before it takes any input, if that can't be run. */
 export async function* throughProgram(
-  [program, ...args]: Command,
+  [program, ...args]: CommandLine,
   input: Chunks,
   onStart?: (child: ChildProcess) => void,
 ): AsyncGenerator<Buffer> {
@@ -40,7 +49,7 @@ export async function* throughProgram(
     yield* child.stdout;
     const [[status, signal], inputError] = await Promise.all([ended, fed]);
     if (inputError) throw inputError;
-    if (signal) throw new ArchiveError('EINTR', `${program} was stopped by ${signal}`);
+    if (signal) throw new ProgramStopped(program, signal);
     const cause = complaint.split('\n').find((line) => line.startsWith(`${program}:`) || /error/i.test(line));
     if (status !== 0) throw new ArchiveError('EIO', cause?.trim() ?? `${program} failed with status ${status}`);
   } finally {

@@ -1,5 +1,5 @@
 import type { ChildProcess } from 'node:child_process';
-import { codeOf, reasonOf } from '../../errors.js';
+import { ProgramStopped } from './program.js';
 
 const SIGNAL = 'SIGUSR1';
 const INTERVAL_MS = 500;
@@ -19,5 +19,5 @@ export function watchXz(child: ChildProcess, bytesFed: () => number, advance: (d
 
 /** The `xz` on a PATH may be a script around the real one, which does not survive the signal. */
 export function diedOfWatching(error: unknown): boolean {
-  return codeOf(error) === 'EINTR' && reasonOf(error).endsWith(SIGNAL);
+  return error instanceof ProgramStopped && error.signal === SIGNAL;
 }

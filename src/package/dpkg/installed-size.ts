@@ -1,5 +1,5 @@
 import type { ByteString } from '../../bytes/text.js';
-import type { Entries } from '../listing.js';
+import type { TarEntries } from '../listing.js';
 import { TYPE } from '../tar/header.js';
 
 const FIELD = /^(Installed-Size[ \t]*:[ \t]*)(\S*)/im;
@@ -14,7 +14,7 @@ export function withSize(control: ByteString, size: number): ByteString {
 }
 
 /** In KiB, as deb-substvars(5) has it: each file and symlink rounded up, hard links once, and 1 for anything else. */
-export function installedSize(data: Entries): number {
+export function installedSize(data: TarEntries): number {
   let total = 0;
   for (const { header } of data.values()) {
     if (header.type === TYPE.file) total += Math.ceil(header.size / KIB);
@@ -25,6 +25,6 @@ export function installedSize(data: Entries): number {
 }
 
 /** Builders of .ipk files differ on the unit. A count in KiB, even of whole 4 KiB blocks, stays well under 8 times ours. */
-export function unitOfIpk(control: ByteString | undefined, data: Entries): number {
+export function unitOfIpk(control: ByteString | undefined, data: TarEntries): number {
   return Number(statedSize(control)) > 8 * installedSize(data) ? KIB : 1;
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
+import { chunksOf } from '../../bytes/source.js';
 import { type ByteString, compareBytes } from '../../bytes/text.js';
-import { chunksOf } from '../chunks.js';
 import type { Revised } from '../revision.js';
 import { conffilesOf, FILES, linesOf, type Outline, treePathOf } from './rules.js';
 

@@ -1,9 +1,10 @@
 // What dpkg refuses to build or to install.
+
 import { type ByteString, quote } from '../../bytes/text.js';
 import { LIMITS } from '../../limits.js';
-import type { Entries } from '../listing.js';
+import type { TarEntries } from '../listing.js';
+import { CONTROL_FOLDER } from '../listing.js';
 import { TYPE } from '../tar/header.js';
-import { CONTROL_FOLDER } from '../tree.js';
 import { controlFaults } from './control-file.js';
 
 /** The control files that we read, by their paths in the tree. */
@@ -18,7 +19,7 @@ const PATHS = new Set<ByteString>(Object.values(FILES));
 export type Texts = ReadonlyMap<ByteString, ByteString>;
 
 /** One version of a package, as far as dpkg's rules need it. */
-export interface Outline<E extends Entries = Entries> {
+export interface Outline<E extends TarEntries = TarEntries> {
   control: E;
   data: E;
   /** Those of FILES that it has. */
@@ -61,7 +62,7 @@ export function treePathOf(name: ByteString): ByteString {
   return name.replace(/^(\.?\/)+/, '').replace(/\/+/g, '/');
 }
 
-function conffileFaults(text: ByteString, data: Entries): string[] {
+function conffileFaults(text: ByteString, data: TarEntries): string[] {
   return linesOf(text).flatMap((line) => {
     const [, flag, name] = /^(?:([^\s/]+) +)?(\/.*)$/s.exec(line) ?? [];
     if (line === '') return 'has an empty line';
@@ -80,7 +81,7 @@ function triggerFaults(text: ByteString): string[] {
   return invalid.map((line) => `has a line that is no trigger: ${quote(line)}`);
 }
 
-function controlEntryFaults(control: Entries): string[] {
+function controlEntryFaults(control: TarEntries): string[] {
   return [...control.values()].flatMap(({ path, header: { type, mode } }) => {
     if (type === TYPE.folder)
       return path === CONTROL_FOLDER ? [] : `${quote(path)} is a folder among the control files`;

@@ -67,7 +67,7 @@ const FIELDS = {
   minor: [337, 8],
   prefix: [345, 155],
 } as const;
-type Field = keyof typeof FIELDS;
+type FieldName = keyof typeof FIELDS;
 
 const GNU_MAGIC = 'ustar  ';
 /** The first bit of a number that is in base 256, GNU's form for what octal can't hold. */
@@ -80,13 +80,13 @@ export function paddingAfter(size: number): number {
 }
 
 export function parseHeader(block: Buffer, offset: number): TarHeader {
-  const text = (field: Field): ByteString => {
+  const text = (field: FieldName): ByteString => {
     const [start, width] = FIELDS[field];
     let end = start;
     while (end < start + width && block[end] !== 0) end++;
     return block.toString('latin1', start, end);
   };
-  const number = (field: Field): number => {
+  const number = (field: FieldName): number => {
     const value = numberIn(block, field);
     if (Number.isSafeInteger(value) && (value >= 0 || field === 'mtime')) return value;
     throw damaged(offset, `the ${field} field of ${quote(text('name'))} is no number`);
@@ -130,7 +130,7 @@ export function sizeAt(bytes: Buffer, header: number): number {
 /** In GNU's form. Names are cut to their fields. */
 export function formatHeader(header: TarHeader): Buffer {
   const block = Buffer.alloc(BLOCK);
-  const put = (field: Field, text: ByteString): number =>
+  const put = (field: FieldName, text: ByteString): number =>
     block.write(text, FIELDS[field][0], FIELDS[field][1], 'latin1');
   for (const field of ['name', 'type', 'link', 'user', 'group'] as const) put(field, header[field]);
   for (const field of ['mode', 'uid', 'gid', 'size', 'mtime'] as const) put(field, spell(header[field], field));
@@ -145,7 +145,7 @@ export function isDevice(type: string): boolean {
 }
 
 /** NaN for what is no number. */
-function numberIn(block: Buffer, field: Field, header = 0): number {
+function numberIn(block: Buffer, field: FieldName, header = 0): number {
   const [start, width] = [header + FIELDS[field][0], FIELDS[field][1]];
   if ((block[start] as number) & BINARY) {
     return Number(BigInt.asIntN(8 * width - 1, BigInt(`0x${block.toString('hex', start, start + width)}`)));
@@ -158,7 +158,7 @@ function numberIn(block: Buffer, field: Field, header = 0): number {
   return at === end || block[at] === 0 ? value : Number.NaN;
 }
 
-function spell(value: number, field: Field): ByteString {
+function spell(value: number, field: FieldName): ByteString {
   const width = FIELDS[field][1];
   if (value >= 0 && value < 8 ** (width - 1)) return value.toString(8).padStart(width - 1, '0');
   const binary = BigInt.asUintN(8 * width, BigInt(value)) | (BigInt(BINARY) << BigInt(8 * (width - 1)));

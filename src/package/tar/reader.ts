@@ -1,8 +1,9 @@
-import type { Warn } from '../../archive/symbols.js';
+import { CHUNK_BYTES } from '../../bytes/source.js';
 import { quote } from '../../bytes/text.js';
 import { ArchiveError, damaged } from '../../errors.js';
 import { checkNameLength } from '../../format/member.js';
-import { CHUNK_BYTES, ChunkReader } from '../chunks.js';
+import type { Warn } from '../../reporting.js';
+import { ChunkReader } from '../chunks.js';
 import { inMiB, overLimit } from '../limits.js';
 import { isExtension, MAX_EXTENSION_BYTES, type Overrides, parseExtension } from './extensions.js';
 import { BLOCK, paddingAfter, parseHeader, type TarHeader, TYPE } from './header.js';

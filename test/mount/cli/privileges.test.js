@@ -1,6 +1,6 @@
 // Other users, and machines that lack something. Each test changes only a mount namespace of its own.
 import { join } from 'node:path';
-import { testEachDriver, testWith } from '../../support/needs.js';
+import { testFuseDrivers, testWith } from '../../support/needs.js';
 import { NOBODY, withOrdinaryUser } from '../../support/ordinary-user.js';
 import { ROOT, Workspace } from '../../support/workspace.js';
 
@@ -8,7 +8,7 @@ const NEEDS = ['root', 'setpriv', 'ar'];
 const HIDE_HELPER =
   'for name in fusermount3 fusermount; do ! command -v $name > /dev/null || mount --bind /dev/null "$(command -v $name)"; done';
 
-testEachDriver('a user who is not root mounts, edits and unmounts, and no one else gets in', NEEDS, (t, driver) => {
+testFuseDrivers('a user who is not root mounts, edits and unmounts, and no one else gets in', NEEDS, (t, driver) => {
   const ws = new Workspace(t, { driver }).library();
   ws.sh('mv lib.a "l,i\\\\b.a"');
   const lines = withOrdinaryUser(
@@ -33,7 +33,7 @@ testEachDriver('a user who is not root mounts, edits and unmounts, and no one el
   ]);
 });
 
-testEachDriver('an archive that the user cannot write mounts read-only, and says so', NEEDS, (t, driver) => {
+testFuseDrivers('an archive that the user cannot write mounts read-only, and says so', NEEDS, (t, driver) => {
   const ws = new Workspace(t, { driver }).library();
   const lines = withOrdinaryUser(
     ws,
@@ -50,7 +50,7 @@ testEachDriver('an archive that the user cannot write mounts read-only, and says
   ]);
 });
 
-testEachDriver('allow_other lets others in, under the permissions in the headers', NEEDS, (t, driver) => {
+testFuseDrivers('allow_other lets others in, under the permissions in the headers', NEEDS, (t, driver) => {
   const ws = new Workspace(t, { driver }).library();
   const lines = withOrdinaryUser(
     ws,

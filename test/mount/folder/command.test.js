@@ -129,7 +129,7 @@ testWith()('a command whose mount-ar is killed saves nothing and leaves nothing'
   const ws = new Workspace(t).library();
   for (const signal of ['TERM', 'KILL']) {
     run(ws, `rm kinds.o; kill -${signal} $PPID; exec sleep 1`);
-    t.true(await eventually(() => ws.list('.tmp').length === 0));
+    await eventually(() => ws.list('.tmp').length === 0);
     t.deepEqual(ws.read('lib.a'), readFixture('archives/gnu.a'));
   }
 });

@@ -23,22 +23,22 @@ test('it saves when the folder goes quiet, and -u cleans up', async (t) => {
   const { pid } = ws.mount();
   t.deepEqual(ws.list('mnt'), ORIGINAL);
   ws.sh('mkdir mnt/sub; echo 1 > mnt/sub/new; mv mnt/kinds.o mnt/moved.o');
-  t.true(await eventually(() => ws.names().join() === 'moved.o,notes.txt,the_answer_to_everything.o,sub/new'));
+  await eventually(() => ws.names().join() === 'moved.o,notes.txt,the_answer_to_everything.o,sub/new');
   ws.sh('echo 2 > mnt/sub/new');
-  t.true(await eventually(() => ws.sh('ar pP lib.a sub/new') === '2'));
+  await eventually(() => ws.sh('ar pP lib.a sub/new') === '2');
   t.like(ws.try('rm mnt/notes.txt; mkdir mnt/empty; mount-ar -u mnt'), {
     status: 0,
     stderr: "mount-ar: lib.a: an archive holds no empty folders, so 1 will not come back: 'empty'\n",
   });
   t.deepEqual([ws.names().length, leftovers(ws)], [3, []]);
-  t.true(await eventually(() => hasExited(pid)));
+  await eventually(() => hasExited(pid));
 });
 
 test('it saves where fs.watch sees nothing', async (t) => {
   const ws = workspace(t);
   ws.write('.tmp/blind.cjs', "require('fs').watch = () => { throw Object.assign(new Error(), { code: 'ENOSYS' }); };");
   ws.sh('NODE_OPTIONS="-r $PWD/.tmp/blind.cjs" mount-ar --driver folder lib.a mnt; echo x > mnt/new');
-  t.true(await eventually(() => ws.names().includes('new'), 30_000));
+  await t.notThrowsAsync(eventually(() => ws.names().includes('new')));
   ws.unmount();
 });
 
@@ -69,7 +69,7 @@ test('-f with --create and -o deterministic saves at a signal', async (t) => {
   const flags = ['-f', '--driver', 'folder', '--create=bsd', '-o', 'deterministic'];
   const server = spawn(process.execPath, [CLI, ...flags, 'new.a', 'mnt'], { cwd: ws.dir, env: ws.env });
   const exited = once(server, 'exit');
-  t.true(await eventually(() => ws.try('settle').status === 0));
+  await eventually(() => ws.try('settle').status === 0);
   ws.sh('install -m 700 /dev/null "mnt/a b"');
   server.kill('SIGTERM');
   t.deepEqual([await exited, leftovers(ws)], [[0, null], ['new.a']]);
@@ -81,7 +81,7 @@ test('-o ro never saves, follows the archive, and keeps what was written anyway'
   ws.mount(['-o', 'ro']);
   t.is(ws.sh('stat -c %a mnt mnt/notes.txt | xargs'), '500 444');
   ws.sh('ar d lib.a kinds.o');
-  t.true(await eventually(() => ws.list('mnt').length === 2));
+  await eventually(() => ws.list('mnt').length === 2);
   t.like(ws.cli('-u', 'mnt'), OK);
 
   const before = ws.read('lib.a');
@@ -100,7 +100,7 @@ test('it follows outside changes, and leaves alone the files that did not change
   ws.sh(
     'echo theirs > notes.txt; echo x > extra; cp lib.a next.a; ar r next.a notes.txt extra; ar d next.a kinds.o; cat next.a > lib.a',
   );
-  t.true(await eventually(() => !fs.existsSync(ws.path('mnt/kinds.o'))));
+  await eventually(() => !fs.existsSync(ws.path('mnt/kinds.o')));
   t.deepEqual(
     [ws.read('mnt/notes.txt', 'utf8'), inode(), ws.list('mnt')],
     ['theirs\n', before, ['extra', 'mine', ...ORIGINAL.slice(1)]],
@@ -124,7 +124,7 @@ test('a symlink is named, and nothing is removed until it is settled', async (t)
   const ws = workspace(t);
   ws.mount();
   ws.sh('ln -s notes.txt mnt/link; rm mnt/kinds.o');
-  t.true(await eventually(() => /can't store 'link'/.test(ws.log())));
+  await eventually(() => /can't store 'link'/.test(ws.log()));
   t.like(ws.cli('-u', 'mnt'), {
     status: 6,
     stderr:
@@ -161,7 +161,7 @@ for (const change of ['rm -r mnt', 'mv mnt moved', 'rm -r mnt; mkdir mnt']) {
     const ws = workspace(t);
     const { pid } = ws.mount();
     ws.sh(`kill -STOP $1; ${change}; kill -CONT $1`, String(pid));
-    t.true(await eventually(() => hasExited(pid)));
+    await eventually(() => hasExited(pid));
     t.deepEqual([ws.names(), leftovers(ws).filter((name) => name.startsWith('.'))], [ORIGINAL, []]);
   });
 }
@@ -219,10 +219,33 @@ test('a state file of another version is refused, and a copied one does not reac
   const { pid } = ws.mount([], 'one/lib.a', 'one/mnt');
   ws.sh('cp -a one two; mount-ar -u two/mnt; test -e one/mnt/kinds.o');
   await kill(pid);
-  const { status, stderr } = ws.try(`sed -i 's/"version":1/"version":2/' one/.mnt.mount-ar; mount-ar -u one/mnt`);
+  const { status, stderr } = ws.try(`sed -i 's/"version":2/"version":3/' one/.mnt.mount-ar; mount-ar -u one/mnt`);
   t.deepEqual([status, ws.list('one/mnt')], [4, ORIGINAL]);
   t.regex(stderr, /another version of mount-ar/);
 });
+
+for (const [kind, file, member] of [
+  ['archive', 'gnu.a', 'notes.txt'],
+  ['package', 'package.deb', 'DEBIAN/control'],
+]) {
+  testWith('ar', 'dpkg-deb')(`-u saves the ${kind} of a killed server that wrote a version 1 state file`, (t) => {
+    const ws = workspace(t).library(file);
+    ws.sh('tar xf "$FIXTURES/state-v1/$1.tar"', kind);
+    // As the server would have left it here and now. Every file in the folder is a new inode, as after a restore.
+    const { ino, mode, size, mtimeNs, ctimeNs } = fs.statSync(ws.path('lib.a'), { bigint: true });
+    const state = JSON.parse(ws.read('.mnt.mount-ar', 'utf8'));
+    t.is(state.version, 1);
+    const targetStamp = `${ino} ${mode} ${size} ${mtimeNs} ${ctimeNs}`;
+    fs.rmSync(ws.path('.mnt.mount-ar'));
+    ws.write('.mnt.mount-ar', JSON.stringify({ ...state, targetStamp, time: Date.now() }));
+    ws.sh('echo "X-Edited: yes" >> "mnt/$1"', member);
+    t.like(ws.cli('-u', 'mnt'), OK);
+    t.deepEqual(leftovers(ws), []);
+    if (kind === 'package') return t.is(ws.sh('dpkg-deb -f lib.a X-Edited'), 'yes');
+    t.deepEqual(ws.names(), ORIGINAL);
+    t.is(ws.sh('ar p lib.a notes.txt'), 'odd\n\nX-Edited: yes');
+  });
+}
 
 test('a disk that folds case and respells names loses and renames nothing', (t) => {
   const ws = workspace(t);

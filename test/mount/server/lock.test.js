@@ -1,7 +1,7 @@
 // One writer for each archive, whoever the other is and however the last one ended.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { testEveryDriver, testWith } from '../../support/needs.js';
+import { testEachDriver, testWith } from '../../support/needs.js';
 import { withOrdinaryUser } from '../../support/ordinary-user.js';
 import { CLI, eventually, hasExited, Workspace } from '../../support/workspace.js';
 
@@ -9,7 +9,7 @@ import { CLI, eventually, hasExited, Workspace } from '../../support/workspace.j
 const ELSEWHERE = `unshare --net --mount --pid --fork --mount-proc --kill-child sh -c '
   umount -l mnt 2> /dev/null; mount -t tmpfs tmpfs /run; exec "$@"' sh "$@"`;
 
-testEveryDriver(
+testEachDriver(
   'a second writer is refused in another container, until the first is killed',
   ['root', 'kernel'],
   async (t, driver) => {
@@ -23,7 +23,7 @@ testEveryDriver(
       t.regex(stderr, /^mount-ar: lib\.a: it is already mounted for writing.*; a second mount needs -o ro\n$/);
     }
     process.kill(pid, 'SIGKILL');
-    t.true(await eventually(() => hasExited(pid)));
+    await eventually(() => hasExited(pid));
     for (const other of ['kernel', 'folder']) t.like(second(other), { status: 0, stdout: 'x\n' }, other);
     t.deepEqual(
       ws.list().filter((name) => name.includes('lock')),
@@ -56,7 +56,7 @@ testWith('root', 'setpriv')("a plain folder's lock stops another user, and needs
   ]);
 });
 
-testEveryDriver('of servers that start together, one gets an archive with a long path', [], async (t, driver) => {
+testEachDriver('of servers that start together, one gets an archive with a long path', [], async (t, driver) => {
   const ws = new Workspace(t, { driver }).library();
   const archive = `${'d'.repeat(150)}/lib.a`;
   ws.sh('install -D -m 644 lib.a "$1"', archive);
@@ -70,7 +70,7 @@ testEveryDriver('of servers that start together, one gets an archive with a long
   t.deepEqual(ws.list('d'.repeat(150)), ['lib.a']);
 });
 
-testEveryDriver('an archive that is a bind mount is read-only, with the reason', ['root'], (t, driver) => {
+testEachDriver('an archive that is a bind mount is read-only, with the reason', ['root'], (t, driver) => {
   const ws = new Workspace(t, { driver }).library();
   ws.sh('touch bound.a; mount --bind lib.a bound.a');
   t.regex(ws.mount([], 'bound.a').stderr, /mounted read-only: .* is a bind mount; bind its folder instead/);
@@ -101,7 +101,7 @@ testWith(
   ]) {
     const server = spawn('python3', ['-c', HALF_DEAD, ws.path('lib.a')], { cwd: ws.dir, stdio: 'ignore' });
     const exited = once(server, 'exit');
-    t.true(await eventually(() => hasExited(server.pid) && ws.isMounted()));
+    await eventually(() => hasExited(server.pid) && ws.isMounted());
     t.is(ws.try(command).status, status);
     await exited;
   }

@@ -1,6 +1,6 @@
 // What a background server tells the terminal and -u, and what it can be told.
 import { join } from 'node:path';
-import { testEachDriver, testEveryDriver, testWith } from '../../support/needs.js';
+import { testEachDriver, testFuseDrivers, testWith } from '../../support/needs.js';
 import { withOrdinaryUser } from '../../support/ordinary-user.js';
 import { ROOT, Workspace } from '../../support/workspace.js';
 
@@ -23,7 +23,7 @@ const logins = (ws, ...scripts) => JSON.parse(ws.sh('python3 -c "$@"', LOGINS, .
 const refuse = (name) => `ln -s x mnt/${name} 2> /dev/null
   until grep -q "'${name}'" .state/mount-ar/mount-ar.log; do sleep 0.1; done; sleep 0.3; rm -f mnt/${name}`;
 
-testEveryDriver(
+testEachDriver(
   'a refusal reaches the terminal that started the server, and not the next login',
   ['python3'],
   (t, driver) => {
@@ -50,7 +50,7 @@ testWith('kernel', 'python3')(
   },
 );
 
-testEveryDriver('-u gives each warning that still matters once, and exits 0', ['python3'], (t, driver) => {
+testEachDriver('-u gives each warning that still matters once, and exits 0', ['python3'], (t, driver) => {
   const ws = new Workspace(t, { driver }).library();
   const edits = 'mkdir mnt/empty mnt/filled; mkdir -m 700 mnt/private; settle; touch mnt/filled/a mnt/private/b';
   const [shown] = logins(ws, `mount-ar --driver $DRIVER lib.a mnt; ${edits}; mount-ar -u mnt; echo $?`);
@@ -64,7 +64,7 @@ testEveryDriver('-u gives each warning that still matters once, and exits 0', ['
 /** Edits until the archive has been seen without the edit, which an idle save on a slow machine could prevent once. */
 const IS_DEFERRED = 'for n in 1 2 3; do echo $n > mnt/$1$n; ar t lib.a | grep -qx $1$n || exit 0; done; false';
 
-testEachDriver('-o remount switches a live mount, and saves on the way back', ['ar'], (t, driver) => {
+testFuseDrivers('-o remount switches a live mount, and saves on the way back', ['ar'], (t, driver) => {
   const ws = new Workspace(t, { driver }).library();
   ws.mount(['-o', 'writeback']);
   ws.sh(IS_DEFERRED, 'a');
@@ -90,7 +90,13 @@ testWith('kernel', 'ar')('remount,sync fails, once, if an outside change has ous
     'exec 3> mnt/new; echo edit >&3; ar d lib.a notes.txt; mount-ar -o remount,sync mnt',
   );
   t.is(status, 6);
-  t.regex(stderr, /^mount-ar: lib\.a: remounted, but another program changed the archive; .*\.rescue-\S+/m);
+  t.regex(
+    stderr.replace(
+      /^mount-ar: lib\.a: (\.ar\/original no longer shows .*|.*; the mount now shows its version)\n/gm,
+      '',
+    ),
+    /^mount-ar: lib\.a: remounted, but another program changed the archive; .*\.rescue-\S+\n$/,
+  );
   t.is(ws.sh('mount-ar -o remount,sync mnt; echo now > mnt/b; ar p lib.a b'), 'now');
   t.is(ws.cli('-u', 'mnt').status, 6);
 });
@@ -117,7 +123,7 @@ testWith(
   t.regex(lines[2], /can change nothing else/);
 });
 
-testEveryDriver('a plain mount of a package mentions --package, and a command does not', [], (t, driver) => {
+testEachDriver('a plain mount of a package mentions --package, and a command does not', [], (t, driver) => {
   const ws = new Workspace(t, { driver }).library('package.deb');
   t.like(ws.cli('--driver', driver, 'lib.a', '--', 'true'), { status: 0, stderr: '' });
   t.regex(ws.mount().stderr, /this is a Debian package; --package shows/);

@@ -1,0 +1,81 @@
+import { existsSync } from 'node:fs';
+import { parse } from 'node:path';
+import { formatNamed } from '../../../src/format/dialects/table.js';
+import type { MountSettings } from '../../settings.js';
+import { parseDriver, parseMountOptions, parseRemount, usageError } from '../../settings.js';
+import type { Flags } from '../flags.js';
+import { ANY_FORMAT, parseFormat } from '../flags.js';
+import type { Invocation, Job } from '../job.js';
+import { exactly } from '../job.js';
+import { PACKAGING_FLAGS, packageSettingsOf, worksAlone } from './packages.js';
+
+const mounting = () => import('../mounting.js');
+
+export const MOUNTS: Job = {
+  title: 'Edit an archive as a folder',
+  commands: [
+    {
+      chosenBy: [],
+      takes: ['foreground', 'create', 'driver', 'options', 'package', ...PACKAGING_FLAGS],
+      usage: {
+        'ARCHIVE [MOUNTPOINT]': 'mount; returns once the mount is usable',
+        'ARCHIVE -- COMMAND...': 'run COMMAND inside; save only if it exits 0',
+        '-o remount,async MOUNTPOINT': 'switch a live mount; remount,sync goes back',
+      },
+      // Before any operand, `--` has its usual meaning: what follows is no option.
+      run: (call) => (call.beforeDashes ? runCommand(call, call.beforeDashes) : mount(call)),
+    },
+    {
+      chosenBy: ['unmount'],
+      takes: [],
+      usage: { '-u MOUNTPOINT': 'save, unmount and wait for the server' },
+      run: async (call) => (await mounting()).unmountAndWait(...exactly(call, 'MOUNTPOINT')),
+    },
+  ],
+  explains: ['foreground', 'create', 'driver', 'options'],
+};
+
+async function mount({ flags, operands: [archive, mountpoint, extra] }: Invocation): Promise<number> {
+  const policy = parseRemount(flags.options ?? []);
+  if (policy && (!archive || mountpoint !== undefined)) throw usageError('-o remount takes MOUNTPOINT');
+  if (!archive) throw usageError('name an archive');
+  if (policy) return (await mounting()).remount(archive, policy);
+  if (mountpoint === '') throw usageError('the mount point is an empty string');
+  if (extra !== undefined) throw usageError(`unexpected argument '${extra}'; a command goes after '--'`);
+  const chosen = settingsOf(flags, archive);
+  if (mountpoint === undefined && worksAlone(flags)) return (await mounting()).runInMount(chosen, []);
+  const { name, ext } = parse(archive);
+  const settings = {
+    ...chosen,
+    mountpoint: mountpoint ?? (ext === '' ? `${name}.mount` : name),
+    mountpointMustBeEmpty: mountpoint === undefined,
+  };
+  return (await mounting())[flags.foreground ? 'mountInForeground' : 'mountInBackground'](settings);
+}
+
+async function runCommand(
+  { flags, operands: [archive = '', ...command] }: Invocation,
+  beforeDashes: number,
+): Promise<number> {
+  if (beforeDashes > 1) throw usageError('a command runs in a temporary mount, so it takes no mount point');
+  if (!command[0]) throw usageError("name a command after '--'");
+  const settings = settingsOf(flags, archive);
+  return (await mounting()).runInMount(settings, command);
+}
+
+function settingsOf(flags: Flags, archive: string): Omit<MountSettings, 'mountpoint'> {
+  const { options = [], driver, create, verbose } = flags;
+  if (create === ANY_FORMAT && formatNamed(archive) && !existsSync(archive)) {
+    throw usageError(
+      `write --create=${archive} to choose that format, or ./${archive} to make an archive of that name`,
+    );
+  }
+  return {
+    ...parseMountOptions(options),
+    ...packageSettingsOf(flags),
+    ...(driver !== undefined && { driver: parseDriver(driver) }),
+    archive,
+    verbose,
+    create: create === ANY_FORMAT || (create === undefined ? undefined : parseFormat(create)),
+  };
+}

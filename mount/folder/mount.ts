@@ -1,0 +1,99 @@
+// A plain folder as a mount: its state file, and the ways in which it goes. Only what is saved is ever removed,
+// unless a command has failed.
+
+import { chmodSync, statSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { statDataOf } from '../../src/disk/closed-file.js';
+import { bestEffort, codeOf } from '../../src/errors.js';
+import type { Progress } from '../../src/reporting.js';
+import { listNames } from '../../src/reporting.js';
+import type { MountContext } from '../server/context.js';
+import type { Disk, DiskPath } from './disk.js';
+import { isAsRecorded, type Manifest } from './manifest.js';
+import { removeStateFile, writeStateFile } from './state-file.js';
+import type { FolderSync } from './sync.js';
+
+/** For a file that is written while we read it. */
+const RETRY = { times: 3, milliseconds: 100 } as const;
+
+export class FolderMount {
+  /** `mode` is the one that the folder had before. */
+  constructor(
+    private readonly context: MountContext,
+    readonly sync: FolderSync,
+    private readonly mode: number,
+    private readonly control?: string,
+  ) {}
+
+  record(): void {
+    const { settings, paths, madeFolders, readOnly } = this.context;
+    const { manifest, contents } = this.sync;
+    const statData = statDataOfArchive(paths.target);
+    writeStateFile({
+      settings: { ...settings, readOnly },
+      folder: paths.mountpoint,
+      madeFolders,
+      mode: this.mode,
+      target: paths.target,
+      targetStatData: this.sync.isConflicted ? undefined : statData,
+      control: this.control,
+      pid: process.pid,
+      time: Date.now(),
+      manifest: manifest.toJSON(),
+      contents: contents.toJSON(),
+    });
+  }
+
+  /** Saves or rescues every edit, judging by the bytes. If this throws, they are only in the folder. */
+  async save(progress: Progress | undefined): Promise<void> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await this.sync.save(true, progress);
+      } catch (error) {
+        if (codeOf(error) !== 'EAGAIN' || attempt === RETRY.times) throw error;
+        await sleep(RETRY.milliseconds);
+      }
+    }
+  }
+
+  /** Saves, and removes the folder. Returns a sentence for each loss. If the save throws, nothing is removed. */
+  async close(progress: Progress | undefined): Promise<string[]> {
+    const { sync, context } = this;
+    const { disk, manifest } = sync;
+    const refused = context.readOnly ? sync.forgetEdits() : [];
+    if (!context.readOnly) await this.save(progress);
+    for (const warning of sync.warnings()) context.log.remind(warning);
+    const left = await clearFolder(disk, manifest, this.mode);
+    if (refused.length === 0) return [...sync.failedEdits, ...describeLeft(disk, left)];
+    const isKept = left.length > 0 && !context.isCommand;
+    if (!isKept) await this.discard();
+    return [
+      `it was read-only, so the changes to ${listNames(refused)} were not saved${isKept ? `; see ${disk.root}` : ''}`,
+    ];
+  }
+
+  async discard(): Promise<void> {
+    const { disk } = this.sync;
+    const left = await clearFolder(disk, undefined, this.mode);
+    if (left.length > 0) this.context.log.warn(`${listNames(left)} can't be removed; see ${disk.root}`);
+  }
+}
+
+export function statDataOfArchive(path: string): string | undefined {
+  return bestEffort(() => statDataOf(statSync(path, { bigint: true })));
+}
+
+/** Removes what the manifest has, or without one everything. Returns what is left. */
+export async function clearFolder(disk: Disk, manifest: Manifest | undefined, mode: number): Promise<DiskPath[]> {
+  // First, or a kill would leave a folder from which members seem to have been removed.
+  removeStateFile(disk.root);
+  const left = await disk.empty(
+    (path, stats) => !manifest || isAsRecorded(manifest.entries.get(path), stats) || manifest.ignores(path, stats),
+  );
+  bestEffort(() => chmodSync(disk.root, mode));
+  return left;
+}
+
+export function describeLeft({ root }: Disk, left: readonly DiskPath[]): string[] {
+  return left.length === 0 ? [] : [`${listNames(left)} changed after the last save, or can't be removed; see ${root}`];
+}

@@ -1,0 +1,177 @@
+// The life of a plain folder's server: it saves when the folder goes quiet, follows the archive, and ends.
+
+import { fstatSync, openSync } from 'node:fs';
+import { ArchiveError, bestEffort, codeOf, reasonOf } from '../../src/errors.js';
+import type { Progress } from '../../src/reporting.js';
+import { Warnings } from '../../src/reporting.js';
+import type { MountContext } from '../server/context.js';
+import { COMMAND_CUT_SHORT, COMMAND_FAILED } from '../server/context.js';
+import type { ControlRequest, RequestHandler } from '../server/control.js';
+import { TOP } from './disk.js';
+import type { FolderMount } from './mount.js';
+import { removeStateFile } from './state-file.js';
+import { Watcher } from './watcher.js';
+
+const TICK_MS = 200;
+
+export class FolderServer implements RequestHandler {
+  readonly finished: Promise<void>;
+  isLeaving = false;
+  private end: (outcome: Promise<void>) => void = () => {};
+  /** Saves may be asynchronous, so each step waits for the last. */
+  private queue: Promise<unknown> = Promise.resolve();
+  private readonly watcher: Watcher;
+  private readonly isCommand: boolean;
+  /** While the folder is open, no new one at its path can get its inode number. */
+  private readonly folderFd: number;
+  private readonly complaints: Warnings;
+
+  constructor(
+    private readonly context: MountContext,
+    private readonly mount: FolderMount,
+  ) {
+    this.finished = new Promise((resolve) => {
+      this.end = resolve;
+    });
+    this.isCommand = context.isCommand;
+    this.complaints = new Warnings(context.log.warn);
+    this.folderFd = openSync(context.paths.mountpoint, 'r');
+    // A command's folder is watched only for the order in which files come.
+    this.watcher = new Watcher(mount.sync);
+    if (!this.isCommand) this.tickLater();
+  }
+
+  async handle(request: ControlRequest, progress: Progress): Promise<void> {
+    if (request === 'write-through') {
+      throw new ArchiveError('ERR_USAGE', "a plain folder can't honour -o sync", {
+        path: this.context.paths.mountpoint,
+      });
+    }
+    await this.inTurn(async () => {
+      if (request === 'save')
+        await this.mount.save(progress).then(
+          () => this.reloadIfStale(),
+          (error) => this.stay(error),
+        );
+      else if (request === 'unmount') this.leave(await this.mount.close(progress).catch((error) => this.stay(error)));
+      else if (request === 'commit') await this.leaveAnyway(progress);
+      else if (request === 'discard') await this.discard();
+    });
+    if (this.isLeaving) await this.finished;
+  }
+
+  stop(verdict?: 'discard'): void {
+    void this.inTurn(async () => {
+      if (this.isCommand && verdict === 'discard') return this.discard();
+      if (this.isCommand) this.mount.sync.markConflicted(COMMAND_CUT_SHORT);
+      await this.leaveAnyway(undefined);
+    });
+  }
+
+  private inTurn(step: () => Promise<void>): Promise<void> {
+    const turn = this.queue.then(() => {
+      if (this.isLeaving) return undefined;
+      return this.hasVanished() ? this.leaveVanished() : step();
+    });
+    this.queue = turn.catch(() => {});
+    return turn;
+  }
+
+  private tickLater(): void {
+    setTimeout(() => void this.inTurn(() => this.tick()).then(() => this.isLeaving || this.tickLater()), TICK_MS);
+  }
+
+  private async tick(): Promise<void> {
+    const { sync } = this.mount;
+    const { readOnly, log } = this.context;
+    try {
+      if (readOnly && sync.isConflicted) return await this.reloadIfStale();
+      if (!this.watcher.isTimeToSave()) return;
+      const failedEdits = sync.failedEdits.length;
+      await sync.save(false);
+      for (const loss of sync.failedEdits.slice(failedEdits)) log.warn(loss);
+      await this.reloadIfStale();
+    } catch (error) {
+      if (codeOf(error) === undefined) throw error;
+      if (codeOf(error) === 'EAGAIN') return;
+      this.watcher.noteFailure();
+      this.complain(`can't save: ${reasonOf(error)}; the edits are still in the folder`);
+    }
+  }
+
+  /** After a save: shows what others did to the archive, and brings the state file up to date. */
+  private async reloadIfStale(): Promise<void> {
+    const { sync } = this.mount;
+    if (sync.isConflicted) {
+      try {
+        await sync.reload();
+        this.context.log.warn('another program changed the archive; the folder now shows its version');
+      } catch (error) {
+        if (codeOf(error) === undefined) throw error;
+        // It may be half written, or gone until a rebuild ends.
+        this.complain(`the archive changed and can't be shown now: ${reasonOf(error)}`);
+        return;
+      }
+    }
+    this.complaints.about('saving', undefined);
+    this.mount.record();
+  }
+
+  private complain(message: string): void {
+    this.complaints.about('saving', message);
+  }
+
+  private stay(error: unknown): never {
+    throw this.context.staysMounted(error);
+  }
+
+  /** If the save fails, the folder stays as a killed server's would. */
+  private async leaveAnyway(progress: Progress | undefined): Promise<void> {
+    this.context.lock?.markLeaving();
+    this.watcher.close();
+    try {
+      this.leave(await this.mount.close(progress));
+    } catch (error) {
+      bestEffort(() => this.mount.record());
+      const { paths, lock, log } = this.context;
+      const failure = this.context.notSaved(
+        error,
+        `the edits are in ${paths.mountpoint}, and once that is settled, mount-ar -u on that folder saves them`,
+      );
+      if (!this.isCommand) log.warn(failure.reason);
+      lock?.release();
+      this.isLeaving = true;
+      this.end(Promise.reject(failure));
+    }
+  }
+
+  private async discard(): Promise<void> {
+    this.watcher.close();
+    if (this.mount.sync.mayHaveEdits()) this.context.log.warn(COMMAND_FAILED);
+    await this.mount.discard();
+    this.leave([], false);
+  }
+
+  private hasVanished(): boolean {
+    const { ino } = fstatSync(this.folderFd, { bigint: true });
+    return bestEffort(() => this.mount.sync.disk.stat(TOP))?.ino !== ino;
+  }
+
+  private leaveVanished(): void {
+    const { paths, log, madeFolders } = this.context;
+    const message = `${paths.mountpoint} was removed or moved, which ends the mount; the archive stays as it was last saved`;
+    removeStateFile(paths.mountpoint);
+    // What is at its path now is not ours.
+    madeFolders.length = 0;
+    if (!this.isCommand) log.warn(message);
+    this.leave([...this.mount.sync.failedEdits, ...(this.isCommand ? [message] : [])], !this.isCommand);
+  }
+
+  private leave(failedEdits: readonly string[], keepsArchive = true): void {
+    const { context } = this;
+    this.isLeaving = true;
+    this.watcher.close();
+    if (!this.isCommand) for (const failure of failedEdits) context.log.remind(failure);
+    this.end((async () => context.end(failedEdits, { keepsArchive }))());
+  }
+}

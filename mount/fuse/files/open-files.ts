@@ -1,0 +1,180 @@
+import { constants } from 'node:fs';
+import { quote } from '../../../src/bytes/text.js';
+import { PERMISSION_BITS } from '../../../src/format/member.js';
+import { Errno } from '../errno.js';
+import { FileNode, GeneratedFile, type Inode, now, type Time } from '../inodes.js';
+import type { Tree } from '../names/tree.js';
+import type { TreeSync } from '../sync.js';
+import type { FileWriter } from './dirty-state.js';
+import type { Handle, Handles } from './handles.js';
+import type { Staging } from './staging.js';
+import { WriteBuffer } from './write-buffer.js';
+
+export interface AttributeChanges {
+  size?: number | undefined;
+  mode?: number | undefined;
+  uid?: number | undefined;
+  gid?: number | undefined;
+  atime?: Time | undefined;
+  mtime?: Time | undefined;
+}
+
+/** What a driver knows of the descriptor that was closed. */
+export type Closing = 'last' | 'not-last' | 'unknown';
+
+const MKSTEMP = { flags: constants.O_RDWR | constants.O_CREAT | constants.O_EXCL, mode: 0o600 } as const;
+
+/** File contents and attributes. Each call makes its move in the file's `DirtyState`, and stages it if that says so. */
+export class OpenFiles {
+  private readonly tree: Tree;
+  private readonly handles: Handles;
+
+  constructor(
+    private readonly sync: TreeSync,
+    private readonly staging: Staging,
+  ) {
+    this.tree = sync.tree;
+    this.handles = sync.handles;
+  }
+
+  handle(id: number): Handle {
+    return this.handles.get(id);
+  }
+
+  /** The files that may have stores in a mapping, which we have not seen. */
+  get mappable(): FileNode[] {
+    const open = this.handles.all.filter(({ isMappable, writer }) => isMappable && isOpen(writer));
+    return [...new Set(open.map(({ node }) => node))].filter((node) => node instanceof FileNode);
+  }
+
+  /** For the end of a mount: the file's mappings have nothing more for us. */
+  noteCollected(node: Inode): void {
+    for (const handle of this.handles.all) if (handle.node === node) handle.isMappable = false;
+  }
+
+  open(node: Inode, flags: number): Handle {
+    const handle = this.handles.add(node, flags);
+    if (flags & constants.O_TRUNC && handle.writer && node instanceof FileNode) {
+      node.dirty.empty(handle.writer);
+      node.buffer = new WriteBuffer(this.sync.spools);
+      node.touch();
+      this.tree.noteEdit(node);
+    }
+    return handle;
+  }
+
+  openNew(node: FileNode, flags: number): Handle {
+    const isTemporary = (flags & MKSTEMP.flags) === MKSTEMP.flags && (node.mode & PERMISSION_BITS) === MKSTEMP.mode;
+    if (isTemporary) node.dirty.beginTemporary();
+    return this.open(node, flags | constants.O_TRUNC);
+  }
+
+  /** Returns how many bytes of `target` it filled. */
+  read(node: Inode, target: Buffer, position: number): number {
+    const data = node instanceof FileNode || node instanceof GeneratedFile ? node.data : undefined;
+    if (!data || position >= data.size) return 0;
+    const count = Math.min(target.length, data.size - position);
+    data.source.read(target.subarray(0, count), data.offset + position);
+    return count;
+  }
+
+  write({ node, writer }: Handle, bytes: Buffer, position: number): void {
+    if (!writer) throw new Errno('EBADF');
+    const file = this.beginEdit(node, writer, position + bytes.length);
+    try {
+      this.sync.document.makingRoom(() => this.bufferOf(file).write(bytes, position));
+      file.dirty.wrote(writer, position);
+    } catch (error) {
+      file.dirty.wrote(writer, position, error);
+      throw error;
+    }
+    file.touch();
+    this.sync.postpone();
+  }
+
+  /** `handle` is the one that `ftruncate` was called on. */
+  setAttributes(node: Inode, { size, mode, uid, gid, atime, mtime }: AttributeChanges, handle?: Handle): void {
+    const { rules } = this.sync.archive;
+    if (size !== undefined) {
+      this.bufferOf(this.beginEdit(node, handle?.writer, size)).truncate(size);
+      node.touch();
+    }
+    if (mode !== undefined) node.mode = (node.mode & constants.S_IFMT) | (mode & PERMISSION_BITS);
+    if (uid !== undefined) node.uid = rules.fitId(uid);
+    if (gid !== undefined) node.gid = rules.fitId(gid);
+    if (atime !== undefined) node.atime = atime;
+    if (mtime !== undefined) node.setMtime({ ...mtime, seconds: rules.fitTime(mtime.seconds) });
+    node.ctime = now();
+    if (!(node instanceof FileNode)) return;
+    const isDue = node.dirty.changeAttributes();
+    this.tree.noteEdit(node);
+    if (isDue) this.staging.stage(node);
+  }
+
+  /** A process that opened the handle, or wrote through it, was killed. */
+  noteKill({ node, writer }: Handle): void {
+    if (writer && node instanceof FileNode) node.dirty.kill(writer);
+  }
+
+  /** Whether a last close must be known for one before it returns: to save the file, or to fail. */
+  mustCommitAtClose({ node }: Handle): boolean {
+    if (!(node instanceof FileNode) || node.dirty.holeError !== undefined) return true;
+    if (node.dirty.state === 'temporary') return false;
+    return this.sync.policy !== 'manual' || this.staging.wouldRefuse(node);
+  }
+
+  /** A descriptor was closed. */
+  flush({ node, writer }: Handle, closing: Closing = 'unknown'): void {
+    if (writer?.state === 'failed') throw writer.failure;
+    if (writer && node instanceof FileNode && closing !== 'not-last') this.close(node, writer, closing);
+  }
+
+  fsync({ node, writer }: Handle): void {
+    if (writer?.state === 'failed') throw writer.failure;
+    if (node instanceof FileNode && node.dirty.sync(writer)) this.staging.stage(node);
+    this.sync.fsync();
+  }
+
+  /** The last descriptor or mapping of a handle is gone. Nobody waits for this. */
+  release(handle: Handle): void {
+    const { node, writer } = handle;
+    try {
+      if (writer && node instanceof FileNode) this.close(node, writer, 'last');
+    } finally {
+      this.handles.remove(handle);
+      this.sync.dropped(node.isLinked ? 0 : node.size);
+    }
+  }
+
+  private close(node: FileNode, writer: FileWriter, closing: 'last' | 'unknown'): void {
+    const { dirty } = node;
+    const was = writer.state;
+    if (closing === 'last' ? dirty.close(writer) : dirty.closePerhaps(writer)) this.staging.stage(node);
+    if (!node.isLinked || was === writer.state) return;
+    if (dirty.state === 'temporary') this.staging.awaitTemporary(node);
+    if (was === 'killed') {
+      const path = quote(node.path);
+      this.sync.options.log(
+        `the program that was writing ${path} was killed, so it is not stored; run sync on it to store it anyway`,
+      );
+    }
+  }
+
+  private beginEdit(node: Inode, writer: FileWriter | undefined, size: number): FileNode {
+    if (!(node instanceof FileNode)) throw new Errno('EISDIR');
+    if (node.isStale) throw writer?.failure ?? new Errno('ESTALE');
+    this.sync.archive.rules.checkSize(node.slot.path, size);
+    node.dirty.edit(writer);
+    this.tree.noteEdit(node);
+    return node;
+  }
+
+  private bufferOf(node: FileNode): WriteBuffer {
+    node.buffer ??= new WriteBuffer(this.sync.spools, node.member);
+    return node.buffer;
+  }
+}
+
+function isOpen(writer: FileWriter | undefined): boolean {
+  return writer !== undefined && writer.state !== 'closed' && writer.state !== 'failed';
+}

@@ -1,0 +1,179 @@
+// Messages to and from the kernel. Each of these objects reuses one buffer for every message.
+// Numbers are aligned and in the machine's byte order, so they go through a typed array, which needs no call.
+
+import type { ByteSource } from '../../../src/bytes/source.js';
+import type { ByteString } from '../../../src/bytes/text.js';
+import type { Caller, Inode, Owners } from '../inodes.js';
+import { IN_HEADER, MESSAGE_BYTES, OUT_HEADER_BYTES } from './protocol.js';
+
+const TWO_32 = 2 ** 32;
+/** We tell the kernel of every change that it does not make itself, so it may trust what it knows for a day. */
+const CACHE_SECONDS = 86_400;
+/** `cp` and `cat` size their reads and writes by this. */
+const PREFERRED_IO_BYTES = 128 * 1024;
+
+export class Request {
+  readonly buffer: Buffer;
+  readonly words: Uint32Array;
+
+  constructor(capacity = MESSAGE_BYTES) {
+    this.words = new Uint32Array(capacity / 4);
+    this.buffer = Buffer.from(this.words.buffer);
+  }
+
+  /** Copies as much as `target` holds. */
+  copyTo(target: Request): void {
+    target.words.set(this.words.subarray(0, target.words.length));
+  }
+
+  get opcode(): number {
+    return this.words[IN_HEADER.opcode >> 2] as number;
+  }
+
+  get nodeId(): number {
+    return this.u64(IN_HEADER.nodeId - IN_HEADER.bytes);
+  }
+
+  get caller(): Caller {
+    return { uid: this.words[IN_HEADER.uid >> 2] as number, gid: this.words[IN_HEADER.gid >> 2] as number };
+  }
+
+  /** 0 for the kernel itself, and for a process outside our pid namespace. */
+  get thread(): number {
+    return this.words[IN_HEADER.thread >> 2] as number;
+  }
+
+  u32(at: number): number {
+    return this.words[(IN_HEADER.bytes + at) >> 2] as number;
+  }
+
+  /** Signed, since times before 1970 are. */
+  u64(at: number): number {
+    const high = this.u32(at + 4) | 0;
+    return high === 0 ? this.u32(at) : this.u32(at) + high * TWO_32;
+  }
+
+  name(at = 0): ByteString {
+    return this.buffer.toString('latin1', IN_HEADER.bytes + at, this.buffer.indexOf(0, IN_HEADER.bytes + at));
+  }
+
+  bytes(at: number, size: number): Buffer {
+    return this.buffer.subarray(IN_HEADER.bytes + at, IN_HEADER.bytes + at + size);
+  }
+}
+
+/** A reply or a notification, written field by field. */
+export class Message {
+  readonly buffer: Buffer;
+  length = OUT_HEADER_BYTES;
+  private readonly words: Uint32Array;
+
+  constructor(capacity = MESSAGE_BYTES) {
+    this.words = new Uint32Array(capacity / 4);
+    this.buffer = Buffer.from(this.words.buffer);
+  }
+
+  get bodyBytes(): number {
+    return this.length - OUT_HEADER_BYTES;
+  }
+
+  reset(): this {
+    this.length = OUT_HEADER_BYTES;
+    return this;
+  }
+
+  /** Fills in the header. A reply's `status` is 0 or a negative errno; a notification's is its kind. */
+  seal(status: number, inReplyTo?: Request): this {
+    const { words } = this;
+    words[0] = this.length;
+    words[1] = status;
+    // The request's id lies at the same place in both headers.
+    words[2] = inReplyTo?.words[2] ?? 0;
+    words[3] = inReplyTo?.words[3] ?? 0;
+    return this;
+  }
+
+  u16s(first: number, second: number): this {
+    return this.u32(first | (second << 16));
+  }
+
+  u32(value: number): this {
+    this.words[this.length >> 2] = value;
+    this.length += 4;
+    return this;
+  }
+
+  u64(value: number): this {
+    const { words, length } = this;
+    words[length >> 2] = value;
+    words[(length >> 2) + 1] = value >>> 0 === value ? 0 : Math.floor(value / TWO_32);
+    this.length = length + 8;
+    return this;
+  }
+
+  zeros(count: number): this {
+    while (count-- > 0) this.buffer[this.length++] = 0;
+    return this;
+  }
+
+  text(text: ByteString): this {
+    // For names, this loop is faster than a call into Buffer.
+    const { buffer, length } = this;
+    for (let i = 0; i < text.length; i++) buffer[length + i] = text.charCodeAt(i);
+    this.length += text.length;
+    return this;
+  }
+
+  /** Lets `fill` write up to `size` bytes in place. It returns how many it wrote. */
+  fill(size: number, fill: (target: Buffer) => number): this {
+    // The kernel would take a short answer to a READ for the end of the file.
+    if (this.length + size > this.buffer.length) throw new RangeError(`a reply can't hold ${size} bytes`);
+    this.length += fill(this.buffer.subarray(this.length, this.length + size));
+    return this;
+  }
+
+  copy(source: ByteSource, offset: number, size: number): this {
+    return this.fill(size, (target) => {
+      source.read(target, offset);
+      return size;
+    });
+  }
+
+  /** fuse_entry_out */
+  entry(node: Inode, owners: Owners): this {
+    const seconds = node.isDerived ? 0 : CACHE_SECONDS;
+    return this.u64(node.id).u64(0).u64(seconds).u64(seconds).u64(0).attr(node, owners);
+  }
+
+  /** fuse_attr_out */
+  attributes(node: Inode, owners: Owners): this {
+    return this.u64(node.isDerived ? 0 : CACHE_SECONDS)
+      .u64(0)
+      .attr(node, owners);
+  }
+
+  /** fuse_dirent */
+  dirent(node: Inode, name: ByteString, nextOffset: number): this {
+    this.u64(node.id)
+      .u64(nextOffset)
+      .u32(name.length)
+      .u32(node.mode >> 12);
+    return this.text(name).zeros(-name.length & 7);
+  }
+
+  /** fuse_attr */
+  private attr(node: Inode, owners: Owners): this {
+    const { size, mtime, mtimeNanoseconds, atime, ctime } = node;
+    this.u64(node.id)
+      .u64(size)
+      .u64(Math.ceil(size / 512));
+    this.u64(atime?.seconds ?? mtime)
+      .u64(mtime)
+      .u64(ctime?.seconds ?? mtime);
+    this.u32(atime?.nanoseconds ?? mtimeNanoseconds)
+      .u32(mtimeNanoseconds)
+      .u32(ctime?.nanoseconds ?? 0);
+    this.u32(node.mode).u32(node.linkCount).u32(owners.uid(node.uid)).u32(owners.gid(node.gid));
+    return this.u32(0).u32(PREFERRED_IO_BYTES).u32(0);
+  }
+}

@@ -1,0 +1,155 @@
+// The members of a document that is an archive. FUSE edits them directly, and a plain folder through its tree.
+
+import type { ArchiveEntry, ArchiveOptions } from '../archive/archive.js';
+import { Archive } from '../archive/archive.js';
+import { sameArchitectures, sameMembers } from '../archive/changes.js';
+import type { Clash } from '../archive/symbols.js';
+import { findClashes } from '../archive/symbols.js';
+import { chunksOf } from '../bytes/source.js';
+import type { ByteString } from '../bytes/text.js';
+import { quote } from '../bytes/text.js';
+import type { ArchiveFile } from '../disk/archive-file.js';
+import { bestEffort, reasonOf } from '../errors.js';
+import { formatNamed } from '../format/dialects/table.js';
+import type { Member } from '../format/member.js';
+import type { Progress, Warn } from '../reporting.js';
+import { capped, listNames, Warnings } from '../reporting.js';
+import type { Document } from './document.js';
+import { TruncatedObjects } from './truncated-objects.js';
+
+export interface ArchiveEditorOptions extends ArchiveOptions {
+  /** The format of an archive that is still empty, and so can't show its own. */
+  format?: string | undefined;
+  warn: Warn;
+}
+
+const MAX_CLASHES = 5;
+
+export class ArchiveEditor {
+  archive: Archive;
+  /** The members of the archive on disk. */
+  saved: readonly Member[];
+  private savedArchitectures: readonly ByteString[];
+  private originalArchive: Archive | undefined;
+  private readonly truncated: TruncatedObjects;
+  private readonly clashes = new Warnings();
+
+  constructor(
+    readonly document: Document,
+    private readonly options: ArchiveEditorOptions,
+  ) {
+    this.archive = document.read((file) => this.parse(file, options.format));
+    this.saved = this.archive.parsed.members;
+    this.savedArchitectures = this.archive.architectures;
+    this.truncated = new TruncatedObjects(document, () => this.original);
+  }
+
+  /** The archive as it was first read, unless that had to go. Its headers are read again on demand. */
+  get original(): Archive | undefined {
+    const { original: file } = this.document;
+    const { utf8Only, openFile } = this.options;
+    this.originalArchive = file && (this.originalArchive ?? Archive.read(file, { utf8Only, openFile }));
+    return this.originalArchive;
+  }
+
+  /** Makes these files the archive, and points their members at the new version. No net change, no write. */
+  commit(entries: readonly ArchiveEntry[], progress?: Progress): void {
+    const { archive, document, saved } = this;
+    const members = entries.map(({ member }) => member);
+    const changed = entries.filter(({ member }) => !member.intact);
+    document.requireFresh();
+    if (sameMembers(saved, members) && sameArchitectures(this.savedArchitectures, archive.architectures)) {
+      for (const [i, member] of members.entries()) Object.assign(member, saved[i]);
+    } else {
+      const plan = archive.plan(members);
+      const clashes = findClashes(members);
+      plan.relocate(document.commit(plan, progress));
+      this.warnOf(clashes);
+    }
+    this.saved = members;
+    this.savedArchitectures = archive.architectures;
+    this.truncated.note(archive, changed);
+  }
+
+  /** Takes up the file as it is now. `beforeChange` runs once that is known to be readable. */
+  reload(beforeChange?: () => void): void {
+    this.archive = this.document.reload((file) => {
+      const archive = this.parse(file, this.archive.format);
+      beforeChange?.();
+      return archive;
+    });
+    this.saved = this.archive.parsed.members;
+    this.savedArchitectures = this.archive.architectures;
+    this.truncated.reset();
+  }
+
+  /**
+   * Writes these members to a rescue file, and returns a sentence that says where. If all of them can't be read or
+   * don't fit, the edited ones alone still may.
+   */
+  rescue(all: readonly Member[]): string {
+    const { archive, document } = this;
+    const edited = all.filter(({ source }) => !document.holds(source));
+    const removals = describeRemovals(this.saved, all);
+    // An edit in the middle of a member needs the rest of it, which a rewrite in place destroys.
+    const readable = (): Member[] => document.file.overlookCtime(() => edited.filter(isReadable));
+    const attempts = [
+      { members: () => all, says: 'the archive with the unsaved edits is in' },
+      { members: () => edited, says: `${removals}the edited members alone are in` },
+      { members: readable, says: `${removals}the edited members that could still be read are in` },
+    ];
+    let failure: unknown;
+    for (const attempt of attempts) {
+      const members = attempt.members();
+      if (members.length === 0 && members !== all) continue;
+      try {
+        return `${attempt.says} ${document.rescue(() => archive.plan(members))}`;
+      } catch (error) {
+        failure = error;
+      }
+    }
+    if (removals && edited.length === 0) return `${removals}no member has new content to rescue`;
+    return `${removals}no rescue file could be written: ${reasonOf(failure)}`;
+  }
+
+  /** For the end of a mount, after its last save: what the user should know, although no edit was lost by it. */
+  lastWarnings(entries: readonly ArchiveEntry[]): string[] {
+    // After a failed save, the members may be past reading.
+    const warnings = bestEffort(() => this.archive.warnings(entries)) ?? [];
+    return [...warnings, ...this.truncated.rescue(this.archive, entries)];
+  }
+
+  private parse(file: ArchiveFile, format: string | undefined): Archive {
+    const archive = Archive.read(file, this.options);
+    const meant = archive.isBlank && format && formatNamed(format) ? Archive.create(format, this.options) : undefined;
+    return meant?.habits.isBlankWhenEmpty ? meant : archive;
+  }
+
+  /** Each is told once: a `chmod` of either member would bring it up again. */
+  private warnOf(clashes: readonly Clash[]): void {
+    const messages = clashes
+      .map(
+        ({ name, member, other }) =>
+          `${quote(member.name)} defines ${quote(name)}, which ${quote(other.name)} already defines`,
+      )
+      .filter((message) => !this.clashes.has(message));
+    messages.forEach(this.clashes.once);
+    for (const line of capped(messages, MAX_CLASHES, 'more symbols are defined twice')) this.options.warn(line);
+  }
+}
+
+/** A rescue of the edited members alone can't show these. */
+function describeRemovals(saved: readonly Member[], current: readonly Member[]): string {
+  const names = new Set(current.map(({ name }) => name));
+  const gone = saved.map(({ name }) => name).filter((name) => !names.has(name));
+  return gone.length === 0 ? '' : `the removal or renaming of ${listNames(gone)} is lost; `;
+}
+
+function isReadable(member: Member): boolean {
+  try {
+    for (const _ of chunksOf(member));
+    return true;
+  } catch {
+    return false;
+  }
+}

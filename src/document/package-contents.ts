@@ -1,0 +1,114 @@
+// A Debian package as a tree.
+
+import type { ByteSource } from '../bytes/source.js';
+import { Spool } from '../disk/spool.js';
+import type { DerivedFields } from '../package/dpkg/derived-fields.js';
+import { hiddenBitCaveats, ownerSurprises, withPackageOwners } from '../package/owners.js';
+import type { PackageOptions } from '../package/package.js';
+import { Package } from '../package/package.js';
+import type { Repacked, RepackOptions } from '../package/repack.js';
+import { repack } from '../package/repack.js';
+import type { Progress } from '../reporting.js';
+import { Warnings } from '../reporting.js';
+import type { Contents } from './contents.js';
+import type { Document } from './document.js';
+import type { RewrittenFile, TrackedEntry, TreeEntry } from './tree.js';
+
+export class PackageContents implements Contents {
+  /** A tar tells that only at its end. */
+  readonly unpackedBytes = undefined;
+  private latest: Package;
+  /** The version that the front end shows. It lags behind `latest` until that is unpacked whole. */
+  private shown: Package;
+  /** What the saves warned of. `-u` repeats it, since nobody may have been looking. */
+  private readonly warnings: Warnings;
+
+  constructor(
+    readonly document: Document,
+    private readonly options: Omit<PackageOptions, 'name'>,
+  ) {
+    this.warnings = new Warnings(options.warn);
+    this.latest = this.shown = document.read((file) => this.parse(file));
+  }
+
+  get readOnly(): string | undefined {
+    return this.shown.archive.readOnly;
+  }
+
+  has(): boolean {
+    return false;
+  }
+
+  async *entries(progress?: Progress): AsyncGenerator<TreeEntry> {
+    yield* this.latest.unpack(progress);
+    this.shown = this.latest;
+  }
+
+  async save(tree: readonly TrackedEntry[], progress?: Progress): Promise<readonly RewrittenFile[]> {
+    const { document } = this;
+    document.requireFresh();
+    const surprises = ownerSurprises(tree, this.shown.privileged);
+    const rewritten = await this.repacking(tree, document.path, { progress }, ({ plan, open, rewritten }) => {
+      this.latest = this.shown = open(document.commit(plan));
+      document.freeOldVersions();
+      return rewritten;
+    });
+    surprises.forEach(this.warnings.once);
+    return rewritten ?? [];
+  }
+
+  async rescue(tree: readonly TrackedEntry[]): Promise<string> {
+    const write = ({ plan }: Repacked): string => this.document.rescue(() => plan);
+    let failure: unknown;
+    for (const place of this.document.rescuePlaces) {
+      try {
+        return `the package with the unsaved edits is in ${await this.repacking(tree, place, { fromTreeAlone: true }, write)}`;
+      } catch (error) {
+        failure = error;
+      }
+    }
+    throw failure;
+  }
+
+  reload(): void {
+    this.latest = this.document.reload((file) => this.parse(file));
+    this.document.freeOldVersions();
+  }
+
+  caveats(tree: readonly TrackedEntry[]): string[] {
+    return [...this.warnings.said, ...hiddenBitCaveats(tree)];
+  }
+
+  toJSON(): DerivedFields {
+    return this.shown.derived;
+  }
+
+  async resume(remembered: unknown): Promise<void> {
+    for await (const _ of this.entries());
+    if (remembered) this.shown.derived = remembered as DerivedFields;
+  }
+
+  private parse(file: ByteSource): Package {
+    return new Package(file, { ...this.options, name: this.document.path });
+  }
+
+  /** Compresses into a spool beside `place`, which lasts until `write` is done. */
+  private async repacking<T>(
+    tree: readonly TrackedEntry[],
+    place: string,
+    options: Omit<RepackOptions, 'keep' | 'warn'>,
+    write: (repacked: Repacked) => T,
+  ): Promise<T | undefined> {
+    const spool = new Spool(place);
+    try {
+      const repacked = await repack(this.shown, withPackageOwners(tree, this.shown.privileged), {
+        ...options,
+        keep: (chunks) => spool.take(chunks),
+        warn: this.warnings.once,
+      });
+      return repacked && write(repacked);
+    } finally {
+      spool.trim(0);
+    }
+  }
+}
