@@ -1,5 +1,7 @@
 // A mount's settings, and the options of `-o` that choose them.
+
 import { ArchiveError } from '../src/errors.js';
+import type { Packaging } from '../src/package/package.js';
 
 export const FUSE_DRIVERS = ['kernel', 'fuse-native'] as const;
 export type FuseDriverName = (typeof FUSE_DRIVERS)[number];
@@ -24,6 +26,7 @@ export interface MountSettings {
   create?: string | boolean | undefined;
   /** Show the files inside a Debian package. */
   package?: boolean | undefined;
+  packaging?: Packaging | undefined;
   driver?: DriverChoice | undefined;
   policy: SavePolicy;
   /** Write-through was asked for, and is not just the default. */

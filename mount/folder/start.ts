@@ -62,6 +62,7 @@ export async function openContents(context: MountContext): Promise<Contents> {
   if (!context.settings.package) return new ArchiveContents(context.openDocument(), options);
   const { PackageContents } = await import('../../src/document/package-contents.js');
   return new PackageContents(context.openDocument(), {
+    ...context.settings.packaging,
     deterministic: options.deterministic ?? false,
     warn: options.warn,
   });

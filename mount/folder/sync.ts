@@ -73,7 +73,7 @@ export class FolderSync {
     if (status.hasChanges && this.options.readOnly) {
       throw new ArchiveError('EROFS', 'it is mounted read-only, but the folder was changed');
     }
-    const rewritten = status.hasChanges ? await this.commit(status, progress) : [];
+    const rewritten = status.hasChanges || this.contents.needsSave ? await this.commit(status, progress) : [];
     this.manifest.replaceEntries(status.entries);
     if (rewritten.length > 0) {
       const unpacker = new Unpacker(this.disk, this.manifest, {

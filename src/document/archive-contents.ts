@@ -31,6 +31,7 @@ interface SlottedFile {
 type Remembered = [path: MemberPath, name: StoredName, architecture: ByteString][];
 
 export class ArchiveContents implements Contents {
+  readonly needsSave = false;
   private readonly editor: ArchiveEditor;
   /** The saved files by path, in archive order. A member is missing if its archive was gone when we resumed. */
   private known = new Map<ByteString, { slot: Slot; member?: Member | undefined }>();

@@ -9,6 +9,8 @@ export interface Contents {
   readonly readOnly: string | undefined;
   /** The bytes that unpacking writes, where that is known beforehand. */
   readonly unpackedBytes: number | undefined;
+  /** It is to be saved even if the tree is not edited, as a package is that waits to be repacked. */
+  readonly needsSave: boolean;
   /** All that is to be shown. Folders may be left out. */
   entries(progress: Progress): Iterable<TreeEntry> | AsyncIterable<TreeEntry>;
   /** Whether `entries` is known to have one at this path. A safe name leaves those free. */

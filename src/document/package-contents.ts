@@ -17,6 +17,7 @@ import type { RewrittenFile, TrackedEntry, TreeEntry } from './tree.js';
 export class PackageContents implements Contents {
   /** A tar tells that only at its end. */
   readonly unpackedBytes = undefined;
+  readonly needsSave = false;
   private latest: Package;
   /** The version that the front end shows. It lags behind `latest` until that is unpacked whole. */
   private shown: Package;

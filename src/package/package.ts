@@ -16,7 +16,16 @@ import { TarMember } from './tar-member.js';
 
 const MAX_FAULTS = 5;
 
-export interface PackageOptions {
+/** The user's choices of how a package is shown and written. JSON, since a mount's settings hold it. */
+export interface Packaging {
+  /** Show only DEBIAN/, and leave the data as it is. */
+  control?: boolean | undefined;
+  repack?: boolean | undefined;
+  rootOwnerGroup?: boolean | undefined;
+  compress?: 'xz' | 'zstd' | 'gzip' | 'none' | undefined;
+}
+
+export interface PackageOptions extends Packaging {
   /** The file's name, where there is one. */
   name: string | undefined;
   /** Give what is new or rewritten the package's own date. */
