@@ -4,7 +4,7 @@ import { BufferSource, bytesOf, wholeOf } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
 import { addTo, groupBy } from '../collections.js';
 import type { Member } from '../format/member.js';
-import { platformOf, traitsOf } from '../objects/formats.js';
+import { systemOf, traitsOf } from '../objects/formats.js';
 import { readObject } from '../objects/reading.js';
 import type { MergeInput } from './merge-input.js';
 
@@ -64,9 +64,9 @@ function takeCensus(members: readonly Member[]): Census {
     const data = fits ? wholeOf(new BufferSource(bytesOf(member, scratch.subarray(0, member.size)))) : member;
     const { machine, architecture } = traitsOf(data) ?? {};
     if (machine && member.architecture === '' && !machines.has(machine)) machines.set(machine, member);
-    const platform = architecture && platformOf(data);
+    const platform = architecture && systemOf(data);
     if (platform && !platforms.has(`for ${platform}`)) platforms.set(`for ${platform}`, member);
-    const reading = readObject(data, { onlyStrong: true });
+    const reading = readObject(data);
     for (const { name, strong } of reading.kind === 'object' ? reading.definitions : []) {
       if (!strong || name === SHARED_BY_IMPORTS) continue;
       const first = firstDefiners.get(name);

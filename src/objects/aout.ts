@@ -1,6 +1,6 @@
 // a.out does not say what its byte order or word size is, and NetBSD keeps the magic in network order whatever the
 // rest is in. So each layout is tried in turn, and the one whose sizes add up to the file is taken.
-import { untilNul } from '../bytes/text.js';
+import { type ByteString, untilNul } from '../bytes/text.js';
 import type { View } from '../bytes/view.js';
 import type { ByteOrder } from '../bytes/words.js';
 import type { Definition, ObjectFormat } from './object-format.js';
@@ -32,9 +32,9 @@ export const aout: ObjectFormat = {
     (head.readUInt16LE(0) === OMAGIC || head.readUInt16BE(2) === OMAGIC) && findLayout(file) !== undefined,
   traits: (object) => ({ byteOrder: layoutOf(object).order }),
 
-  definitions(object) {
+  definitions(object, needs) {
     const layout = layoutOf(object);
-    return layout.order === 'middle' ? pdp11Definitions(object, layout) : definitions32(object, layout);
+    return (layout.order === 'middle' ? pdp11Definitions : definitions32)(object, layout, needs);
   },
 };
 
@@ -73,7 +73,8 @@ function locateSymbols16(object: View): SymbolTable {
   return { symbolsAt: HEADER_16.bytes + image + relocation, symbolBytes: header.u16(HEADER_16.symbolBytes) };
 }
 
-function definitions32(object: View, { order, symbolsAt, symbolBytes, namesBytes }: Layout): Definition[] {
+function definitions32(object: View, layout: Layout, needs?: ByteString[]): Definition[] {
+  const { order, symbolsAt, symbolBytes, namesBytes } = layout;
   const symbols = object.words(symbolsAt, symbolBytes, order, 'the symbol table');
   const names = object.strings(symbolsAt + symbolBytes, namesBytes, 'the symbol names');
   const definitions: Definition[] = [];
@@ -82,24 +83,27 @@ function definitions32(object: View, { order, symbolsAt, symbolBytes, namesBytes
     const gnuWeak = type >= GNU_WEAK.first && type <= GNU_WEAK.last;
     // From N_FN up come file names and debugging entries.
     if (type >= N_FN || type === GNU_WEAK.undefined || !(gnuWeak || type & N_EXT)) continue;
-    if (type === N_EXT && symbols.u32(at + SYMBOL_32.value) === 0) continue;
     const weak = gnuWeak || symbols.u8(at + SYMBOL_32.other) >> 4 === NETBSD_BIND_WEAK;
-    definitions.push({ name: names.at(symbols.u32(at)), strong: !weak && type !== N_EXT });
+    if (type !== N_EXT || symbols.u32(at + SYMBOL_32.value) !== 0) {
+      definitions.push({ name: names.at(symbols.u32(at)), strong: !weak && type !== N_EXT });
+    } else if (!weak) needs?.push(names.at(symbols.u32(at)));
   }
   return definitions;
 }
 
-function pdp11Definitions(object: View, { symbolsAt, symbolBytes, namesBytes }: Layout): Definition[] {
+function pdp11Definitions(object: View, layout: Layout, needs?: ByteString[]): Definition[] {
+  const { symbolsAt, symbolBytes, namesBytes } = layout;
   const symbols = object.words(symbolsAt, symbolBytes, 'middle', 'the symbol table');
   const names = object.strings(symbolsAt + symbolBytes, namesBytes, 'the symbol names');
   const field = namesBytes === 0 ? SYMBOL_V7 : SYMBOL_211;
   const definitions: Definition[] = [];
   for (let at = 0; at + field.bytes <= symbolBytes; at += field.bytes) {
     const type = symbols.u8(at + field.type);
-    if (!(type & PDP11_EXTERNAL) || (type === PDP11_EXTERNAL && symbols.u16(at + field.value) === 0)) continue;
+    if (!(type & PDP11_EXTERNAL)) continue;
     const name =
       field === SYMBOL_V7 ? untilNul(symbols.bytes.toString('latin1', at, at + 8)) : names.at(symbols.u32(at));
-    definitions.push({ name, strong: type !== PDP11_EXTERNAL });
+    if (type === PDP11_EXTERNAL && symbols.u16(at + field.value) === 0) needs?.push(name);
+    else definitions.push({ name, strong: type !== PDP11_EXTERNAL });
   }
   return definitions;
 }

@@ -19,6 +19,9 @@ const CPUS = new Map<ByteString, Cpu>([
   ['armv7', { type: 12, subtype: 9 }],
   ['armv7s', { type: 12, subtype: 11 }],
   ['armv7k', { type: 12, subtype: 12 }],
+  ['armv6m', { type: 12, subtype: 14 }],
+  ['armv7m', { type: 12, subtype: 15 }],
+  ['armv7em', { type: 12, subtype: 16 }],
   ['arm64', { type: 0x100000c, subtype: 0 }],
   ['arm64e', { type: 0x100000c, subtype: 2 }],
   ['arm64_32', { type: 0x200000c, subtype: 1 }],
@@ -52,4 +55,11 @@ export function is64Bit({ type }: Cpu): boolean {
 /** An object for a model that has no name here, such as "any ARM", suits every slice of its CPU type. */
 export function suitsSlice(architecture: ByteString, slice: ByteString): boolean {
   return architecture === slice || (!isNamed(architecture) && cpuOf(architecture)?.type === cpuOf(slice)?.type);
+}
+
+/** The models of one CPU link together, as armv7 code does into an armv7s program. But arm64e is an ABI of its own. */
+export function machOMachine(architecture: ByteString): string {
+  const type = architecture === 'arm64e' ? undefined : cpuOf(architecture)?.type;
+  const [family = architecture] = [...CPUS].find(([, cpu]) => cpu.type === type) ?? [];
+  return `Mach-O ${family.replace(/^armv.*/, 'arm')}`;
 }

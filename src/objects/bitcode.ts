@@ -3,7 +3,7 @@ import type { Extent } from '../bytes/source.js';
 import { type StringTable, View } from '../bytes/view.js';
 import type { Words } from '../bytes/words.js';
 import { type Definition, type ObjectFormat, OpaqueObject } from './object-format.js';
-import { traitsOfTriple } from './triple.js';
+import { systemOfTriple, traitsOfTriple } from './triple.js';
 
 const MAGIC = 0xdec04342;
 /** Darwin puts a header in front. */
@@ -19,23 +19,21 @@ export const bitcode: ObjectFormat = {
   name: 'LLVM bitcode',
   matches: (head) => head.readUInt32LE(0) === MAGIC || head.readUInt32LE(0) === WRAPPER.magic,
 
-  traits(object) {
-    const { header, strings } = readTables(object);
-    return traitsOfTriple(strings.sized(header.u32(TABLE.triple), header.u32(TABLE.triple + 4)));
-  },
+  traits: (object) => traitsOfTriple(tripleOf(object)),
+  system: (object) => systemOfTriple(tripleOf(object)),
 
-  definitions(object) {
+  definitions(object, needs) {
     const { table, header, strings } = readTables(object);
     const tableBytes = header.u32(TABLE.symbolCount) * SYMBOL.bytes;
     const symbols = table.words(header.u32(TABLE.symbolsAt), tableBytes, 'little', 'the list of symbols');
     const definitions: Definition[] = [];
     for (let at = 0; at < tableBytes; at += SYMBOL.bytes) {
       const flags = symbols.u32(at + SYMBOL.flags);
-      if (!(flags & FLAG.global) || flags & (FLAG.undefined | FLAG.formatSpecific)) continue;
-      definitions.push({
-        name: strings.sized(symbols.u32(at), symbols.u32(at + 4)),
-        strong: !(flags & (FLAG.weak | FLAG.common)) && symbols.u32(at + SYMBOL.comdat) === SYMBOL.noComdat,
-      });
+      if (!(flags & FLAG.global) || flags & FLAG.formatSpecific) continue;
+      const name = strings.sized(symbols.u32(at), symbols.u32(at + 4));
+      const strong = !(flags & (FLAG.weak | FLAG.common)) && symbols.u32(at + SYMBOL.comdat) === SYMBOL.noComdat;
+      if (!(flags & FLAG.undefined)) definitions.push({ name, strong });
+      else if (!(flags & FLAG.weak)) needs?.push(name);
     }
     return definitions;
   },
@@ -44,6 +42,11 @@ export const bitcode: ObjectFormat = {
 /** Only bitcode for Apple's systems has the wrapper. */
 export function isWrapped(data: Extent): boolean {
   return data.size >= 4 && new View(data).head(4).readUInt32LE() === WRAPPER.magic;
+}
+
+function tripleOf(object: View): string {
+  const { header, strings } = readTables(object);
+  return strings.sized(header.u32(TABLE.triple), header.u32(TABLE.triple + 4));
 }
 
 function unwrap(object: View): View {

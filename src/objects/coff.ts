@@ -1,3 +1,4 @@
+import type { ByteString } from '../bytes/text.js';
 import type { StringTable, View } from '../bytes/view.js';
 import type { Words } from '../bytes/words.js';
 import { isPlausibleHeader, readLongNames, symbolName } from './coff-family.js';
@@ -35,9 +36,15 @@ const BIGOBJ_CLASS_ID = 'c7a1bad1eebaa94baf20faf66aa4dcb8';
 const SECTION = { bytes: 40, size: 16, dataAt: 20, flags: 36, comdat: 0x1000 } as const;
 const SYMBOL = { value: 8, section: 12 } as const;
 
+/** In the auxiliary record of a section's own symbol. */
+const SELECTION = { at: 14, noDuplicates: 1 } as const;
+
 const CLASS_EXTERNAL = 2;
+const CLASS_STATIC = 3;
 const CLASS_WEAK_EXTERNAL = 105;
 const WEAK_SEARCH_ALIAS = 3;
+/** What a weak symbol falls back on. The assembler makes these up. */
+const WEAK_DEFAULT = /^\.weak\./;
 
 export const coff: ObjectFormat = {
   name: 'COFF',
@@ -58,16 +65,16 @@ export const coff: ObjectFormat = {
 
   traits(object) {
     const cpu = cpuOf(object);
-    return { byteOrder: 'little', machine: cpu && `COFF ${cpu}`, isArm64ec: cpu === 'arm64ec' };
+    return { byteOrder: 'little', machine: cpu && `COFF ${cpu}` };
   },
 
-  definitions(object) {
-    if (!isAnonymous(object)) return objectDefinitions(object, REGULAR);
+  definitions(object, needs) {
+    if (!isAnonymous(object)) return objectDefinitions(object, REGULAR, needs);
     if (object.words(ANONYMOUS.version, 2, 'little', 'the version').u16(0) === 0) {
       return importDefinitions(object, cpuOf(object) === 'arm64ec');
     }
     if (object.bytes(ANONYMOUS.classId, 16, 'the class id').toString('hex') === BIGOBJ_CLASS_ID) {
-      return objectDefinitions(object, BIGOBJ);
+      return objectDefinitions(object, BIGOBJ, needs);
     }
     throw new OpaqueObject("it is in the private format of Microsoft's /GL option");
   },
@@ -81,7 +88,7 @@ function cpuOf(object: View): string | undefined {
   return MACHINES.get(object.words(0, 8, 'little', 'the COFF header').u16(isAnonymous(object) ? ANONYMOUS.machine : 0));
 }
 
-function objectDefinitions(object: View, layout: typeof REGULAR | typeof BIGOBJ): Definition[] {
+function objectDefinitions(object: View, layout: typeof REGULAR | typeof BIGOBJ, needs?: ByteString[]): Definition[] {
   const header = object.words(0, layout.headerBytes, 'little', 'the COFF header');
   const start = header.u32(layout.symbolsAt);
   if (start === 0) return [];
@@ -95,6 +102,10 @@ function objectDefinitions(object: View, layout: typeof REGULAR | typeof BIGOBJ)
   const symbols = object.words(start, tableBytes, 'little', 'the symbol table');
   const longNames = readLongNames(object, start + tableBytes, 'little');
 
+  const absolute = layout === BIGOBJ ? 0xffffffff : 0xffff;
+  // `/Gy` puts each plain function in a COMDAT, which then allows no duplicate.
+  const exclusive = new Set<number>();
+
   const definitions: Definition[] = [];
   for (let at = 0, next = 0; at < tableBytes; at = next) {
     const auxiliaryAt = at + layout.symbolBytes;
@@ -102,14 +113,22 @@ function objectDefinitions(object: View, layout: typeof REGULAR | typeof BIGOBJ)
     next = auxiliaryAt + symbols.u8(auxiliaryAt - 1) * layout.symbolBytes;
     if (next > tableBytes) throw object.fault(start + at, "a symbol's auxiliary records run past the table");
     const section = layout === BIGOBJ ? symbols.u32(at + SYMBOL.section) : symbols.u16(at + SYMBOL.section);
-    const isAlias =
-      storageClass === CLASS_WEAK_EXTERNAL && next > auxiliaryAt && symbols.u32(auxiliaryAt + 4) === WEAK_SEARCH_ALIAS;
-    const isDefined = storageClass === CLASS_EXTERNAL && (section !== 0 || symbols.u32(at + SYMBOL.value) !== 0);
-    if (isAlias || isDefined) {
-      definitions.push({ name: symbolName(symbols, at, longNames), strong: section !== 0 && !isComdat(section) });
+    const value = symbols.u32(at + SYMBOL.value);
+    const hasAuxiliary = next > auxiliaryAt;
+    if (storageClass === CLASS_STATIC && hasAuxiliary) {
+      if (symbols.u8(auxiliaryAt + SELECTION.at) === SELECTION.noDuplicates) exclusive.add(section);
+    } else if (storageClass === CLASS_WEAK_EXTERNAL && hasAuxiliary) {
+      const isAlias = symbols.u32(auxiliaryAt + 4) === WEAK_SEARCH_ALIAS;
+      if (isAlias) definitions.push({ name: symbolName(symbols, at, longNames), strong: false });
+    } else if (storageClass === CLASS_EXTERNAL && section === 0 && value === 0) {
+      needs?.push(symbolName(symbols, at, longNames));
+    } else if (storageClass === CLASS_EXTERNAL) {
+      const name = symbolName(symbols, at, longNames);
+      const strong = section !== 0 && (!isComdat(section) || exclusive.has(section)) && !WEAK_DEFAULT.test(name);
+      definitions.push(section === absolute ? { name, strong, constant: value } : { name, strong });
     }
   }
-  return withLtoDefinitions(object, ltoTables(sections, longNames), definitions);
+  return withLtoDefinitions(object, ltoTables(sections, longNames), definitions, needs);
 }
 
 /** A section with a long name is called `/N`, by the name's offset among those of the symbols. */

@@ -1,4 +1,5 @@
-import type { View } from '../bytes/view.js';
+import type { ByteString } from '../bytes/text.js';
+import type { StringTable, View } from '../bytes/view.js';
 import type { ByteOrder, Words } from '../bytes/words.js';
 import { isLtoSymbolTable, withLtoDefinitions } from './gcc-lto.js';
 import type { Definition, ObjectFormat } from './object-format.js';
@@ -7,43 +8,57 @@ const ELF32 = {
   word: 4,
   header: { bytes: 52, sectionsAt: 32, sectionBytes: 46, sectionCount: 48, namesSection: 50 },
   section: { bytes: 40, flags: 8, offset: 16, size: 20, link: 24 },
-  symbol: { bytes: 16, info: 12, section: 14 },
+  symbol: { bytes: 16, value: 4, info: 12, section: 14 },
 } as const;
 const ELF64 = {
   word: 8,
   header: { bytes: 64, sectionsAt: 40, sectionBytes: 58, sectionCount: 60, namesSection: 62 },
   section: { bytes: 64, flags: 8, offset: 24, size: 32, link: 40 },
-  symbol: { bytes: 24, info: 4, section: 6 },
+  symbol: { bytes: 24, value: 8, info: 4, section: 6 },
 } as const;
 
 const TYPE_AT = 16;
 const MACHINE_AT = 18;
 const ET_REL = 1;
+const EM_NONE = 0;
 const MACHINES = new Map([
+  [2, 'sparc'],
   [3, 'i386'],
+  [4, 'm68k'],
   [8, 'mips'],
+  [18, 'sparc'],
   [20, 'ppc'],
   [21, 'ppc64'],
   [22, 's390'],
   [40, 'arm'],
+  [42, 'sh'],
+  [43, 'sparc'],
   [62, 'x86_64'],
+  [83, 'avr'],
   [94, 'xtensa'],
+  [105, 'msp430'],
   [183, 'arm64'],
   [243, 'riscv'],
+  [247, 'bpf'],
+  [258, 'loongarch'],
 ]);
 /** Keil's armar leaves these symbols of debugging groups out of the index. */
 const ARM_GROUP = /^__ARM_(grp|asm)/;
 
 const SECTION_NAME = 0;
 const SECTION_TYPE = 4;
-const LTO_NAME_BYTES = 16;
+/** What GCC called a section that may be defined many times, before ELF had groups. */
+const LINK_ONCE = '.gnu.linkonce.';
 const SHT_PROGBITS = 1;
 const SHT_SYMTAB = 2;
+const SHT_SYMTAB_SHNDX = 18;
 const SHF_ALLOC = 0x2;
 const SHF_STRINGS = 0x20;
 const SHF_GROUP = 0x200;
 const SHN_UNDEF = 0;
-const SHN_COMMON = 0xfff2;
+/** From here up, a number is no section's. Each CPU has its own for common symbols. */
+const SHN_LORESERVE = 0xff00;
+const SHN_ABS = 0xfff1;
 const SHN_XINDEX = 0xffff;
 const STB_GLOBAL = 1;
 const STB_WEAK = 2;
@@ -63,13 +78,14 @@ export const elf: ObjectFormat = {
     const header = object.words(0, MACHINE_AT + 2, order, 'the ELF header');
     const number = header.u16(MACHINE_AT);
     const is64 = layout === ELF64;
-    const machine = elfMachine(MACHINES.get(number) ?? `machine ${number}`, is64, order);
+    const machine =
+      number === EM_NONE ? undefined : elfMachine(MACHINES.get(number) ?? `machine ${number}`, is64, order);
     return { byteOrder: order, is64, machine, isLinked: header.u16(TYPE_AT) !== ET_REL };
   },
 
-  definitions(object, onlyStrong = false) {
+  definitions(object, needs) {
     const sections = new Sections(object, encodingOf(object));
-    return withLtoDefinitions(object, sections.ltoTables(), readSymbols(sections, onlyStrong));
+    return withLtoDefinitions(object, sections.ltoTables(), readSymbols(sections, needs), needs);
   },
 };
 
@@ -89,6 +105,7 @@ class Sections {
   readonly count: number = 0;
   private readonly table: Words;
   private readonly namesIndex: number = SHN_UNDEF;
+  private readonly texts = new Map<number, StringTable>();
 
   constructor(
     readonly object: View,
@@ -123,30 +140,50 @@ class Sections {
     return { offset: this.table.word(at + field.offset, word), size: this.table.word(at + field.size, word) };
   }
 
+  words(index: number, what: string): Words {
+    const { offset, size } = this.extentOf(index);
+    return this.object.words(offset, size, this.encoding.order, what);
+  }
+
+  /** LLVM keeps the names of sections and of symbols in one table, which is then read once. */
+  strings(index: number, what: string): StringTable {
+    const { offset, size } = this.extentOf(index);
+    const table = this.texts.get(index) ?? this.object.strings(offset, size, what);
+    this.texts.set(index, table);
+    return table;
+  }
+
   linkOf(index: number): number {
     const link = this.u32(index, this.encoding.layout.section.link);
     if (link < this.count) return link;
     throw this.object.fault(0, `the symbol table links to section ${link}, which does not exist`);
   }
 
-  hasFlag(index: number, flags: number): boolean {
+  /** Whether a linker keeps one copy of this section, and drops the others in silence. */
+  isShared(index: number): boolean {
+    if (index >= this.count) return false;
+    return this.hasFlag(index, SHF_GROUP) || this.names().startsWith(LINK_ONCE, this.u32(index, SECTION_NAME));
+  }
+
+  private hasFlag(index: number, flags: number): boolean {
     const { layout, order } = this.encoding;
     const lowHalf = layout.section.flags + (order === 'big' ? layout.word - 4 : 0);
-    return index < this.count && (this.u32(index, lowHalf) & flags) !== 0;
+    return (this.u32(index, lowHalf) & flags) !== 0;
   }
 
   /** They are plain data that is never loaded. Without such a section, the names need not be read. */
   ltoTables(): { offset: number; size: number }[] {
     const candidates: number[] = [];
     for (let index = 0; index < this.count; index++) if (this.mayBeLto(index)) candidates.push(index);
-    if (candidates.length === 0 || this.namesIndex === SHN_UNDEF || this.namesIndex >= this.count) return [];
-    const { offset, size } = this.extentOf(this.namesIndex);
-    const names = this.object.part(offset, size, 'the section names');
-    const isLto = (index: number): boolean => {
-      const at = Math.min(size, this.u32(index, SECTION_NAME));
-      return isLtoSymbolTable(names.text(at, Math.min(LTO_NAME_BYTES, size - at), 'a section name'), 0);
-    };
+    const isLto = (index: number): boolean => isLtoSymbolTable(this.names(), this.u32(index, SECTION_NAME));
     return candidates.filter(isLto).map((index) => this.extentOf(index));
+  }
+
+  private names(): ByteString {
+    const { namesIndex } = this;
+    return namesIndex === SHN_UNDEF || namesIndex >= this.count
+      ? ''
+      : this.strings(namesIndex, 'the section names').text;
   }
 
   private mayBeLto(index: number): boolean {
@@ -158,24 +195,35 @@ class Sections {
   }
 }
 
-function readSymbols(sections: Sections, onlyStrong: boolean): Definition[] {
-  const { object, encoding } = sections;
-  const field = encoding.layout.symbol;
+function readSymbols(sections: Sections, needs?: ByteString[]): Definition[] {
+  const { symbol: field, word } = sections.encoding.layout;
   const index = sections.find(SHT_SYMTAB);
   if (index < 0) return [];
-  const [table, strings] = [sections.extentOf(index), sections.extentOf(sections.linkOf(index))];
-  const names = object.names(strings.offset, strings.size, 'the symbol names');
-  const symbols = object.words(table.offset, table.size, encoding.order, 'the symbol table');
+  const names = sections.strings(sections.linkOf(index), 'the symbol names');
+  const symbols = sections.words(index, 'the symbol table');
+  const wideAt = sections.count < SHN_LORESERVE ? -1 : sections.find(SHT_SYMTAB_SHNDX);
+  const wideNumbers = wideAt < 0 ? undefined : sections.words(wideAt, 'the table of section numbers');
+  const isExclusive = (section: number, symbolAt: number): boolean => {
+    if (section < SHN_LORESERVE) return !sections.isShared(section);
+    const at = (symbolAt / field.bytes) * 4;
+    if (section !== SHN_XINDEX || !wideNumbers || at + 4 > wideNumbers.bytes.length) return section === SHN_ABS;
+    return !sections.isShared(wideNumbers.u32(at));
+  };
+
   const definitions: Definition[] = [];
-  for (let at = 0; at + field.bytes <= table.size; at += field.bytes) {
+  for (let at = 0, end = symbols.bytes.length - field.bytes; at <= end; at += field.bytes) {
     const binding = symbols.u8(at + field.info) >> 4;
-    const section = symbols.u16(at + field.section);
-    if (section === SHN_UNDEF) continue;
     if (binding !== STB_GLOBAL && binding !== STB_WEAK && binding !== STB_GNU_UNIQUE) continue;
-    const strong = binding === STB_GLOBAL && section !== SHN_COMMON && !sections.hasFlag(section, SHF_GROUP);
-    if (onlyStrong && !strong) continue;
+    const section = symbols.u16(at + field.section);
+    if (section === SHN_UNDEF) {
+      if (binding !== STB_WEAK) needs?.push(names.at(symbols.u32(at)));
+      continue;
+    }
     const name = names.at(symbols.u32(at));
-    definitions.push(ARM_GROUP.test(name) ? { name, strong: false, listing: 'optional' } : { name, strong });
+    const strong = binding === STB_GLOBAL && isExclusive(section, at);
+    if (ARM_GROUP.test(name)) definitions.push({ name, strong: false, listing: 'optional' });
+    else if (section === SHN_ABS) definitions.push({ name, strong, constant: symbols.word(at + field.value, word) });
+    else definitions.push({ name, strong });
   }
   return definitions;
 }

@@ -25,8 +25,8 @@ export function traitsOf(data: Extent): Traits | undefined {
   return unlessDamaged(() => objectFormatOf(data)?.traits(new View(data)));
 }
 
-export function platformOf(data: Extent): string | undefined {
-  return unlessDamaged(() => objectFormatOf(data)?.platform?.(new View(data)));
+export function systemOf(data: Extent): string | undefined {
+  return unlessDamaged(() => objectFormatOf(data)?.system?.(new View(data)));
 }
 
 /** Reading its symbols is what reports a damaged object. */

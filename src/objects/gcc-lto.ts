@@ -17,21 +17,27 @@ export function isLtoSymbolTable(sectionNames: ByteString, nameOffset: number): 
 }
 
 /** Adds what the LTO tables define to the object's `own` definitions. An archiver reads one kind of table only. */
-export function withLtoDefinitions(object: View, tables: Tables, own: Definition[]): Definition[] {
+export function withLtoDefinitions(
+  object: View,
+  tables: Tables,
+  own: Definition[],
+  needs?: ByteString[],
+): Definition[] {
   if (tables.length === 0) return own;
-  const definitions = ltoDefinitions(object, tables);
+  const definitions = ltoDefinitions(object, tables, needs);
   const ownNames = new Set(own.map(({ name }) => name));
   const isSlim = ownNames.has('__gnu_lto_slim') || ownNames.has('___gnu_lto_slim');
   for (const each of definitions.values()) if (!isSlim && !ownNames.has(each.name)) each.listing = 'optional';
   for (const { name, strong } of own) {
-    if (!definitions.has(name))
-      definitions.set(name, { name, strong, listing: MARKER.test(name) ? 'marker' : 'optional' });
+    if (definitions.has(name)) continue;
+    const isMarker = MARKER.test(name);
+    definitions.set(name, { name, strong: strong && !isMarker, listing: isMarker ? 'marker' : 'optional' });
   }
   return [...definitions.values()];
 }
 
 /** `ld -r` leaves one table for each object that it merged. */
-function ltoDefinitions(object: View, tables: Tables): Map<ByteString, Definition> {
+function ltoDefinitions(object: View, tables: Tables, needs?: ByteString[]): Map<ByteString, Definition> {
   const total = tables.reduce((sum, { size }) => sum + size, 0);
   if (total > object.size) throw object.fault(0, 'the LTO symbol tables are larger than the object');
   const definitions = new Map<ByteString, Definition>();
@@ -43,6 +49,7 @@ function ltoDefinitions(object: View, tables: Tables): Map<ByteString, Definitio
       const group = table.at(at + name.length + 1);
       at += name.length + group.length + 2;
       const kind = table.sized(at, FIXED_BYTES).charCodeAt(0);
+      if (kind === KIND.undefined) needs?.push(name);
       if (kind === KIND.undefined || kind === KIND.weakUndefined) continue;
       definitions.set(name, { name, strong: kind === KIND.defined && group === '' });
     }

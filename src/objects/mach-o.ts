@@ -1,6 +1,6 @@
 import type { View } from '../bytes/view.js';
 import type { Words } from '../bytes/words.js';
-import { architectureOf } from './architectures.js';
+import { architectureOf, machOMachine } from './architectures.js';
 import type { Definition, ObjectFormat, Traits } from './object-format.js';
 
 const MAGICS = new Map<number, Traits>([
@@ -18,11 +18,18 @@ const PLATFORMS = new Map([
   [2, 'iOS'],
   [3, 'tvOS'],
   [4, 'watchOS'],
-  [7, 'the iOS simulator'],
-  [8, 'the tvOS simulator'],
-  [9, 'the watchOS simulator'],
+  [7, 'iOS simulator'],
+  [8, 'tvOS simulator'],
+  [9, 'watchOS simulator'],
   [11, 'visionOS'],
-  [12, 'the visionOS simulator'],
+  [12, 'visionOS simulator'],
+]);
+/** Older objects have one of these commands instead, and are for a simulator if their CPU is Intel's. */
+const VERSION_MIN_COMMANDS = new Map([
+  [0x24, 'macOS'],
+  [0x25, 'iOS'],
+  [0x2f, 'tvOS'],
+  [0x30, 'watchOS'],
 ]);
 const SYMBOL = { type: 4, description: 6, value: 8 } as const;
 
@@ -32,6 +39,7 @@ const N_TYPE = 0x0e;
 const N_EXT = 0x01;
 const N_UNDF = 0x0;
 const N_PBUD = 0xc;
+const N_WEAK_REF = 0x40;
 const N_WEAK_DEF = 0x80;
 
 export const machO: ObjectFormat = {
@@ -41,15 +49,21 @@ export const machO: ObjectFormat = {
   traits(object) {
     const encoding = encodingOf(object);
     const header = object.words(0, HEADER.bytes32, encoding.byteOrder, 'the Mach-O header');
-    const architecture = architectureOf({ type: header.u32(HEADER.cpuType), subtype: header.u32(HEADER.cpuSubtype) });
+    const cpu = { type: header.u32(HEADER.cpuType), subtype: header.u32(HEADER.cpuSubtype) };
+    const architecture = architectureOf(cpu);
     const isLinked = header.u32(HEADER.fileType) !== MH_OBJECT;
-    return { ...encoding, architecture, machine: `Mach-O ${architecture}`, isLinked };
+    return { ...encoding, cpu, architecture, machine: machOMachine(architecture), isLinked };
   },
 
-  platform: (object) =>
-    PLATFORMS.get(findCommand(object, BUILD_VERSION_COMMAND)?.u32(BUILD_VERSION_COMMAND.platform) ?? 0),
+  system(object) {
+    const version = findCommand(object, BUILD_VERSION_COMMAND);
+    if (version) return PLATFORMS.get(version.u32(BUILD_VERSION_COMMAND.platform));
+    const [, system] = [...VERSION_MIN_COMMANDS].find(([id]) => findCommand(object, { id, bytes: 8 })) ?? [];
+    const isSimulator = system && system !== 'macOS' && machO.traits(object).architecture?.includes('86');
+    return isSimulator ? `${system} simulator` : system;
+  },
 
-  definitions(object) {
+  definitions(object, needs) {
     const { byteOrder, is64 } = encodingOf(object);
     const command = findCommand(object, SYMTAB_COMMAND);
     if (!command) return [];
@@ -65,8 +79,12 @@ export const machO: ObjectFormat = {
       if (type & N_STAB || !(type & N_EXT) || (type & N_TYPE) === N_PBUD) continue;
       // A common symbol is an undefined one whose value holds its size.
       const sectionless = (type & N_TYPE) === N_UNDF;
-      if (sectionless && symbols.word(at + SYMBOL.value, word) === 0) continue;
-      const weak = (symbols.u16(at + SYMBOL.description) & N_WEAK_DEF) !== 0;
+      const description = symbols.u16(at + SYMBOL.description);
+      if (sectionless && symbols.word(at + SYMBOL.value, word) === 0) {
+        if (!(description & N_WEAK_REF)) needs?.push(names.at(symbols.u32(at)));
+        continue;
+      }
+      const weak = (description & N_WEAK_DEF) !== 0;
       const name = names.at(symbols.u32(at));
       const strong = !sectionless && !weak;
       // Apple's ranlib leaves out common symbols, and those of unwind tables.

@@ -2,12 +2,15 @@ import type { ByteString } from '../bytes/text.js';
 import type { View } from '../bytes/view.js';
 import type { ByteOrder } from '../bytes/words.js';
 import { ArchiveError } from '../errors.js';
+import type { Cpu } from './architectures.js';
 
 /** A global symbol that an object defines. */
 export interface Definition {
   name: ByteString;
   /** False for weak, common and COMDAT symbols, which several members may define without a clash. */
   strong: boolean;
+  /** The value of an absolute symbol. Linkers take two definitions of one value for one. */
+  constant?: number;
   /** Where archivers differ. We list an `optional` symbol, but some leave it out. A `marker` is the other way round. */
   listing?: 'optional' | 'marker';
 }
@@ -19,14 +22,14 @@ export interface Traits {
   machine?: string | undefined;
   /** The slice of a universal library that it belongs in. Only objects for Apple's systems have one. */
   architecture?: ByteString | undefined;
+  /** A Mach-O object's own words for that, with the bits that name its ABI. */
+  cpu?: Cpu;
   /** A program or a shared library, of which a linker can't take parts. */
   isLinked?: boolean;
   /** AIX archives index 64-bit objects apart. */
   is64?: boolean;
   /** What the AIX loader needs to map a shared object straight from its archive. */
   alignment?: number;
-  /** Microsoft libraries index ARM64EC objects apart. */
-  isArm64ec?: boolean;
 }
 
 export interface ObjectFormat {
@@ -35,12 +38,12 @@ export interface ObjectFormat {
   matches(head: Buffer, file: View): boolean;
   traits(object: View): Traits;
   /** Which of Apple's systems it is for, if it says. One architecture serves several, and a linker won't mix them. */
-  platform?(object: View): string | undefined;
+  system?(object: View): string | undefined;
   /**
-   * Defined global symbols in the object's own order: weak, common, hidden and unique ones too. With
-   * `onlyStrong`, a reader may spare itself the others.
+   * Defined global symbols in the object's own order: weak, common, hidden and unique ones too. The same pass adds
+   * the strong undefined ones to `needs`, if that is given.
    */
-  definitions(object: View, onlyStrong?: boolean): Definition[];
+  definitions(object: View, needs?: ByteString[]): Definition[];
 }
 
 export const HEAD_BYTES = 32;

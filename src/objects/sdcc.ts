@@ -12,8 +12,10 @@ export const sdcc: ObjectFormat = {
   matches: (head) => START.test(head.toString('latin1')),
   traits: (object) => ({ byteOrder: /^[XDQ]L/m.test(object.head(256).toString('latin1')) ? 'little' : 'big' }),
 
-  definitions(object) {
-    return [...wholeText(object).matchAll(/^S (\S+) Def/gm)].map(([, name = '']) =>
+  definitions(object, needs) {
+    const text = wholeText(object);
+    if (needs) for (const [, name = ''] of text.matchAll(/^S (\S+) Ref/gm)) needs.push(name);
+    return [...text.matchAll(/^S (\S+) Def/gm)].map(([, name = '']) =>
       name === ABSOLUTE_AREA ? { name, strong: false, listing: 'optional' } : { name, strong: true },
     );
   },

@@ -49,7 +49,7 @@ export const xcoff: ObjectFormat = {
     };
   },
 
-  definitions(object) {
+  definitions(object, needs) {
     const { header, is64 } = readHeader(object);
     const start = header.word(HEADER.symbolsAt, is64 ? 8 : 4);
     if (start === 0) return [];
@@ -61,10 +61,12 @@ export const xcoff: ObjectFormat = {
       last = at + symbols.u8(at + SYMBOL.auxiliaryCount) * SYMBOL.bytes;
       if (last >= tableBytes) throw object.fault(start + at, "a symbol's auxiliary records run past the table");
       const storageClass = symbols.u8(at + SYMBOL.storageClass);
-      if ((storageClass !== C_EXT && storageClass !== C_WEAKEXT) || symbols.u16(at + SYMBOL.section) === 0) continue;
+      if (storageClass !== C_EXT && storageClass !== C_WEAKEXT) continue;
       const isCommon = last > at && (symbols.u8(last + SYMBOL.csectType) & 7) === XTY_CM;
       const name = is64 ? longNames.at(symbols.u32(at + SYMBOL.name64)) : symbolName(symbols, at, longNames);
-      definitions.push({ name, strong: storageClass === C_EXT && !isCommon });
+      const isDefined = symbols.u16(at + SYMBOL.section) !== 0;
+      if (isDefined) definitions.push({ name, strong: storageClass === C_EXT && !isCommon });
+      else if (storageClass === C_EXT) needs?.push(name);
     }
     return definitions;
   },

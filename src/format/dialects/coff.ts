@@ -84,7 +84,8 @@ function writer(firstDefinitionOnly: boolean): Writer {
   return {
     write: (members, options) => write(members, options, firstDefinitionOnly),
     refuseName: refuseTableName,
-    refuseObject: ({ isArm64ec }) => (isArm64ec ? "mount-ar can't write the map that ARM64EC objects need" : undefined),
+    refuseObject: ({ machine }) =>
+      machine === 'COFF arm64ec' ? "mount-ar can't write the map that ARM64EC objects need" : undefined,
     keepsEmptyIndex: true,
   };
 }
