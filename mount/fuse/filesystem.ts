@@ -104,9 +104,9 @@ export class Filesystem {
     return this.files.open(node, flags);
   }
 
-  create(parent: Folder, name: ByteString, flags: number, mode: number, caller: Caller): Handle {
+  create(parent: Folder, name: ByteString, flags: number, mode: number, caller: Caller, umask = 0): Handle {
     this.beginNaming(parent);
-    return this.files.openNew(this.names.createFile(parent, name, mode, caller), flags);
+    return this.files.openNew(this.names.createFile(parent, name, mode & ~umask, caller), flags, mode);
   }
 
   /** Only a regular file can be made, and then it is as if it was created and closed. */
@@ -147,6 +147,11 @@ export class Filesystem {
     this.beginEdit(node);
     requireCurrent(node);
     this.files.setAttributes(node, changes, handle);
+  }
+
+  /** Makes the file at least this long. Room on the disk is taken only by a write. */
+  allocate(handle: Handle, size: number): void {
+    if (size > handle.node.size) this.setAttributes(handle.node, { size }, handle);
   }
 
   syncFolder(): void {

@@ -1,25 +1,17 @@
 // What /proc tells of the processes that use a mount. A process that waits for our answer may hold its own locks, so
-// the files that need those (`stat`, `maps`, the links in `fd`) are read only where that can't make us wait for it.
+// the files that need those (`stat`, the links in `fd`) are read only where that can't make us wait for it.
 
 import { constants, readdirSync, readlinkSync } from 'node:fs';
-import { readFile } from 'node:fs/promises';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { constants as osConstants } from 'node:os';
 import { bestEffort, codeOf } from '../../src/errors.js';
 import { readProc } from './proc.js';
 
-const MAPS_TIMEOUT_MS = 1000;
 /** In `stat`, counted from the field after the name. */
-const STAT = { flags: 6, exitCode: 49 } as const;
-const PF_SIGNALED = 0x400;
+const EXIT_CODE_FIELD = 49;
 const SIGNAL_BITS = 0x7f;
-
-export interface Process {
-  pid: number;
-  parent: number;
-  /** `starting` is the middle of an exec. */
-  phase: 'starting' | 'running' | 'exiting';
-  wasKilled: boolean;
-}
+const { SIGHUP, SIGINT, SIGKILL, SIGTERM } = osConstants.signals;
+/** The signals by which programs are told to end, as a mask. */
+const ENDING_SIGNALS = [SIGHUP, SIGINT, SIGKILL, SIGTERM].reduce((mask, signal) => mask | (1 << (signal - 1)), 0);
 
 export interface FileId {
   /** `major:minor` */
@@ -30,23 +22,35 @@ export interface FileId {
 
 let isOurProc: boolean | undefined;
 
-/** The process of a thread. Undefined if /proc can't show it, as for one outside our pid namespace. */
-export function describe(thread: number): Process | undefined {
+/** A /proc of another pid namespace would show strangers under the same ids. */
+function hasProc(): boolean {
   isOurProc ??= bestEffort(() => readlinkSync('/proc/self')) === String(process.pid);
-  const status = isOurProc && thread > 0 ? readProc(`${thread}/status`) : undefined;
-  if (status === undefined) return undefined;
-  const field = (name: string): string | undefined => new RegExp(`^${name}:\\s*(\\d+)`, 'm').exec(status)?.[1];
-  const [pid, parent, codeSize] = [Number(field('Tgid')), Number(field('PPid')), field('VmExe')];
-  if (codeSize === undefined) return { pid, parent, phase: 'exiting', wasKilled: diesOfSignal(thread) };
-  return { pid, parent, phase: codeSize === '0' ? 'starting' : 'running', wasKilled: false };
+  return isOurProc;
 }
 
-function diesOfSignal(thread: number): boolean {
+/** Its id is that of the process, which it stands for when the other threads have ended. */
+export function mainThreadOf(thread: number): number {
+  return Number(/^Tgid:\s*(\d+)/m.exec(readProc(`${thread}/status`) ?? '')?.[1] ?? thread);
+}
+
+/** A thread gives up its memory before its descriptors. */
+export function isExiting(thread: number): boolean {
+  return hasProc() && (readProc(`${thread}/statm`)?.startsWith('0 ') ?? false);
+}
+
+/** Only for a thread that `isExiting`. A crash shows only in the exit code, which is hidden unless we may trace it. */
+export function diesOfSignal(thread: number): boolean {
   const stat = readProc(`${thread}/stat`) ?? '';
-  const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-  if (Number(fields[STAT.exitCode]) & SIGNAL_BITS) return true;
-  // The flag is also set on the other threads of a process that exits, so it counts only where the code is hidden.
-  return (Number(fields[STAT.flags]) & PF_SIGNALED) !== 0 && !bestEffort(() => readdirSync(`/proc/${thread}/fdinfo`));
+  const exitCode = Number(stat.slice(stat.lastIndexOf(')') + 2).split(' ')[EXIT_CODE_FIELD]);
+  return (exitCode & SIGNAL_BITS) !== 0 || isDoomed(thread);
+}
+
+/** It was told to end, by a signal that it does not handle. That signal stays pending to the last, for all to see. */
+export function isDoomed(thread: number): boolean {
+  const status = readProc(`${thread}/status`) ?? '';
+  const mask = (name: string): number =>
+    Number.parseInt(new RegExp(`^${name}:.*(\\w{4})$`, 'm').exec(status)?.[1] ?? '0', 16);
+  return (ENDING_SIGNALS & mask('ShdPnd') & ~(mask('SigBlk') | mask('SigIgn') | mask('SigCgt'))) !== 0;
 }
 
 /** The id that was given out last. */
@@ -62,8 +66,9 @@ export function newerThan(before: number): number[] {
   return (bestEffort(() => readdirSync('/proc')) ?? []).map(Number).filter(isNewer);
 }
 
-/** How many descriptors a thread has that can write the file. Undefined if it won't say. */
-export function countWriters(thread: number, { device, inode, name }: FileId): number | undefined {
+/** Whether a thread has a descriptor that can write the file. Undefined if /proc won't say. */
+export function holdsForWriting(thread: number, { device, inode, name }: FileId): boolean | undefined {
+  if (!hasProc()) return undefined;
   const folder = `/proc/${thread}`;
   const read = (name: string): string => readProc(`${thread}/${name}`) ?? '';
   const writesIt = (fd: string): boolean => {
@@ -78,17 +83,8 @@ export function countWriters(thread: number, { device, inode, name }: FileId): n
     return itsDevice === undefined || itsDevice === device;
   };
   try {
-    return readdirSync(`${folder}/fdinfo`).filter(writesIt).length;
+    return readdirSync(`${folder}/fdinfo`).some(writesIt);
   } catch (error) {
-    return codeOf(error) === 'ENOENT' || codeOf(error) === 'ESRCH' ? 0 : undefined;
+    return codeOf(error) === 'ENOENT' || codeOf(error) === 'ESRCH' ? false : undefined;
   }
-}
-
-/** Those that have a shared mapping which can write the file. If they don't say in time, all may have. */
-export function findMappers(pids: readonly number[], { device, inode }: FileId): Promise<readonly number[]> {
-  const inHex = device.replace(/\d+/g, (number) => Number(number).toString(16).padStart(2, '0'));
-  const mapping = new RegExp(`^\\S+ .w.s \\S+ ${inHex} ${inode} `, 'm');
-  const maps = Promise.all(pids.map((pid) => readFile(`/proc/${pid}/maps`, 'latin1').catch(() => '')));
-  const found = maps.then((texts) => pids.filter((_, i) => mapping.test(texts[i] ?? '')));
-  return Promise.race([found, sleep(MAPS_TIMEOUT_MS, pids, { ref: false })]);
 }

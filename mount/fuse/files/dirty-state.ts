@@ -3,7 +3,7 @@
 //
 //   stored ──edit, changeAttributes──► changed ──close or sync, with no writer at work──► due ──► stored
 //   stored ──beginTemporary────────────► temporary ──keep, sync──► changed
-//   changed, temporary ──close of a killed writer──► abandoned ──edit, sync──► changed
+//   changed, temporary ──abandon───────► abandoned ──edit, sync──► changed
 //   any ──undo──► stored, and every writer has failed
 
 /**
@@ -12,14 +12,15 @@
  */
 export type FileState = 'stored' | 'changed' | 'temporary' | 'abandoned';
 
-/** `emptied` has only created or truncated the file so far. */
-type WriterState = 'idle' | 'emptied' | 'busy' | 'killed' | 'closed' | 'failed';
+/** `emptied` has only created or truncated the file so far. `mapping` may have made stores that came with no name. */
+type WriterState = 'idle' | 'emptied' | 'busy' | 'mapping' | 'closed' | 'failed';
 
-const AT_WORK: readonly WriterState[] = ['emptied', 'busy', 'killed'];
+const AT_WORK: readonly WriterState[] = ['emptied', 'busy', 'mapping'];
 
 /** One open of the file for writing, with all the descriptors and mappings that derive from it. */
 export interface FileWriter {
   state: WriterState;
+  readonly canMap: boolean;
   /** Why it has failed. More writes would land on the old content, so all that follow fail too. */
   failure: unknown;
   /** A write that failed and was not repeated. To stage it would store the file with that piece missing. */
@@ -35,12 +36,16 @@ export class DirtyState {
     return this.writers.find(({ hole, state }) => hole && state !== 'failed')?.hole?.error;
   }
 
+  get mayBeMapped(): boolean {
+    return this.writers.some(({ canMap }) => canMap);
+  }
+
   get isFinishedTemporary(): boolean {
     return this.state === 'temporary' && !this.has(AT_WORK);
   }
 
-  open(): FileWriter {
-    const writer: FileWriter = { state: 'idle', failure: undefined, hole: undefined };
+  open(canMap = false): FileWriter {
+    const writer: FileWriter = { state: 'idle', canMap, failure: undefined, hole: undefined };
     this.writers.push(writer);
     return writer;
   }
@@ -62,6 +67,13 @@ export class DirtyState {
     if (this.state !== 'temporary') this.state = 'changed';
   }
 
+  /** Pages of a mapping have come back through `writer`. The kernel picks any that has one, so they may be another's. */
+  editMapped(writer: FileWriter): void {
+    if (writer.state === 'failed') throw writer.failure;
+    if (writer.state !== 'busy') writer.state = 'mapping';
+    this.edit(undefined);
+  }
+
   /** A write at `position` has succeeded, or failed with `error`. */
   wrote(writer: FileWriter, position: number, error?: unknown): void {
     if (error !== undefined) writer.hole ??= { position, error };
@@ -75,15 +87,18 @@ export class DirtyState {
     return this.isDue && !this.has(['idle']);
   }
 
-  /** A process that opened or wrote the file died of a signal. Another that writes on takes over. */
-  kill(writer: FileWriter): void {
-    if (AT_WORK.includes(writer.state)) writer.state = 'killed';
+  /** The writer's program was killed. Returns whether it leaves work that nobody has finished. */
+  abandon(writer: FileWriter): boolean {
+    if (!AT_WORK.includes(writer.state)) return false;
+    writer.state = 'closed';
+    this.state = 'abandoned';
+    return true;
   }
 
-  /** The writer's last descriptor and mapping are gone. */
+  /** The writer's last descriptor is gone, or a mapping that outlived that. */
   close(writer: FileWriter): boolean {
     if (writer.state === 'failed') return false;
-    if (writer.state === 'killed') this.state = 'abandoned';
+    this.claimStores(writer);
     writer.state = 'closed';
     // The staging then fails, and undoes the change while there is still a close to report that to.
     return this.isDue || writer.hole !== undefined;
@@ -101,6 +116,7 @@ export class DirtyState {
 
   /** `fsync` vouches for the work of its own writer, and of any that is gone. */
   sync(writer: FileWriter | undefined): boolean {
+    if (writer) this.claimStores(writer);
     if (writer && AT_WORK.includes(writer.state)) writer.state = 'idle';
     if (this.state !== 'stored' && !this.has(AT_WORK)) this.state = 'changed';
     return this.isDue || writer?.hole !== undefined;
@@ -119,6 +135,10 @@ export class DirtyState {
   undo(failure: unknown): void {
     this.state = 'stored';
     for (const writer of this.writers) Object.assign(writer, { state: 'failed', failure });
+  }
+
+  private claimStores({ canMap }: FileWriter): void {
+    for (const other of this.writers) if (canMap && other.state === 'mapping') other.state = 'idle';
   }
 
   private get isDue(): boolean {

@@ -10,6 +10,8 @@ export interface Handle {
   readonly writer: FileWriter | undefined;
   /** It can have a shared mapping, whose stores reach us only when the kernel writes its pages back. */
   isMappable: boolean;
+  /** Who held it and died of a signal, if the driver can tell: the program that wrote the file, or only a helper. */
+  killed: 'writer' | 'helper' | undefined;
 }
 
 /** An open that only reads can still empty the file. */
@@ -36,11 +38,13 @@ export class Handles {
   }
 
   add(node: Inode, flags: number): Handle {
+    const isMappable = (flags & constants.O_RDWR) !== 0;
     const handle: Handle = {
       id: this.freeIds.pop() ?? this.slots.length,
       node,
-      writer: isForWriting(flags) && node instanceof FileNode ? node.dirty.open() : undefined,
-      isMappable: (flags & constants.O_RDWR) !== 0,
+      writer: isForWriting(flags) && node instanceof FileNode ? node.dirty.open(isMappable) : undefined,
+      isMappable,
+      killed: undefined,
     };
     this.slots[handle.id] = handle;
     node.openCount++;

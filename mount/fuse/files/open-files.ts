@@ -1,6 +1,8 @@
 import { constants } from 'node:fs';
 import { quote } from '../../../src/bytes/text.js';
 import { PERMISSION_BITS } from '../../../src/format/member.js';
+import { objectFormatOf } from '../../../src/objects/formats.js';
+import { readObject } from '../../../src/objects/reading.js';
 import { Errno } from '../errno.js';
 import { FileNode, GeneratedFile, type Inode, now, type Time } from '../inodes.js';
 import type { Tree } from '../names/tree.js';
@@ -41,9 +43,9 @@ export class OpenFiles {
     return this.handles.get(id);
   }
 
-  /** The files that may have stores in a mapping, which we have not seen. */
+  /** The files that may have stores in a mapping, which we have not seen. A mapping can outlive the last close. */
   get mappable(): FileNode[] {
-    const open = this.handles.all.filter(({ isMappable, writer }) => isMappable && isOpen(writer));
+    const open = this.handles.all.filter(({ isMappable, writer }) => isMappable && writer?.state !== 'failed');
     return [...new Set(open.map(({ node }) => node))].filter((node) => node instanceof FileNode);
   }
 
@@ -63,8 +65,9 @@ export class OpenFiles {
     return handle;
   }
 
-  openNew(node: FileNode, flags: number): Handle {
-    const isTemporary = (flags & MKSTEMP.flags) === MKSTEMP.flags && (node.mode & PERMISSION_BITS) === MKSTEMP.mode;
+  /** `mode` is the one that the program asked for, before the umask. */
+  openNew(node: FileNode, flags: number, mode: number): Handle {
+    const isTemporary = (flags & MKSTEMP.flags) === MKSTEMP.flags && (mode & PERMISSION_BITS) === MKSTEMP.mode;
     if (isTemporary) node.dirty.beginTemporary();
     return this.open(node, flags | constants.O_TRUNC);
   }
@@ -78,9 +81,9 @@ export class OpenFiles {
     return count;
   }
 
-  write({ node, writer }: Handle, bytes: Buffer, position: number): void {
+  write({ node, writer }: Handle, bytes: Buffer, position: number, isFromMapping = false): void {
     if (!writer) throw new Errno('EBADF');
-    const file = this.beginEdit(node, writer, position + bytes.length);
+    const file = this.beginEdit(node, writer, position + bytes.length, isFromMapping);
     try {
       this.sync.document.makingRoom(() => this.bufferOf(file).write(bytes, position));
       file.dirty.wrote(writer, position);
@@ -111,22 +114,18 @@ export class OpenFiles {
     if (isDue) this.staging.stage(node);
   }
 
-  /** A process that opened the handle, or wrote through it, was killed. */
-  noteKill({ node, writer }: Handle): void {
-    if (writer && node instanceof FileNode) node.dirty.kill(writer);
-  }
-
   /** Whether a last close must be known for one before it returns: to save the file, or to fail. */
-  mustCommitAtClose({ node }: Handle): boolean {
-    if (!(node instanceof FileNode) || node.dirty.holeError !== undefined) return true;
+  mustCommitAtClose({ node, killed }: Handle): boolean {
+    if (!(node instanceof FileNode) || !node.hasPendingChanges || killed === 'writer') return false;
+    if (node.dirty.holeError !== undefined) return true;
     if (node.dirty.state === 'temporary') return false;
-    return this.sync.policy !== 'manual' || this.staging.wouldRefuse(node);
+    return this.sync.policy === 'write-through' || this.staging.wouldRefuse(node);
   }
 
   /** A descriptor was closed. */
-  flush({ node, writer }: Handle, closing: Closing = 'unknown'): void {
-    if (writer?.state === 'failed') throw writer.failure;
-    if (writer && node instanceof FileNode && closing !== 'not-last') this.close(node, writer, closing);
+  flush(handle: Handle, closing: Closing = 'unknown'): void {
+    if (handle.writer?.state === 'failed') throw handle.writer.failure;
+    if (closing !== 'not-last') this.close(handle, closing);
   }
 
   fsync({ node, writer }: Handle): void {
@@ -137,34 +136,37 @@ export class OpenFiles {
 
   /** The last descriptor or mapping of a handle is gone. Nobody waits for this. */
   release(handle: Handle): void {
-    const { node, writer } = handle;
+    const { node } = handle;
     try {
-      if (writer && node instanceof FileNode) this.close(node, writer, 'last');
+      this.close(handle, 'last');
     } finally {
       this.handles.remove(handle);
       this.sync.dropped(node.isLinked ? 0 : node.size);
     }
   }
 
-  private close(node: FileNode, writer: FileWriter, closing: 'last' | 'unknown'): void {
+  private close({ node, writer, killed }: Handle, closing: 'last' | 'unknown'): void {
+    if (!writer || !(node instanceof FileNode)) return;
     const { dirty } = node;
     const was = writer.state;
-    if (closing === 'last' ? dirty.close(writer) : dirty.closePerhaps(writer)) this.staging.stage(node);
-    if (!node.isLinked || was === writer.state) return;
-    if (dirty.state === 'temporary') this.staging.awaitTemporary(node);
-    if (was === 'killed') {
+    const isCutShort = killed === 'writer' || (killed === 'helper' && looksCutShort(node));
+    if (isCutShort && node.isLinked && dirty.abandon(writer)) {
       const path = quote(node.path);
       this.sync.options.log(
         `the program that was writing ${path} was killed, so it is not stored; run sync on it to store it anyway`,
       );
+      return;
     }
+    if (closing === 'last' ? dirty.close(writer) : dirty.closePerhaps(writer)) this.staging.stage(node);
+    if (node.isLinked && was !== writer.state && dirty.state === 'temporary') this.staging.awaitTemporary(node);
   }
 
-  private beginEdit(node: Inode, writer: FileWriter | undefined, size: number): FileNode {
+  private beginEdit(node: Inode, writer: FileWriter | undefined, size: number, isFromMapping = false): FileNode {
     if (!(node instanceof FileNode)) throw new Errno('EISDIR');
     if (node.isStale) throw writer?.failure ?? new Errno('ESTALE');
     this.sync.archive.rules.checkSize(node.slot.path, size);
-    node.dirty.edit(writer);
+    if (writer && isFromMapping) node.dirty.editMapped(writer);
+    else node.dirty.edit(writer);
     this.tree.noteEdit(node);
     return node;
   }
@@ -175,6 +177,9 @@ export class OpenFiles {
   }
 }
 
-function isOpen(writer: FileWriter | undefined): boolean {
-  return writer !== undefined && writer.state !== 'closed' && writer.state !== 'failed';
+/** It is a torn object, or would put nothing in the place of something, or no object in the place of one. */
+function looksCutShort({ data, member }: FileNode): boolean {
+  if (!data?.size) return Boolean(member?.size);
+  const { kind } = readObject(data);
+  return kind === 'damaged' || (kind === 'unknown' && member !== undefined && objectFormatOf(member) !== undefined);
 }

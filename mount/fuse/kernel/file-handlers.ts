@@ -16,7 +16,7 @@ export function fileHandlers({ filesystem, cache, holders, prefetch }: Context):
   const { files } = filesystem;
   const handleOf = (request: Request): Handle => files.handle(request.u64(P.IO_IN.handle));
   const opened = (handle: Handle, request: Request, reply: Message): void => {
-    if (handle.writer) holders.opened(handle, request.thread);
+    if (handle.writer) holders.noteOpen(handle, request.thread, filesystem.sync.policy === 'write-through');
     prefetch?.noteOpen(handle);
     const flags = handle.writer ? P.OPEN.keepCache : P.OPEN.keepCache | P.OPEN.noFlush;
     reply.u64(handle.id).u32(flags).u32(0);
@@ -37,8 +37,8 @@ export function fileHandlers({ filesystem, cache, holders, prefetch }: Context):
     },
     create(request, reply) {
       const [name, mode] = [request.name(P.CREATE_IN.bytes), request.u32(P.CREATE_IN.mode)];
-      const flags = request.u32(P.CREATE_IN.flags);
-      const handle = filesystem.create(cache.folder(request.nodeId), name, flags, mode, request.caller);
+      const [flags, umask] = [request.u32(P.CREATE_IN.flags), request.u32(P.CREATE_IN.umask)];
+      const handle = filesystem.create(cache.folder(request.nodeId), name, flags, mode, request.caller, umask);
       opened(handle, request, reply.entry(cache.remember(handle.node), filesystem.owners));
     },
     read(request, reply) {
@@ -50,23 +50,26 @@ export function fileHandlers({ filesystem, cache, holders, prefetch }: Context):
       const [handle, size, flags] = [handleOf(request), request.u32(P.IO_IN.size), request.u32(P.IO_IN.flags)];
       const isFromMapping = (flags & P.WRITE_FROM_CACHE) !== 0;
       if (isFromMapping && handle.node.isStale) filesystem.noteLostStores(handle.node);
-      if (!isFromMapping) holders.used(handle, request.thread);
-      files.write(handle, request.bytes(P.IO_IN.bytes, size), request.u64(P.IO_IN.offset));
-      if (isFromMapping && holders.stored(handle)) files.noteKill(handle);
+      holders.noteWrite(handle, request.thread);
+      files.write(handle, request.bytes(P.IO_IN.bytes, size), request.u64(P.IO_IN.offset), isFromMapping);
       if (flags & P.KILL_SETUID.onWrite) dropSetuid(handle.node);
       reply.u32(size).u32(0);
     },
+    fallocate(request) {
+      const mode = request.u32(P.FALLOCATE_IN.mode);
+      if (mode & ~P.FALLOCATE_KEEP_SIZE) throw new Errno('EOPNOTSUPP');
+      const end = request.u64(P.FALLOCATE_IN.offset) + request.u64(P.FALLOCATE_IN.length);
+      if (mode === 0) filesystem.allocate(handleOf(request), end);
+    },
     flush(request) {
       const handle = handleOf(request);
-      const { closing, wasKilled } = holders.closed(handle, request.thread, files.mustCommitAtClose(handle));
-      if (wasKilled) files.noteKill(handle);
-      if (typeof closing === 'string') return files.flush(handle, closing);
-      return closing.then((known) => () => files.flush(handle, known));
+      holders.noteClose(handle, request.thread);
+      files.flush(handle, files.mustCommitAtClose(handle) ? holders.search(handle, request.thread) : 'not-last');
     },
     fsync: (request) => files.fsync(handleOf(request)),
     release(request) {
       const handle = handleOf(request);
-      if (handle.writer) holders.released(handle);
+      if (handle.writer) holders.noteRelease(handle);
       files.release(handle);
     },
   };

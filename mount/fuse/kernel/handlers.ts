@@ -4,7 +4,7 @@ import { LIMITS } from '../../../src/limits.js';
 import { Errno } from '../errno.js';
 import type { AttributeChanges } from '../files/open-files.js';
 import { BLOCK_BYTES } from '../filesystem.js';
-import { type Inode, now, type Time } from '../inodes.js';
+import { FileNode, type Inode, now, type Time } from '../inodes.js';
 import { extendedAttribute } from '../view/attributes.js';
 import { fileHandlers, withoutSetuid } from './file-handlers.js';
 import type { Context, Handler, Handlers } from './handler.js';
@@ -50,11 +50,11 @@ function nameHandlers({ filesystem, cache }: Context): Handlers {
       for (let i = 0; i < request.u32(0); i++) forget(request.u64(8 + 16 * i), request.u64(16 + 16 * i));
     },
     mknod(request, reply) {
-      const [name, mode] = [request.name(P.MKNOD_IN.bytes), request.u32(P.MKNOD_IN.mode)];
+      const [name, mode] = [request.name(P.MKNOD_IN.bytes), maskedMode(request, P.MKNOD_IN)];
       entry(reply, filesystem.makeNode(cache.folder(request.nodeId), name, mode, request.caller));
     },
     mkdir(request, reply) {
-      const [name, mode] = [request.name(P.MKDIR_IN.bytes), request.u32(P.MKDIR_IN.mode)];
+      const [name, mode] = [request.name(P.MKDIR_IN.bytes), maskedMode(request, P.MKDIR_IN)];
       entry(reply, filesystem.makeFolder(cache.folder(request.nodeId), name, mode, request.caller));
     },
     symlink: (request) => filesystem.refuseSpecialFile(cache.folder(request.nodeId), request.name()),
@@ -64,6 +64,10 @@ function nameHandlers({ filesystem, cache }: Context): Handlers {
     rename: (request) => rename(request, P.RENAME_IN.bytes, 0),
     rename2: (request) => rename(request, P.RENAME_IN.bytesWithFlags, request.u32(P.RENAME_IN.flags)),
   };
+}
+
+function maskedMode(request: Request, fields: { mode: number; umask: number }): number {
+  return request.u32(fields.mode) & ~request.u32(fields.umask);
 }
 
 function attributeHandlers({ filesystem, cache }: Context): Handlers {
@@ -94,7 +98,7 @@ function attributeHandlers({ filesystem, cache }: Context): Handlers {
       const node = cache.node(request.nodeId);
       const setsOnlyTime = (request.u32(P.SETATTR_IN.valid) & (P.SET.mtime | P.SET.size)) === P.SET.mtime;
       // Stores that were made before this call must arrive before it, or they would set mtime again.
-      const mustCollect = setsOnlyTime && filesystem.files.mappable.some((file) => file === node);
+      const mustCollect = setsOnlyTime && node instanceof FileNode && node.dirty.mayBeMapped;
       return mustCollect ? cache.collectStores(node).then(() => setattr) : setattr(request, reply);
     },
     access: (request) => filesystem.access(cache.node(request.nodeId), request.u32(0)),

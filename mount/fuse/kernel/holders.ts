@@ -1,115 +1,79 @@
 // The kernel reports every close of a descriptor, and the last one only after that close has returned. To store a
-// file before its writer goes on, and no sooner, we look in /proc for a descriptor or a mapping that is left.
+// file before its writer goes on, we look in /proc for a descriptor that is left. If we see none, it was the last.
 
 import * as processes from '../../system/processes.js';
 import type { Handle } from '../files/handles.js';
 import type { Closing } from '../files/open-files.js';
 
-export interface Verdict {
-  closing: Closing | Promise<Closing>;
-  /** The process that closed had opened or written the file, and is dying of a signal. */
-  wasKilled: boolean;
-}
-
-interface Users {
-  /** Only a process that is newer can have inherited a descriptor. */
+/** Who has used one open for writing, by the ids of threads. */
+interface Use {
+  readonly opener: number;
+  /** Only a process with a later id can have inherited a descriptor. */
   readonly newestAtOpen: number;
-  /** The processes that opened it or wrote through it, and their parents, which may have more for others to write. */
-  readonly authors: Set<number>;
-  /** Those that opened it or wrote through it, and have not been seen to let go. */
-  readonly holding: Set<number>;
-  lastThread: number;
-  /** Those that have closed it, and may still have it mapped. */
-  mappers: Set<number>;
-  /** Pages of a mapping have come back since the last close. They do not say whose they are. */
-  sawStores: boolean;
+  lastWriter: number;
+  /** Since the last write: whether anyone has closed a descriptor, and whether the opener has, and lived. */
+  isClosed: boolean;
+  isOpenerDone: boolean;
 }
 
 export class Holders {
-  private readonly users = new Map<Handle, Users>();
+  private readonly uses = new Map<Handle, Use>();
 
   constructor(private readonly device: string) {}
 
-  opened(handle: Handle, thread: number): void {
-    const newestAtOpen = processes.newest();
-    this.users.set(handle, {
-      newestAtOpen,
-      authors: new Set(),
-      holding: new Set(),
-      lastThread: 0,
-      mappers: new Set(),
-      sawStores: false,
-    });
-    this.used(handle, thread);
+  /** The handles that may lack nothing but the kernel's release. */
+  get closed(): Handle[] {
+    return [...this.uses].flatMap(([handle, { isClosed }]) => (isClosed ? handle : []));
   }
 
-  /** Pages of a mapping have come back. Says whether that is because their process was killed. */
-  stored(handle: Handle): boolean {
-    const users = this.users.get(handle);
-    if (users) users.sawStores = true;
-    return [...(users?.mappers ?? [])].some((pid) => processes.describe(pid)?.wasKilled);
+  /** Where a search is unlikely, /proc is not read now to prepare for one. */
+  noteOpen(handle: Handle, thread: number, expectsSearch: boolean): void {
+    const opener = expectsSearch ? processes.mainThreadOf(thread) : thread;
+    const newestAtOpen = expectsSearch ? processes.newest() : thread;
+    this.uses.set(handle, { opener, newestAtOpen, lastWriter: opener, isClosed: false, isOpenerDone: false });
   }
 
-  used(handle: Handle, thread: number): void {
-    const users = this.users.get(handle);
-    if (!users || thread === 0 || thread === users.lastThread) return;
-    users.lastThread = thread;
-    const user = processes.describe(thread);
-    if (!user) return;
-    users.authors.add(user.pid).add(user.parent);
-    users.holding.add(user.pid);
+  noteWrite(handle: Handle, thread: number): void {
+    const use = this.uses.get(handle);
+    if (!use) return;
+    use.lastWriter = thread;
+    use.isClosed = use.isOpenerDone = false;
   }
 
-  released(handle: Handle): void {
-    this.users.delete(handle);
+  /** A killed process was the writer if it closes last, unless the opener was done before it. */
+  noteClose(handle: Handle, thread: number): void {
+    const use = this.uses.get(handle);
+    if (!use) return;
+    const wasKilled = processes.isExiting(thread) && processes.diesOfSignal(thread);
+    use.isClosed = true;
+    if (thread === use.opener) use.isOpenerDone = !wasKilled;
+    if (wasKilled || handle.killed) handle.killed = wasKilled && !use.isOpenerDone ? 'writer' : 'helper';
   }
 
-  /** Looking for other holders is slow. Unless the verdict `isUrgent`, it is left to the kernel's release. */
-  closed(handle: Handle, thread: number, isUrgent: boolean): Verdict {
-    const users = this.users.get(handle);
-    const closer = processes.describe(thread);
-    if (!users || !closer) return { closing: isUrgent ? 'unknown' : 'not-last', wasKilled: false };
-    const wasKilled = closer.wasKilled && (users.sawStores || users.authors.has(closer.pid));
-    users.sawStores = false;
-    if (handle.isMappable && users.holding.has(closer.pid)) users.mappers.add(closer.pid);
-    return { closing: isUrgent ? this.findOthers(handle, users, closer, thread) : 'not-last', wasKilled };
+  noteRelease(handle: Handle): void {
+    this.uses.delete(handle);
   }
 
-  private findOthers(handle: Handle, users: Users, closer: processes.Process, thread: number): Verdict['closing'] {
-    const closerHolds = closer.phase !== 'exiting' && this.holds(handle, closer.pid, thread);
-    if (closerHolds) return 'not-last';
-    users.holding.delete(closer.pid);
-    users.lastThread = 0;
-    // We may not look into a setuid program. If it is done, the kernel's release will say so.
-    if (closerHolds === undefined) return 'not-last';
-    if ([...users.holding].some((pid) => this.holds(handle, pid) ?? true)) return 'not-last';
+  /** Whether the close was the last. It reads every descriptor of several processes, so ask only if you must know. */
+  search(handle: Handle, closer?: number): Closing {
+    const { node } = handle;
+    const use = this.uses.get(handle);
+    // /proc does not say which open of a file a descriptor is from.
+    const isShared = [...this.uses.keys()].some((other) => other !== handle && other.node === node);
+    if (!use || closer === 0 || isShared) return 'unknown';
 
-    const heirs = (): number[] => processes.newerThan(users.newestAtOpen).filter((pid) => pid !== closer.pid);
-    const others = heirs();
+    const holds = (thread: number): boolean | undefined => {
+      const isHolder = processes.holdsForWriting(thread, { device: this.device, inode: node.id, name: node.name });
+      if (!isHolder || thread === use.opener || !processes.isDoomed(thread)) return isHolder;
+      // A script need not wait for a worker that it has told to end.
+      handle.killed ??= 'helper';
+      return false;
+    };
+    const known = [...new Set([closer ?? use.opener, use.opener, use.lastWriter])].map(holds);
+    if (known.includes(true)) return 'not-last';
+    const heirs = processes.newerThan(use.newestAtOpen);
     // A descriptor may be passed on while we look. Its old holder then waits for us, so a second look finds it.
-    const isHeld = (pid: number): boolean => this.holds(handle, pid) ?? false;
-    if (others.some(isHeld) || (others.length > 0 && heirs().some(isHeld))) return 'not-last';
-    if (!handle.isMappable) return 'last';
-
-    const suspects = new Set([...users.mappers, ...others, closer.pid]);
-    if (closer.phase !== 'running') suspects.delete(closer.pid);
-    return processes.findMappers([...suspects], this.idOf(handle)).then((mappers) => {
-      users.mappers = new Set(mappers);
-      return mappers.length > 0 ? 'not-last' : 'last';
-    });
-  }
-
-  private idOf({ node }: Handle): processes.FileId {
-    return { device: this.device, inode: node.id, name: node.name };
-  }
-
-  /** /proc does not say which open a descriptor is from, so the process's other opens of the file are counted off. */
-  private holds(handle: Handle, pid: number, thread = pid): boolean | undefined {
-    const count = processes.countWriters(thread, this.idOf(handle));
-    if (!count) return count === undefined ? undefined : false;
-    const others = [...this.users].filter(
-      ([other, { holding }]) => other !== handle && other.node === handle.node && holding.has(pid),
-    );
-    return count > others.length;
+    if (heirs.some(holds) || (heirs.length > 0 && processes.newerThan(use.newestAtOpen).some(holds))) return 'not-last';
+    return known.includes(undefined) ? 'unknown' : 'last';
   }
 }

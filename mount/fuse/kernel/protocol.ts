@@ -34,6 +34,7 @@ export const OP = {
   interrupt: 36,
   destroy: 38,
   batchForget: 42,
+  fallocate: 43,
   readdirplus: 44,
   rename2: 45,
 } as const;
@@ -44,6 +45,8 @@ export const FEATURE = {
   asyncRead: 1 << 0,
   atomicTruncate: 1 << 3,
   bigWrites: 1 << 5,
+  /** Modes come as the program asked for them, with its umask beside them. */
+  dontMask: 1 << 6,
   readdirplus: 1 << 13,
   parallelDirops: 1 << 18,
   maxPages: 1 << 22,
@@ -67,6 +70,7 @@ export const SET = {
 export const KILL_SETUID = { onOpen: 1, onWrite: 4 } as const;
 export const WRITE_FROM_CACHE = 1;
 export const RENAME_NOREPLACE = 1;
+export const FALLOCATE_KEEP_SIZE = 1;
 
 export const IN_HEADER = { bytes: 40, opcode: 4, nodeId: 16, uid: 24, gid: 28, thread: 32 } as const;
 export const OUT_HEADER_BYTES = 16;
@@ -77,9 +81,10 @@ export const DIRENT_BYTES = 24;
 export const INIT_IN = { major: 0, minor: 4, maxReadahead: 8, features: 12 } as const;
 export const IO_IN = { handle: 0, offset: 8, size: 16, flags: 20, bytes: 40 } as const;
 export const OPEN_IN = { flags: 0, openFlags: 4 } as const;
-export const CREATE_IN = { flags: 0, mode: 4, bytes: 16 } as const;
-export const MKNOD_IN = { mode: 0, bytes: 16 } as const;
-export const MKDIR_IN = { mode: 0, bytes: 8 } as const;
+export const CREATE_IN = { flags: 0, mode: 4, umask: 8, bytes: 16 } as const;
+export const MKNOD_IN = { mode: 0, umask: 8, bytes: 16 } as const;
+export const MKDIR_IN = { mode: 0, umask: 4, bytes: 8 } as const;
+export const FALLOCATE_IN = { offset: 8, length: 16, mode: 24 } as const;
 export const RENAME_IN = { folder: 0, bytes: 8, flags: 8, bytesWithFlags: 16 } as const;
 export const LINK_IN = { bytes: 8 } as const;
 export const XATTR_IN = { size: 0, bytes: 8 } as const;

@@ -29,6 +29,7 @@ export class Session {
   isInitialised = false;
   private readonly handlers: (Handler | undefined)[] = [];
   private readonly cache: KernelCache;
+  private readonly holders: Holders;
   private readonly reply = new Message();
   private readonly prefetch: Prefetch | undefined;
   private readonly waiting = new Set<Promise<unknown>>();
@@ -42,8 +43,8 @@ export class Session {
     this.cache = cache;
     this.prefetch = kernel.storesSafely ? new Prefetch(cache, transport) : undefined;
     filesystem.tree.listener = cache;
-    const holders = new Holders(kernel.device);
-    const handlers = createHandlers({ filesystem, cache, holders, prefetch: this.prefetch });
+    this.holders = new Holders(kernel.device);
+    const handlers = createHandlers({ filesystem, cache, holders: this.holders, prefetch: this.prefetch });
     for (const [name, handler] of Object.entries(handlers)) this.handlers[OP[name as keyof typeof OP]] = handler;
     this.handlers[OP.init] = (request, reply) => this.negotiate(request, reply);
     this.handlers[OP.destroy] = () => {};
@@ -69,6 +70,14 @@ export class Session {
     await this.cache.quiesce();
     for (const file of files.mappable) if (await this.cache.collectStores(file)) files.noteCollected(file);
     while (this.waiting.size > 0) await Promise.all(this.waiting);
+    // An unmount drops the releases that we have not read yet.
+    for (const handle of this.holders.closed) {
+      try {
+        files.flush(handle, this.holders.search(handle));
+      } catch (error) {
+        errnoFor(error, this.filesystem.options.log);
+      }
+    }
   }
 
   private answer(request: Request, handler: Handler | undefined): void {

@@ -2,14 +2,14 @@
 import test from 'ava';
 import { DirtyState } from '../../../dist/mount/fuse/files/dirty-state.js';
 
-/** Plays moves such as `edit:a`, where `a` is a writer. Returns the moves that made the file due, and its state. */
+/** Plays moves such as `edit:a`, where `a` is a writer. Writers `m1` and `m2` can map. Gives the moves that made the file due, and its state. */
 function play(moves) {
   const dirty = new DirtyState();
   const writers = {};
   const due = moves.split(' ').filter((move) => {
     const [name, who] = move.split(':');
-    if (name === 'open') writers[who] = dirty.open();
-    const isDue = name !== 'open' && dirty[name](writers[who]);
+    if (name === 'open') writers[who] = dirty.open(who.startsWith('m'));
+    const isDue = name !== 'open' && dirty[name](writers[who]) && name !== 'abandon';
     if (isDue) dirty.stored();
     return isDue;
   });
@@ -28,10 +28,13 @@ for (const [title, moves, expected] of [
   ['a last close stores an emptied file', 'open:a empty:a close:a', 'close:a stored'],
   ['a sync stores its own work', 'open:a edit:a sync:a', 'sync:a stored'],
   ["a sync leaves another's half alone", 'open:a edit:a sync', 'changed'],
-  ['a killed writer stores nothing', 'open:a edit:a kill:a close:a changeAttributes', 'abandoned'],
-  ['a kill after a sync changes nothing', 'open:a edit:a sync:a kill:a close:a', 'sync:a stored'],
-  ['a process that writes on takes over', 'open:a edit:a kill:a edit:a close:a', 'close:a stored'],
-  ['a sync takes an abandoned file', 'open:a edit:a kill:a close:a sync', 'sync stored'],
+  ['a killed writer stores nothing', 'open:a edit:a abandon:a close:a changeAttributes', 'abandoned'],
+  ['a kill after a sync changes nothing', 'open:a edit:a sync:a abandon:a', 'sync:a stored'],
+  ['the next writer takes over', 'open:a edit:a abandon:a open:b edit:b close:b', 'close:b stored'],
+  ['a sync takes an abandoned file', 'open:a edit:a abandon:a sync', 'sync stored'],
+  ['stores are stored by any mapper', 'open:m1 open:m2 editMapped:m2 sync:m1', 'sync:m1 stored'],
+  ['a touch leaves stores alone', 'open:m1 editMapped:m1 open:a changeAttributes close:a', 'changed'],
+  ['stores after the close wait for the release', 'open:m1 close:m1 editMapped:m1 sync close:m1', 'close:m1 stored'],
   ['a temporary file waits', 'beginTemporary open:a empty:a edit:a close:a changeAttributes', 'temporary'],
   ['a temporary file that stays is stored', 'beginTemporary open:a edit:a close:a keep', 'keep stored'],
   ['a kept scratch file waits for its writer', 'beginTemporary open:a edit:a keep close:a', 'close:a stored'],

@@ -66,9 +66,9 @@ test('the version and the features are the lesser of both sides', (t) => {
     return status < 0 ? status : { size: body.length, minor: body.readUInt32LE(4), features: body.readUInt32LE(12) };
   };
   const LINUX_5_4 = 2 ** 26 - 1;
-  t.deepEqual(negotiate(31, LINUX_5_4), { size: 64, minor: 31, features: 0x442029 });
+  t.deepEqual(negotiate(31, LINUX_5_4), { size: 64, minor: 31, features: 0x442069 });
   t.deepEqual(negotiate(31, 0), { size: 64, minor: 31, features: 0 });
-  t.deepEqual(negotiate(99, 0xffffffff), { size: 64, minor: 38, features: 0x10442029 });
+  t.deepEqual(negotiate(99, 0xffffffff), { size: 64, minor: 38, features: 0x10442069 });
   t.is(negotiate(12, 0), -constants.errno.EPROTO);
 });
 

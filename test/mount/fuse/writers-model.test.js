@@ -34,7 +34,7 @@ class World {
   edit(open, text, position) {
     const old = this.shown[open.name].padEnd(position, '\0');
     this.shown[open.name] = old.slice(0, position) + text + old.slice(position + text.length);
-    Object.assign(open, { isDirty: true, isKilled: false });
+    open.isDirty = true;
   }
 
   finish(open) {
@@ -46,15 +46,18 @@ class World {
     else if (!open.isKilled) this.finished[open.name] = this.shown[open.name];
   }
 
-  drop(process, grips) {
+  drop(process, grips, isKilled = false) {
     process.grips = process.grips.filter((grip) => !grips.includes(grip));
-    const held = this.grips.map(({ open }) => open);
-    for (const { open } of grips) if (!held.includes(open)) this.finish(open);
+    for (const { open, fd } of grips) if (fd) open.isKilled = isKilled;
+    for (const { open, fd } of grips) {
+      // A mapping does not hold up the close of the last descriptor.
+      if (!this.grips.some((grip) => grip.open === open && (grip.fd || !fd))) this.finish(open);
+    }
   }
 
   async end(process, how) {
     await process.puppet[how]();
-    this.drop(process, process.grips);
+    this.drop(process, process.grips, how === 'kill');
     this.processes = this.processes.filter((other) => other !== process);
   }
 }
@@ -68,7 +71,7 @@ const MOVES = {
   async open(world, process) {
     const name = world.random.pick(NAMES);
     if (world.grips.some(({ open }) => open.name === name)) return false;
-    const open = { name, authors: new Set([process]) };
+    const open = { name };
     const fd = await process.puppet.run(`os.open('mnt${name}', os.O_RDWR | os.O_TRUNC)`);
     process.grips.push({ open, fd });
     world.shown[name] = '';
@@ -78,7 +81,6 @@ const MOVES = {
     if (!descriptor) return false;
     const [text, position] = [`w${world.random.next(1e9)}`, world.random.next(9)];
     await process.puppet.run(`os.pwrite(${descriptor.fd}, b'${text}', ${position})`);
-    descriptor.open.authors.add(process);
     world.edit(descriptor.open, text, position);
   },
   async dup(_, process, descriptor) {
@@ -91,11 +93,11 @@ const MOVES = {
     world.drop(process, [descriptor]);
   },
   async map(_, process, descriptor) {
-    if (!descriptor?.open.authors.has(process)) return false;
+    if (!descriptor) return false;
     process.grips.push({ open: descriptor.open, page: await process.puppet.run(`map_page(${descriptor.fd})`) });
   },
   async store(world, process, _, mapping) {
-    if (!mapping?.open.authors.has(process)) return false;
+    if (!mapping || mapping.open.hasFailed) return false;
     const text = String(10 + world.random.next(90));
     await process.puppet.run(`store(${mapping.page}, b'${text}')`);
     world.edit(mapping.open, text, 0);
@@ -113,8 +115,7 @@ const MOVES = {
   /** In the middle of its work: it writes once more to all that it has open. */
   async kill(world, process) {
     for (const grip of process.grips) {
-      const hasWritten = await (grip.fd ? MOVES.write(world, process, grip) : MOVES.store(world, process, null, grip));
-      if (hasWritten !== false) grip.open.isKilled = true;
+      await (grip.fd ? MOVES.write(world, process, grip) : MOVES.store(world, process, null, grip));
     }
     await world.end(process, 'kill');
   },

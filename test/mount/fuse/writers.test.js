@@ -5,7 +5,7 @@ import fs from 'node:fs';
 import { testFuseDrivers, testWith } from '../../support/needs.js';
 import { withOrdinaryUser } from '../../support/ordinary-user.js';
 import { startPuppet } from '../../support/puppet.js';
-import { contentsOf, rescueFileIn, stored } from '../../support/saving.js';
+import { contentsOf, preload, rescueFileIn, stored } from '../../support/saving.js';
 import { errorCodeOf, eventually, hasExited, readFixture, Workspace } from '../../support/workspace.js';
 
 const OLD = 'odd\n\n';
@@ -83,7 +83,7 @@ testKernel('a killed cp leaves the good member, and its half is rescued', async 
   cp.kill('SIGKILL');
   await once(cp, 'exit');
   fs.closeSync(pipe);
-  t.regex(ws.log(), /writing 'kinds.o' was killed/);
+  await eventually(() => ws.log().includes("writing 'kinds.o' was killed"));
   const { status, stderr } = ws.cli('-u', 'mnt');
   t.deepEqual([status, contentsOf(rescueFileIn(stderr))['/kinds.o']], [6, 'half']);
   t.deepEqual(ws.read('lib.a'), readFixture('archives/gnu.a'));
@@ -180,27 +180,110 @@ testKernel('a script that is killed between two commands has not finished', (t) 
   t.is(ws.sh("sh -c 'yes | head -1' > mnt/notes.txt 2>&1; ar p lib.a notes.txt"), 'y', 'a broken pipe is no such kill');
 });
 
+testKernel('a crash spoils no member, whichever shell opened the file', (t) => {
+  const [ws] = mounted(t);
+  const crashes = ['', 'head -c 300 "$FIXTURES/objects/elf64-little.o";', 'head -c 300 /dev/zero;'];
+  for (const shell of ['bash', 'dash']) {
+    for (const output of crashes) {
+      ws.sh('ulimit -c 0; $1 -c \'sh -c "$0" > mnt/kinds.o; :\' "$2"', shell, `${output} kill -ABRT $$`);
+      // This request comes after the release.
+      fs.statfsSync(ws.path('mnt'));
+      t.deepEqual(ws.read('lib.a'), readFixture('archives/gnu.a'), `${shell}: ${output}`);
+    }
+  }
+});
+
+/** Each prints `result`, ends a worker by a signal, and exits 0. */
+const POOL = 'from multiprocessing import Pool\nwith Pool(2) as pool: print(pool.map(str, ["result"])[0])';
+const SCRIPTS_WITH_WORKERS = [
+  `python3 -c '${POOL}'`,
+  "sh -c 'sleep 60 & echo result; kill $!'",
+  "sh -c 'mkfifo p; (echo result; echo > p; exec sleep 60) & read _ < p; rm p; kill $!'",
+  "sh -c 'mkfifo p; (echo result; echo > p; exec sleep 60) & read _ < p; rm p; kill -9 $!; wait'",
+];
+
+testKernel('a script that ends a worker by a signal keeps its output', (t) => {
+  const [ws] = mounted(t);
+  for (const shell of ['bash', 'dash']) {
+    for (const script of SCRIPTS_WITH_WORKERS) {
+      const run = `echo old > mnt/out; ${script} > mnt/out && ar p lib.a out`;
+      t.is(ws.sh('$1 -c "$2"', shell, run), 'result', `${shell}: ${script}`);
+    }
+  }
+  ws.sh('python3 -c "$1" 2> mnt/errors; mount-ar -u mnt', POOL);
+  t.is(stored(ws, 'errors'), '', 'an empty file that takes nothing away is stored too');
+});
+
+testKernel('with -o async, a worker that is killed after its script has ended withholds nothing', (t) => {
+  const ws = new Workspace(t, { driver: 'kernel' }).library();
+  ws.mount(['-o', 'async']);
+  ws.sh('{ sleep 60 & echo result; } > mnt/notes.txt; kill $!; wait; mount-ar -u mnt');
+  t.is(stored(ws, 'notes.txt'), 'result\n');
+});
+
+testWith('kernel', 'root')('with -o async, a file is saved although the unmount drops its release', async (t) => {
+  const ws = new Workspace(t, { driver: 'kernel' }).library();
+  preload(ws, 'lost-release');
+  const { pid } = ws.mount(['-o', 'async']);
+  ws.sh('echo new > mnt/notes.txt; umount mnt');
+  await eventually(() => hasExited(pid));
+  t.is(stored(ws, 'notes.txt'), 'new\n');
+});
+
 testWith(
   'kernel',
   'root',
   'setpriv',
   'ar',
-)("a writer that the server can't look into stores no half", (t) => {
+)("a writer that the server can't look into is stored at each close, unless it was told to end", (t) => {
   const lines = withOrdinaryUser(
     new Workspace(t).library(),
     `install -m 111 /bin/dash secret; as_user mount-ar lib.a mnt
-    as_user ./secret -c 'exec 3> mnt/notes.txt; echo half >&3; ar p lib.a notes.txt; kill -9 $$' || true
+    as_user env ./secret -c 'exec > mnt/notes.txt; echo half; kill $$' || true
     ar p lib.a notes.txt
-    as_user ./secret -c 'echo whole > mnt/notes.txt'; as_user mount-ar -u mnt; ar p lib.a notes.txt`,
+    as_user env ./secret -c '{ /bin/echo one; ar p lib.a notes.txt >&3; echo two; } 3>&1 > mnt/notes.txt'
+    ar p lib.a notes.txt; as_user mount-ar -u mnt`,
   );
-  t.deepEqual(lines, ['odd', 'odd', 'whole']);
+  t.deepEqual(lines, ['odd', 'one', 'one', 'two']);
+});
+
+testKernel("an idle mapping does not hold up another's stores", async (t) => {
+  const [ws] = mounted(t);
+  const { run } = await startPuppet(t, ws);
+  const fd = await run("os.open('mnt/notes.txt', os.O_RDWR)");
+  const page = await run(`map_page(${fd})`);
+  await run(`[map_page(os.open('mnt/notes.txt', os.O_RDWR)), store(${page}, b'NEW'), os.fsync(${fd})]`);
+  t.is(stored(ws, 'notes.txt'), 'NEW\n\n');
+});
+
+testKernel('a private umask makes no scratch file, and still applies', (t) => {
+  const [ws] = mounted(t);
+  const create = 'fs.writeFileSync("mnt/file", "new", { flag: "wx+" })';
+  t.is(ws.sh('umask 077; node -e "$1"; ar p lib.a file', create), 'new');
+  ws.sh('umask 027; mkdir mnt/folder; python3 -c "$1"', 'import os; os.mknod("mnt/node", 0o666)');
+  t.deepEqual(ws.lines('stat -c %a mnt/{file,folder,node}'), ['600', '750', '640']);
+});
+
+testWith(
+  'kernel',
+  'fallocate',
+  'python3',
+)('fallocate makes a file longer, and never shorter', (t) => {
+  const [ws] = mounted(t);
+  ws.sh('python3 -c "$1"', 'import os; os.posix_fallocate(os.open("mnt/notes.txt", os.O_WRONLY), 0, 2)');
+  ws.sh('fallocate --keep-size -l 100 mnt/notes.txt');
+  t.deepEqual(ws.read('lib.a'), readFixture('archives/gnu.a'));
+  ws.sh('fallocate -o 6 -l 2 mnt/notes.txt');
+  t.is(stored(ws, 'notes.txt'), `${OLD}\0\0\0`);
+  t.regex(ws.try('fallocate --punch-hole -l 1 mnt/notes.txt').stderr, /unsupported|not supported/);
+  t.regex(ws.try('fallocate -l 1T mnt/notes.txt').stderr, /too large/);
 });
 
 testKernel("a command's last file is stored, a killed writer's is not, and a refused one fails its close", (t) => {
   const ws = new Workspace(t).library();
   const run = (script, archive = 'lib.a') => ws.cli('--driver', 'kernel', archive, '--', 'sh', '-c', script);
   t.is(run('exec > notes.txt; /bin/echo one; echo two').status, 0);
-  t.is(run("sh -c 'echo half; kill $$' > notes.txt; echo new > new.txt").status, 6);
+  t.is(run("sh -c 'exec > notes.txt; echo half; kill $$'; echo new > new.txt").status, 6);
   t.deepEqual([ws.lines('ar p lib.a notes.txt'), ws.lines('ar p lib.a new.txt')], [['one', 'two'], ['new']]);
 
   ws.write('fat.a', readFixture('archives/universal.a'));
