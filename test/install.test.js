@@ -72,6 +72,26 @@ testInstall('the tarball works with install scripts off, on this Node and on Nod
   checkEverything(t, ws);
 });
 
+testInstall("under Yarn's Plug'n'Play, which provides only what is declared", (t) => {
+  const ws = emptyProject(t);
+  ws.sh('npm install --ignore-scripts --prefix .yarn-tool @yarnpkg/cli-dist@4; touch yarn.lock');
+  const registry = new URL(ws.sh('npm config get registry'));
+  Object.assign(ws.env, {
+    PATH: `${ws.path('.yarn-tool/node_modules/.bin')}:${ws.env.PATH}`,
+    YARN_NPM_REGISTRY_SERVER: registry.href.replace(/\/$/, ''),
+    YARN_UNSAFE_HTTP_WHITELIST: registry.hostname,
+    YARN_GLOBAL_FOLDER: ws.path('.yarn-global'),
+    YARN_ENABLE_IMMUTABLE_INSTALLS: 'false',
+    YARN_ENABLE_SCRIPTS: 'false',
+    YARN_ENABLE_TELEMETRY: 'false',
+  });
+  t.notRegex(ws.sh('yarn add "mount-ar@file:$1"', TARBALL), /doesn't provide/);
+  ws.write('library.cjs', `${LIBRARY}; require('mount-ar/package'); require('mount-ar').createArchive().save('new.a')`);
+  t.deepEqual(ws.lines('yarn node library.cjs; cat new.a'), ['true gnu', '!<arch>']);
+  t.is(ws.sh('yarn node -e "$1"', MOUNT), 'true');
+  t.is(ws.sh('yarn mount-ar lib.a -- cat notes.txt'), 'odd');
+});
+
 testInstall('the tarball installs globally', (t) => {
   const ws = emptyProject(t);
   ws.sh('npm install --global --prefix global "$1"', TARBALL);

@@ -56,6 +56,16 @@ test('import and require give the same few exports', (t) => {
   t.deepEqual(Object.keys(require('mount-ar/mount')), ['mount']);
 });
 
+test('every peer of a dependency is declared, since Yarn PnP provides no other', (t) => {
+  const manifest = (folder) => JSON.parse(fs.readFileSync(join(ROOT, folder, 'package.json'), 'utf8'));
+  const declared = Object.keys(manifest('.').dependencies);
+  const peers = declared.flatMap((name) => Object.keys(manifest(`node_modules/${name}`).peerDependencies ?? {}));
+  t.deepEqual(
+    peers.filter((peer) => !declared.includes(peer)),
+    [],
+  );
+});
+
 test('the main entry loads no native code', (t) => {
   const script = `require(process.argv[1]).createArchive({ files: { a: '' } }).toBuffer()`;
   t.is(new Workspace(t).sh('node --no-addons -p "$1.length" "$2"', script, ROOT), '68');
