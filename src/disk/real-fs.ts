@@ -7,15 +7,18 @@ import { isUrl, kindOf } from '../values.js';
 const MAX_PATH_LENGTH = 32_767;
 const ARCHIVE_TEXT = /^(!<arch>|!<thin>|<bigaf>|<aiaff>)\n|\0/;
 
-let fs: typeof NodeFs | undefined;
+type Method = (...args: unknown[]) => unknown;
+type Methods = Record<string, Method>;
+
+/** Made at load, before a test can stub a method with one of an archive's `fs`. */
+const fs = unstubbed(builtin('node:fs'));
 
 export function hasDisk(): boolean {
-  return builtin('node:fs') !== undefined;
+  return fs !== undefined;
 }
 
-/** Node's `fs`, even while a test runner has put an archive's `fs` in its place. Nothing in src imports it. */
+/** Node's `fs`, even while a test runner has put an archive's `fs` in its place, or has stubbed its methods. */
 export function realFs(): typeof NodeFs {
-  fs ??= builtin('node:fs');
   if (!fs) throw new ArchiveError('ENOTSUP', 'there is no file system here; open bytes, and use toBuffer()');
   return fs;
 }
@@ -28,4 +31,40 @@ export function pathOf(file: string | URL): string {
   }
   if (!isUrl(file)) throw new TypeError(`a path must be a string or a file URL, not ${kindOf(file)}`);
   return builtin('node:url')?.fileURLToPath(file.href) ?? file.href;
+}
+
+/** A view of `fs` whose synchronous methods, and `close`, are those that it has now. */
+function unstubbed(nodeFs: typeof NodeFs | undefined): typeof NodeFs | undefined {
+  if (!nodeFs) return undefined;
+  const live = nodeFs as unknown as Methods;
+  const names = Object.keys(live).filter((name) => /Sync$|^close$/.test(name) && typeof live[name] === 'function');
+  const kept = names.map((name) => ({ name, method: live[name] as Method }));
+
+  /** Node's methods call one another through the module, as writeFileSync does openSync. So every stub steps aside. */
+  function call(wanted: (typeof kept)[number], args: unknown[]): unknown {
+    const stubs: Methods = {};
+    for (const each of kept) {
+      const now = live[each.name] as Method;
+      if (now === each.method) continue;
+      // What we kept was itself a stub, which has since been taken away.
+      if (isNodes(now, each.name) && !isNodes(each.method, each.name)) each.method = now;
+      else if (Reflect.set(live, each.name, each.method)) stubs[each.name] = now;
+    }
+    try {
+      return wanted.method.apply(live, args);
+    } finally {
+      Object.assign(live, stubs);
+    }
+  }
+
+  const view = Object.create(live);
+  for (const each of kept) {
+    const value = Object.assign((...args: unknown[]) => call(each, args), each.method);
+    Object.defineProperty(view, each.name, { value });
+  }
+  return view;
+}
+
+function isNodes(method: unknown, name: string): boolean {
+  return typeof method === 'function' && Function.prototype.toString.call(method).startsWith(`function ${name}(`);
 }

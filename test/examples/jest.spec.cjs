@@ -1,14 +1,15 @@
-const { openArchive } = require('mount-ar');
+const fs = require('node:fs'); // The code under test can be imported here too.
+const lib = require('the-library');
 
-// The factory of a mock may only use variables whose names start with "mock".
-const mockLib = openArchive('lib.a');
-jest.mock('fs', () => mockLib.fs);
-jest.mock('fs/promises', () => mockLib.fs.promises);
+// jest runs these calls before the imports. The archive is a virtual module, so that every factory gets the same one.
+jest.mock('the-library', () => require('mount-ar').openArchive('lib.a'), { virtual: true });
+jest.mock('fs', () => require('the-library').fs);
+jest.mock('fs/promises', () => require('the-library').fs.promises);
 // Before jest 30 these are other modules, which would reach the real disk.
-jest.mock('node:fs', () => mockLib.fs);
-jest.mock('node:fs/promises', () => mockLib.fs.promises);
+jest.mock('node:fs', () => require('the-library').fs);
+jest.mock('node:fs/promises', () => require('the-library').fs.promises);
 
 test('code that requires fs edits the library', () => {
-  require('node:fs').renameSync('/notes.txt', '/README');
-  expect(mockLib.members().map((member) => member.path)).toContain('README');
+  fs.renameSync('/notes.txt', '/README');
+  expect(lib.members().map((member) => member.path)).toContain('README');
 });
