@@ -2,6 +2,7 @@ import { posix, resolve } from 'node:path';
 import { Archive, type ArchiveOptions } from '../archive/archive.js';
 import { BufferSource, type ByteSource, bytesOf, type Extent, wholeOf } from '../bytes/source.js';
 import { printable, toText } from '../bytes/text.js';
+import { addIfNew } from '../collections.js';
 import { LazySource } from '../disk/lazy-source.js';
 import { hasDisk, pathOf } from '../disk/real-fs.js';
 import { filesBeside, readThinMember, thinTarget } from '../disk/thin-members.js';
@@ -34,12 +35,9 @@ export interface OpenOptions extends CommonOptions {
 export interface CreateOptions extends CommonOptions {
   /** Any writable format. The default is `gnu`. */
   format?: Format;
-  /** The first members, by path. */
-  files?: Readonly<Record<string, string | Bytes>>;
+  /** The first members, by path, as `vol.toJSON()` gives them: null is a folder. The last value for a path wins. */
+  files?: Readonly<Record<string, string | Bytes | null>>;
 }
-
-/** What memfs takes for a file, with room to spare for the garbage collector. */
-const HEAP_BYTES_PER_MEMBER = 2048;
 
 export const COMMON_CHECKS = { deterministic: isBoolean, onWarning: (value: unknown) => typeof value === 'function' };
 
@@ -65,15 +63,14 @@ export function createArchive(options: CreateOptions = {}): MemoryArchive {
   const settings = archiveOptions(options);
   const created = new VolumeArchive(Archive.create(format, settings), { present: asStored, warn: settings.warn });
   for (const [name, value] of Object.entries(files)) {
-    const data = typeof value === 'string' ? value : asBuffer(value);
+    const data = typeof value === 'string' || value === null ? value : asBuffer(value);
     if (data === undefined) {
       throw new TypeError(`createArchive takes text or bytes for the file '${printable(name)}', not ${kindOf(value)}`);
     }
     const path = posix.resolve('/', name);
-    // Two names may come to one path, as `a` and `/a` do.
     naming(name, () => {
-      created.fs.mkdirSync(posix.dirname(path), { recursive: true });
-      created.fs.writeFileSync(path, data, { flag: 'wx' });
+      created.fs.mkdirSync(data === null ? path : posix.dirname(path), { recursive: true });
+      if (data !== null) created.fs.writeFileSync(path, data);
     });
   }
   return created;
@@ -119,7 +116,9 @@ function thinPresentation(archive: Archive, home: Home | undefined, { followThin
   return (member) => {
     if (!followThin) return toText(thinTarget(member, path));
     const data = archive.isLink(member) ? readThinMember(member, path) : member;
-    return lazy ? data : wholeOf(new BufferSource(bytesOf(data)));
+    if (lazy) return data;
+    checkFitsInMemory(data.size);
+    return wholeOf(new BufferSource(bytesOf(data)));
   };
 }
 
@@ -134,8 +133,22 @@ function checkFitsInMemory(size: number): void {
 
 /** Running out of heap can't be caught: it ends the process. */
 function checkFitsInHeap({ entries }: Archive): void {
-  const available = builtin('node:v8')?.getHeapStatistics().total_available_size ?? Number.POSITIVE_INFINITY;
-  if (entries.length * HEAP_BYTES_PER_MEMBER > available) throw tooLarge(`${entries.length} members are too many`);
+  let left = builtin('node:v8')?.getHeapStatistics().total_available_size ?? Number.POSITIVE_INFINITY;
+  const folders = new Set<string>();
+  for (const { slot } of entries) {
+    // The file itself, and then each folder above it that no earlier member has made.
+    let path: string = slot.path;
+    do {
+      left -= heapBytesFor(path);
+      path = path.slice(0, Math.max(0, path.lastIndexOf('/')));
+    } while (path && addIfNew(folders, path));
+    if (left < 0) throw tooLarge(`${entries.length} members${folders.size ? ' and their folders' : ''} are too many`);
+  }
+}
+
+/** What memfs takes for a file or a folder, with room to spare for the garbage collector. Each keeps its path's parts. */
+function heapBytesFor(path: string): number {
+  return 2048 + 8 * path.length;
 }
 
 function tooLarge(what: string, otherCure = ''): ArchiveError {

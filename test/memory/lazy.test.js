@@ -1,3 +1,4 @@
+import { constants } from 'node:buffer';
 import fs from 'node:fs';
 import { inspect } from 'node:util';
 import test from 'ava';
@@ -65,6 +66,26 @@ test('an archive and a member past 4 GiB are read in parts', async (t) => {
   t.deepEqual(await lib.fs.createReadStream('blob', { start: HUGE - 3, encoding: 'utf8' }).toArray(), ['end']);
   lib.fs.truncateSync('blob', 2);
   t.deepEqual(openArchive(lib.toBuffer()).vol.toJSON(), { '/blob': '\0\0', '/note': 'hi' });
+});
+
+test('a member that no Buffer or string can hold is refused by name, and stays as it was', async (t) => {
+  const ws = new Workspace(t);
+  const lib = openLazily(t, writeHuge(ws));
+  const refusal = { instanceOf: ArchiveError, code: 'ERR_LIMIT', message: /^'blob' is too large.*as a stream/ };
+  // Later versions of Node would really read it.
+  if (constants.MAX_LENGTH < HUGE) {
+    for (const call of ['readFileSync', 'appendFileSync', 'copyFileSync']) {
+      t.throws(() => lib.fs[call]('blob', 'utf8'), refusal);
+    }
+    t.throws(() => lib.vol.toJSON(), refusal);
+    await t.throwsAsync(lib.fs.promises.readFile('blob'), refusal);
+    t.is(lib.fs.statSync('blob').size, HUGE);
+  }
+  lib.fs.truncateSync('blob', constants.MAX_STRING_LENGTH + 1);
+  t.throws(() => lib.fs.readFileSync('blob', 'latin1'), refusal);
+  lib.fs.truncateSync('blob', 1);
+  t.throws(() => lib.fs.truncateSync('blob', 2 ** 50), refusal);
+  t.deepEqual(lib.vol.toJSON(), { '/blob': '\0', '/note': 'hi' });
 });
 
 testOnRequest('MOUNT_AR_SLOW', 'ar')('an archive past 4 GiB is saved in little memory', (t) => {

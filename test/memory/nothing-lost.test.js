@@ -1,13 +1,15 @@
 // What random calls do not reach: input of the wrong kind, relative paths, and what an archive can't hold.
 import { once } from 'node:events';
 import nodeFs from 'node:fs';
+import { posix } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import vm from 'node:vm';
 import test from 'ava';
 import { createArchive, openArchive } from 'mount-ar';
 import { archiveOfNames } from '../support/bytes.js';
 import { testWith } from '../support/needs.js';
-import { errorCodeOf, readFixture, Workspace } from '../support/workspace.js';
+import { errorCodeOf, ROOT, readFixture, Workspace } from '../support/workspace.js';
 
 const sample = () => createArchive({ files: { 'a.o': 'a', 'src/b.c': 'one\ntwo' } });
 const foreign = (code, bytes) => vm.runInNewContext(code, { bytes });
@@ -46,7 +48,7 @@ test('input of the wrong kind is a TypeError that does not hold it', async (t) =
     t.throws(() => createArchive({ deterministic: value }), refusal);
     await t.throwsAsync(sample().save(value), refusal);
   }
-  for (const files of [new Map([['a', secret]]), [secret], secret, { a: undefined }, { a: null }]) {
+  for (const files of [new Map([['a', secret]]), [secret], secret, { a: undefined }]) {
     t.throws(() => createArchive({ files }), refusal);
   }
   t.throws(() => openArchive(String(createArchive({ files: { secret } }).toBuffer())), refusal);
@@ -94,10 +96,15 @@ test('paths of bytes that are not UTF-8 stay apart, and find their members', (t)
   t.is(lib.fs.readFileSync(Buffer.of(0xea), 'utf8'), '0');
 });
 
-test('createArchive refuses two names for one path', (t) => {
-  for (const name of ['/a', '../a', 'a/b']) {
-    t.throws(() => createArchive({ files: { a: '1', [name]: '2' } }), { name: 'ArchiveError', code: 'EEXIST' });
+test('createArchive takes what toJSON gives, and the last value for a path wins', (t) => {
+  const { fs, vol } = sample();
+  fs.mkdirSync('empty');
+  for (const name of ['a.o', './a.o', '../a.o']) {
+    const lib = createArchive({ files: { ...vol.toJSON(), [name]: 'new' } });
+    t.deepEqual(lib.vol.toJSON(), { '/a.o': 'new', '/src/b.c': 'one\ntwo', '/empty': null });
   }
+  t.throws(() => createArchive({ files: { a: '1', 'a/b': '2' } }), { name: 'ArchiveError', code: 'EEXIST' });
+  t.throws(() => createArchive({ files: { 'a/b': '1', a: '2' } }), { name: 'ArchiveError', code: 'EISDIR' });
 });
 
 /** Runs one test on an archive, and on Node's fs to show that it expects the right thing. `path` holds "abc". */
@@ -129,10 +136,65 @@ testLikeNode('a handle closes although its web stream is unread, and is then EBA
   for (const call of ['readFile', 'stat', 'sync', 'truncate']) await t.throwsAsync(handle[call](), { code: 'EBADF' });
 });
 
-testLikeNode('a read stream has its file and range as properties of its own', async (t, fs, path) => {
-  const stream = fs.createReadStream(path, { start: 1, end: 1 });
-  t.like({ ...stream }, { fd: null, path, flags: 'r', start: 1, end: 1 });
-  t.is(String(await stream.toArray()), 'b');
+testLikeNode('streams show their file, their settings and their progress', async (t, fs, path) => {
+  const url = pathToFileURL(posix.resolve('/', path));
+  const reading = fs.createReadStream(url, { start: 1, end: 1 });
+  t.like({ ...reading }, { fd: null, path: url.pathname, flags: 'r', mode: 0o666, start: 1, end: 1, bytesRead: 0 });
+  t.is(String(await reading.toArray()), 'b');
+  t.like(reading, { pos: 2, bytesRead: 1, autoClose: true });
+
+  const writing = fs.createWriteStream(path, { flags: 'r+', mode: 0o600, start: 1 });
+  t.like({ ...writing }, { fd: null, path, flags: 'r+', mode: 0o600, start: 1, pos: 1, bytesWritten: 0 });
+  writing.autoClose = false;
+  await once(writing.end('XY'), 'finish');
+  await new Promise(setImmediate);
+  t.like(writing, { pos: 3, bytesWritten: 2, autoClose: false, destroyed: false });
+  fs.closeSync(writing.fd);
+  t.throws(() => fs.createReadStream(5), { code: 'ERR_INVALID_ARG_TYPE' });
+});
+
+testLikeNode(
+  'readFile starts at the start with any flag, and bytes take the encoding "buffer"',
+  async (t, fs, path) => {
+    await fs.promises.appendFile(path, Buffer.from('d'), 'buffer');
+    t.is(fs.readFileSync(path, { flag: 'a+', encoding: 'utf8' }), 'abcd');
+  },
+);
+
+test('an opendir loop meets each name once, however it renames, and no name that has gone', async (t) => {
+  for (const open of [(fs, ...args) => fs.opendirSync(...args), (fs, ...args) => fs.promises.opendir(...args)]) {
+    const { fs } = createArchive({ files: { a: '', gone: '', 'd/b': '', 'd/c': '' } });
+    const met = [];
+    for await (const entry of await open(fs, '/', { recursive: true })) {
+      if (met.push(entry.name) > 10) break;
+      fs.rmSync('gone', { force: true });
+      if (entry.isFile()) fs.renameSync(`${entry.parentPath}/${entry.name}`, `${entry.parentPath}/x${entry.name}`);
+    }
+    t.deepEqual(met, ['a', 'd', 'b', 'c']);
+  }
+});
+
+test('making and removing deep folders walks their path a fixed number of times', (t) => {
+  const { fs, vol } = createArchive();
+  const walk = vol._core.walk;
+  let walks = 0;
+  vol._core.walk = (...args) => ++walks && walk.apply(vol._core, args);
+  t.is(fs.mkdirSync('/d'.repeat(1000), { recursive: true }), '/d');
+  t.is(fs.mkdirSync('/d'.repeat(1000), { recursive: true }), undefined);
+  fs.rmSync('/d', { recursive: true });
+  t.true(walks > 0 && walks < 10, `${walks} walks`);
+  t.deepEqual(vol.toJSON(), {});
+  t.throws(() => fs.mkdirSync('/d'.repeat(100_000), { recursive: true }), { code: 'ENAMETOOLONG' });
+});
+
+test('folders that would fill the heap are refused', (t) => {
+  const ws = new Workspace(t);
+  const script = `try { require(process.argv[1]).openArchive('lib.a') } catch ({ message }) { console.log(message) }`;
+  for (const depth of [8, 120]) {
+    const names = Array.from({ length: 100_000 / depth }, (_, i) => `${i}${'/d'.repeat(depth)}`);
+    ws.write('lib.a', archiveOfNames(names));
+    t.regex(ws.sh('node --max-old-space-size=64 -e "$@"', script, ROOT), /members and their folders are too many/);
+  }
 });
 
 test("a stream's events come in Node's order, and autoClose can be turned off", async (t) => {

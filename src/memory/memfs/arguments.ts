@@ -85,7 +85,7 @@ export function checkSignal(signal: AbortSignal | undefined): void {
 }
 
 /** memfs would turn every byte that is not UTF-8 into one character, and so two names into one. */
-function textPath(path: unknown): unknown {
+export function textPath(path: unknown): unknown {
   return kindOf(path) === 'Uint8Array' ? toText((asBuffer(path) as Buffer).toString('latin1')) : path;
 }
 

@@ -11,16 +11,15 @@ import {
 import { emitWarning } from '../../host.js';
 import { asBuffer, kindOf } from '../../values.js';
 import { type FitId, MemoryFile } from './file-node.js';
-import { EVENT, isFolder, mendNames } from './names.js';
+import { childrenOf, DIRECTORY, EVENT, isFolder, mendNames } from './names.js';
 import { OpenFile } from './open-file.js';
 
 const UMASK = 0o022;
-const DIRECTORY = 0o040000;
 
 /** The tree of inodes behind every form of every call. */
 export class Core extends Superblock {
   /** Undefined while the base class makes a root, which `reset` then replaces. */
-  private readonly fitId: FitId | undefined;
+  readonly fitId: FitId | undefined;
 
   constructor(fitId: FitId) {
     // Relative paths start at the root, not at the real working directory.
@@ -37,7 +36,7 @@ export class Core extends Superblock {
 
   /** memfs knows no umask, so its files would be stored as 0666. */
   override createNode(mode: number): MemoryFile {
-    const node = new MemoryFile(++this.ino, mode & ~UMASK, this.fitId ?? Number);
+    const node = new MemoryFile(++this.ino, mode & ~UMASK, this);
     this.inodes[node.ino] = node;
     return node;
   }
@@ -47,6 +46,16 @@ export class Core extends Superblock {
     const step = (link: Link, name: string): Link =>
       link.children.get(name) ?? link.createChild(name, this.createNode(DIRECTORY | 0o777));
     return steps.reduce(step, this.root);
+  }
+
+  /** A path that leads to `node`. It searches the whole tree, and so is only for messages. */
+  pathOf(node: MemoryFile): string | undefined {
+    const links = [this.root];
+    for (const link of links) {
+      if (link.getNode() === node) return link.getPath();
+      for (const child of childrenOf(link)) links.push(child);
+    }
+    return undefined;
   }
 
   /** Calls back with each file or folder that is created or moved. */

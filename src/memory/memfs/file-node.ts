@@ -1,12 +1,21 @@
 import { Node } from '@jsonjoy.com/fs-core';
 import { BufferSource, type Extent, wholeOf } from '../../bytes/source.js';
+import { ArchiveError, codeOf } from '../../errors.js';
 import { PERMISSION_BITS } from '../../format/member.js';
 
 /** The nearest owner or group that can be stored. */
 export type FitId = (id: number) => number;
 
+/** What a file asks of the tree that it is in. */
+interface FileOwner {
+  readonly fitId: FitId | undefined;
+  pathOf(file: MemoryFile): string | undefined;
+}
+
 const NO_BYTES = Buffer.alloc(0);
 const LEAVE_ID = 0xffffffff;
+/** Up to this size a RangeError is about an argument. Even as hex, the bytes fit in a string. */
+const ALWAYS_FITS = 2 ** 27;
 
 /** An inode whose bytes stay where they are, in memory or on disk, until it is written to. */
 export class MemoryFile extends Node {
@@ -16,7 +25,7 @@ export class MemoryFile extends Node {
   constructor(
     ino: number,
     mode: number,
-    private readonly fitId: FitId,
+    private readonly owner: FileOwner,
   ) {
     super(ino, mode);
     this.chown(this.uid, this.gid);
@@ -44,9 +53,23 @@ export class MemoryFile extends Node {
   override getBuffer(): Buffer {
     if (!this.shared) return super.getBuffer();
     this.atime = new Date();
-    const bytes = Buffer.allocUnsafe(this.shared.size);
-    this.shared.source.read(bytes, this.shared.offset);
+    const { source, offset, size } = this.shared;
+    const bytes = this.holding(size, () => Buffer.allocUnsafe(size));
+    source.read(bytes, offset);
     return bytes;
+  }
+
+  override getString(encoding?: BufferEncoding): string {
+    return this.holding(this.getSize(), () => super.getString(encoding));
+  }
+
+  /** Runs `work`, which needs `size` bytes of this file in one Buffer or one string. */
+  holding<T>(size: number, work: () => T): T {
+    try {
+      return work();
+    } catch (error) {
+      throw size > ALWAYS_FITS && isTooLarge(error) ? this.tooLarge(size) : error;
+    }
   }
 
   override read(target: ArrayBufferView, start = 0, length = target.byteLength, position = 0): number {
@@ -60,7 +83,7 @@ export class MemoryFile extends Node {
 
   override write(bytes: Buffer, start?: number, length = bytes.length, position?: number): number {
     if (length > 0) this.unshare();
-    return super.write(bytes, start, length, position);
+    return this.holding((position ?? 0) + length, () => super.write(bytes, start, length, position));
   }
 
   override truncate(length = 0): void {
@@ -70,7 +93,7 @@ export class MemoryFile extends Node {
       this.load(kept);
     } else {
       if (length > 0) this.unshare();
-      super.truncate(length);
+      this.holding(length, () => super.truncate(length));
     }
   }
 
@@ -93,8 +116,8 @@ export class MemoryFile extends Node {
 
   /** memfs would reset mtime, and store -1, which means "leave". */
   override chown(uid: number, gid: number): void {
-    if (uid >>> 0 !== LEAVE_ID) this.uid = this.fitId(uid);
-    if (gid >>> 0 !== LEAVE_ID) this.gid = this.fitId(gid);
+    if (uid >>> 0 !== LEAVE_ID) this.uid = this.owner.fitId?.(uid) ?? uid;
+    if (gid >>> 0 !== LEAVE_ID) this.gid = this.owner.fitId?.(gid) ?? gid;
     this.changes.emit(['modify']);
   }
 
@@ -111,8 +134,19 @@ export class MemoryFile extends Node {
     return this.isDirectory() || (this.perm & 0o111) !== 0;
   }
 
+  private tooLarge(size: number): ArchiveError {
+    const path = this.owner.pathOf(this);
+    const what = `${path ? `'${path.slice(1)}'` : 'a deleted file'} is too large to hold in memory (${size} bytes)`;
+    return new ArchiveError('ERR_LIMIT', `${what}; read it as a stream, or mount the archive with mount-ar`);
+  }
+
   /** memfs keeps `size` and `capacity` private. */
   private hold(buf: Buffer, size: number): void {
     Object.assign(this, { buf, size, capacity: buf.length });
   }
+}
+
+/** Each version of Node has its own words for a Buffer that it can't make, but all are RangeErrors. */
+function isTooLarge(error: unknown): boolean {
+  return (error as Error).name === 'RangeError' || codeOf(error) === 'ERR_STRING_TOO_LONG';
 }

@@ -6,6 +6,7 @@ import { mendArguments, promisifyAsNode } from './arguments.js';
 import { Core } from './core.js';
 import type { FitId } from './file-node.js';
 import { mendReadFile } from './open-file.js';
+import { mendOpendir } from './open-folder.js';
 import { mendPromises } from './promises.js';
 import { mendRelativePaths } from './relative-paths.js';
 import { streamsOf } from './streams.js';
@@ -28,6 +29,7 @@ export function createMemfs(fitId: FitId = (id) => id): Memfs {
   mendRelativePaths(vol);
   mendArguments(calls);
   mendReadFile(vol, core);
+  mendOpendir(vol);
   mendPromises(calls);
   const streams = streamsOf(calls);
   Object.assign(vol, streams);

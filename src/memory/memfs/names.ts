@@ -11,7 +11,12 @@ import {
 import { codeOf } from '../../errors.js';
 
 /** memfs declares its event types as a const enum, which can't be imported. */
-export const EVENT = { create: 0, move: 4 } as const;
+export const EVENT = { create: 0, delete: 1, move: 4 } as const;
+
+export const DIRECTORY = 0o040000;
+
+/** Linux's. Each folder holds all the parts of its path, so unbounded depth would cost the heap its square. */
+const PATH_MAX = 4096;
 
 type Fail = (code: string) => Error;
 
@@ -34,7 +39,7 @@ export function childrenOf(link: Link): Link[] {
 
 /** These calls are fields of the instance, so a subclass can't override them. */
 export function mendNames(core: Superblock): void {
-  const stock = { ...core } as Pick<Superblock, 'link' | 'mkdir' | 'unlink' | 'rmdir'>;
+  const stock = { ...core } as Pick<Superblock, 'link' | 'unlink' | 'rmdir'>;
 
   function slotAt(path: string, fail: Fail): Slot {
     const name = filenameToSteps(path, '/').at(-1);
@@ -57,7 +62,8 @@ export function mendNames(core: Superblock): void {
 
   function remove(link: Link): void {
     for (const child of childrenOf(link)) remove(child);
-    (isFolder(link) ? stock.rmdir : stock.unlink)(link.getPath());
+    announce(core, EVENT.delete, link);
+    drop(core, link);
   }
 
   const mended: Partial<Superblock> = {
@@ -71,8 +77,7 @@ export function mendNames(core: Superblock): void {
         if (isFolder(source) !== isFolder(target)) throw fail(isFolder(source) ? 'ENOTDIR' : 'EISDIR');
         if (childrenOf(target).length > 0) throw fail('ENOTEMPTY');
         // Unlike an unlink, this tells no watcher that the target was gone for a moment.
-        core.deleteLink(target);
-        if (--target.getNode().nlink === 0) core.deleteNode(target.getNode());
+        drop(core, target);
       }
       move(core, source, folder, name);
     },
@@ -108,16 +113,19 @@ export function mendNames(core: Superblock): void {
 
     /** Returns the first folder that it made. */
     mkdirp(path, mode) {
+      if (path.length >= PATH_MAX) throw createError('ENAMETOOLONG', 'mkdir', path);
       const steps = filenameToSteps(path, '/');
+      let folder = core.root;
       let first: string | undefined;
-      for (let depth = 1; depth <= steps.length; depth++) {
-        const folder = `/${steps.slice(0, depth).join('/')}`;
-        if (!core.getLink(steps.slice(0, depth))) {
-          stock.mkdir(folder, mode);
-          first ??= folder;
-        } else if (!isFolder(core.getResolvedLinkOrThrow(folder, 'mkdir'))) {
-          throw createError(depth === steps.length ? 'EEXIST' : 'ENOTDIR', 'mkdir', path);
+      for (const [depth, name] of steps.entries()) {
+        let link = folder.children.get(name);
+        if (!link) {
+          link = folder.createChild(name, core.createNode(DIRECTORY | mode));
+          announce(core, EVENT.create, link);
+          first ??= `/${steps.slice(0, depth + 1).join('/')}`;
         }
+        folder = link.getNode().isSymlink() ? core.getResolvedLinkOrThrow(link.getPath(), 'mkdir') : link;
+        if (!isFolder(folder)) throw createError(depth === steps.length - 1 ? 'EEXIST' : 'ENOTDIR', 'mkdir', path);
       }
       return first;
     },
@@ -131,7 +139,17 @@ function move(core: Superblock, link: Link, folder: Link, name: string): void {
   link.name = name;
   link.steps = [...folder.steps, name];
   folder.setChild(name, link);
-  core.changes.emit(new FsEvent(EVENT.move as number, link.steps, link.getNode(), link, oldSteps));
+  announce(core, EVENT.move, link, oldSteps);
+}
+
+function drop(core: Superblock, link: Link): void {
+  const node = link.getNode();
+  core.deleteLink(link);
+  if (isFolder(link) || --node.nlink === 0) core.deleteNode(node);
+}
+
+function announce(core: Superblock, type: number, link: Link, oldSteps?: string[]): void {
+  core.changes.emit(new FsEvent(type, link.steps, link.getNode(), link, oldSteps));
 }
 
 export function isFolder(link: Link): boolean {

@@ -1,4 +1,5 @@
 import { createError, File, type Superblock } from '@jsonjoy.com/fs-core';
+import type { MemoryFile } from './file-node.js';
 
 const ACCESS = { mask: 3, readOnly: 0, writeOnly: 1 } as const;
 
@@ -40,18 +41,26 @@ export class OpenFile extends File {
 
 /** The private method behind every form of readFile. */
 interface Reader {
+  openSync(path: unknown, flags: unknown): number;
   _readfile(file: unknown, flags: unknown, encoding: unknown): unknown;
 }
 
-/** memfs would move a descriptor that is past the end back to it, and its next write would land elsewhere. */
 export function mendReadFile(vol: object, core: Superblock): void {
   const reader = vol as Reader;
   const readFile = reader._readfile;
   reader._readfile = (id, flags, encoding) => {
-    const file = typeof id === 'number' ? core.fds[id] : undefined;
-    const position = file?.position ?? 0;
-    const result = readFile(id, flags, encoding);
-    file?.seekTo(Math.max(position, file.position));
-    return result;
+    const fd = typeof id === 'number' ? id : reader.openSync(id, flags);
+    const file = core.getFileByFdOrThrow(fd, 'fstat');
+    const { position } = file;
+    const node = file.node as MemoryFile;
+    // A path is read from its start, even with the flag `a+`.
+    if (fd !== id) file.seekTo(0);
+    try {
+      return node.holding(node.getSize(), () => readFile(fd, flags, encoding));
+    } finally {
+      // memfs would move a descriptor that is past the end back to it, and its next write would land elsewhere.
+      if (fd === id) file.seekTo(Math.max(position, file.position));
+      else core.close(fd);
+    }
   };
 }

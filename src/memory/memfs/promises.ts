@@ -25,7 +25,8 @@ export function mendPromises(fs: Fs): void {
     const { encoding, flag, mode, signal }: Settings =
       typeof options === 'string' ? { encoding: options } : (options ?? {});
     const encode = (chunk: unknown): Buffer => asBuffer(chunk) ?? Buffer.from(chunk as string, encoding ?? 'utf8');
-    if (encoding && !Buffer.isEncoding(encoding)) throw new TypeError(`Unknown encoding: ${encoding}`);
+    if (encoding && encoding !== ('buffer' as string) && !Buffer.isEncoding(encoding))
+      throw new TypeError(`Unknown encoding: ${encoding}`);
     const chunks = isChunks(data) ? data : [checkedData(data)];
     checkSignal(signal);
     const given = file instanceof StockHandle ? file.fd : file;

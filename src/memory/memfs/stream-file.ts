@@ -1,6 +1,8 @@
 import type * as NodeFs from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import type { Readable, Writable } from 'node:stream';
+import { pathToFilename } from '@jsonjoy.com/fs-core';
+import { textPath } from './arguments.js';
 
 export type Done = (error?: Error | null) => void;
 
@@ -8,41 +10,44 @@ type Transfer = (fd: number, chunk: Buffer, offset: number, length: number, posi
 
 export interface StreamSettings {
   fd?: number | FileHandle | null;
-  flags?: string;
+  flags: string;
   mode?: number;
   encoding?: BufferEncoding;
-  autoClose?: boolean;
+  autoClose: boolean;
   highWaterMark?: number;
   start?: number;
   end?: number;
 }
 
-type FileStream = (Readable | Writable) & { fd: number | null; close(): void };
+type FileStream = (Readable | Writable) & {
+  fd: number | null;
+  /** Where the next transfer starts, if `start` was given. */
+  pos?: number | undefined;
+  close(): void;
+};
 
 /** A stream's descriptor, from its opening to its closing. A browser's `stream` has no `construct` to open it in. */
 export class StreamFile {
-  /** Bytes read or written. */
-  count = 0;
   readonly opened: Promise<void>;
   private readonly handle: FileHandle | undefined;
-  private readonly start: number | undefined;
 
   constructor(
     private readonly fs: typeof NodeFs,
     private readonly stream: FileStream,
     path: NodeFs.PathLike,
-    { fd, flags, mode, start, end }: StreamSettings,
+    { fd, flags, mode = 0o666, start, end, autoClose }: StreamSettings,
   ) {
     checkOffset('start', start, 0);
     if (end !== Number.POSITIVE_INFINITY) checkOffset('end', end, start ?? 0);
-    this.start = start;
     this.handle = typeof fd === 'number' ? undefined : (fd ?? undefined);
+    const given = typeof fd === 'number' ? fd : (fd?.fd ?? null);
+    const name = given === null || path ? pathToFilename(textPath(path) as string) : undefined;
     // Properties of the stream's own, as in Node: form-data, for one, finds the length of an upload by them.
-    Object.assign(stream, { fd: typeof fd === 'number' ? fd : (fd?.fd ?? null), path, flags, start });
+    Object.assign(stream, { fd: given, path: name, flags, mode, start, pos: start, autoClose });
     (this.handle as NodeJS.EventEmitter | undefined)?.once('close', () => stream.close());
     this.opened = Promise.resolve().then(() => {
       if (stream.fd !== null) return;
-      stream.fd = fs.openSync(path, flags as string, mode);
+      stream.fd = fs.openSync(name as string, flags, mode);
       stream.emit('open', stream.fd);
       stream.emit('ready');
     });
@@ -54,8 +59,8 @@ export class StreamFile {
     return chunk.subarray(0, this.transfer(this.fs.readSync, chunk));
   }
 
-  write(chunk: Buffer): void {
-    this.transfer(this.fs.writeSync, chunk);
+  write(chunk: Buffer): number {
+    return this.transfer(this.fs.writeSync, chunk);
   }
 
   close(cause: Error | null, done: Done): void {
@@ -72,9 +77,9 @@ export class StreamFile {
   }
 
   private transfer(call: Transfer, chunk: Buffer): number {
-    const position = this.start === undefined ? null : this.start + this.count;
-    const count = call(this.stream.fd as number, chunk, 0, chunk.length, position);
-    this.count += count;
+    const { fd, pos } = this.stream;
+    const count = call(fd as number, chunk, 0, chunk.length, pos ?? null);
+    if (pos !== undefined) this.stream.pos = pos + count;
     return count;
   }
 }

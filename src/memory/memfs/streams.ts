@@ -4,31 +4,33 @@ import { Readable, Writable } from 'node:stream';
 import { type Done, StreamFile, type StreamSettings } from './stream-file.js';
 
 type Fs = typeof NodeFs;
-type Options = StreamSettings | BufferEncoding | undefined;
+type Options = Partial<StreamSettings> | BufferEncoding | undefined;
 
 const READ_BYTES = 64 * 1024;
 
 class FileReadStream extends Readable {
   fd!: number | null;
-  start: number | undefined;
+  pos: number | undefined;
   end!: number;
+  bytesRead!: number;
   private file!: StreamFile;
 
   setUp(fs: Fs, path: NodeFs.PathLike, options: Options): void {
     const settings = settingsOf(options, 'r');
     this.file = new StreamFile(fs, this, path, settings);
     this.end = settings.end ?? Number.POSITIVE_INFINITY;
+    this.bytesRead = 0;
     // Last, since a signal that is already aborted destroys the stream here.
     Reflect.apply(Readable, this, [{ ...settings, highWaterMark: settings.highWaterMark ?? READ_BYTES }]);
+    linkAutoClose(this, '_readableState');
   }
 
   get pending(): boolean {
     return this.fd === null;
   }
 
-  get bytesRead(): number {
-    return this.file.count;
-  }
+  /** The file opens by itself. As in Node, this is only here for old code that calls it. */
+  open(): void {}
 
   close(done?: () => void): void {
     whenClosed(this, done);
@@ -36,9 +38,14 @@ class FileReadStream extends Readable {
   }
 
   override _read(wanted: number): void {
-    const left = this.end + 1 - (this.start ?? 0) - this.bytesRead;
+    const left = this.end + 1 - (this.pos ?? this.bytesRead);
     this.file.opened
-      .then(() => (this.destroyed ? undefined : this.file.read(Math.min(wanted, left))))
+      .then(() => {
+        if (this.destroyed) return undefined;
+        const chunk = this.file.read(Math.min(wanted, left));
+        this.bytesRead += chunk.length;
+        return chunk;
+      })
       .then(
         (chunk) => this.destroyed || this.push(chunk?.length ? chunk : null),
         (error) => this.destroy(error),
@@ -52,6 +59,7 @@ class FileReadStream extends Readable {
 
 class FileWriteStream extends Writable {
   fd!: number | null;
+  bytesWritten!: number;
   private file!: StreamFile;
   private waiting: { chunk: Buffer; done: Done } | undefined;
   private isClosing: boolean | undefined;
@@ -59,7 +67,9 @@ class FileWriteStream extends Writable {
   setUp(fs: Fs, path: NodeFs.PathLike, options: Options): void {
     const settings = settingsOf(options, 'w');
     this.file = new StreamFile(fs, this, path, settings);
+    this.bytesWritten = 0;
     Reflect.apply(Writable, this, [{ ...settings, decodeStrings: true }]);
+    linkAutoClose(this, '_writableState');
     if (settings.encoding) this.setDefaultEncoding(settings.encoding);
   }
 
@@ -67,9 +77,7 @@ class FileWriteStream extends Writable {
     return this.fd === null;
   }
 
-  get bytesWritten(): number {
-    return this.file.count;
-  }
+  open(): void {}
 
   /** What is queued is written at once, since a file handle that is closing calls this just before it lets go. */
   close(done?: () => void): void {
@@ -102,7 +110,7 @@ class FileWriteStream extends Writable {
     const { chunk, done } = this.waiting;
     this.waiting = undefined;
     try {
-      this.file.write(chunk);
+      this.bytesWritten += this.file.write(chunk);
     } catch (error) {
       done(error as Error);
       return;
@@ -130,7 +138,18 @@ function constructorOf(kind: typeof FileReadStream | typeof FileWriteStream, fs:
 
 function settingsOf(options: Options, flags: string): StreamSettings & { autoDestroy: boolean } {
   const given = typeof options === 'string' ? { encoding: options } : options;
-  return { ...given, flags: given?.flags ?? flags, autoDestroy: given?.autoClose ?? true };
+  const autoClose = given?.autoClose ?? true;
+  const range = { start: given?.start ?? undefined, end: given?.end ?? undefined };
+  return { ...given, ...range, flags: given?.flags ?? flags, autoClose, autoDestroy: autoClose };
+}
+
+/** As in Node, setting `autoClose` on a stream changes what happens at its end. */
+function linkAutoClose(stream: object, stateName: string): void {
+  const state = (stream as Record<string, { autoDestroy: boolean }>)[stateName] as { autoDestroy: boolean };
+  Object.defineProperty(stream, 'autoClose', {
+    get: () => state.autoDestroy,
+    set: (value: boolean) => Object.assign(state, { autoDestroy: value }),
+  });
 }
 
 function whenClosed(stream: Readable | Writable, done: (() => void) | undefined): void {
