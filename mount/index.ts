@@ -2,6 +2,8 @@ import { pathOf } from '../src/disk/real-fs.js';
 import type { Format } from '../src/format/dialects/table.js';
 import { ASYNC_DISPOSE, DISPOSE, emitWarning } from '../src/host.js';
 import { checkOptions, isBoolean } from '../src/options.js';
+import type { Packaging } from '../src/package/package.js';
+import { isUrl } from '../src/values.js';
 import { unmountNow } from './server/errands.js';
 import { launch } from './server/launch.js';
 import { DRIVER_CHOICES, type DriverChoice, isId } from './settings.js';
@@ -16,6 +18,18 @@ export interface MountOptions {
   create?: boolean | Format;
   /** Show the files inside a Debian package, in a plain folder. */
   package?: boolean;
+  /** With `package`: show only `DEBIAN/`. */
+  control?: boolean;
+  /** With `package`: write both tar members as dpkg wants them. */
+  repack?: boolean;
+  /** With `package`: give every file to root. */
+  rootOwnerGroup?: boolean;
+  /** With `package`: compress both tar members with this. */
+  compress?: Packaging['compress'];
+  /** Save to this file, and only read the archive. */
+  output?: string | URL;
+  /** Keep the version before the first save, for `mount-ar --undo`. */
+  undo?: boolean;
   /** Without FUSE, `auto` falls back to `folder` only for a `readOnly` or `async` mount. */
   driver?: DriverChoice;
   /** Let other users in. Turns on `defaultPermissions`. */
@@ -60,6 +74,12 @@ export async function mount(
     deterministic: isBoolean,
     create: (value) => isBoolean(value) || typeof value === 'string',
     package: isBoolean,
+    control: isBoolean,
+    repack: isBoolean,
+    rootOwnerGroup: isBoolean,
+    compress: (value) => ['xz', 'zstd', 'gzip', 'none'].some((name) => name === value),
+    output: (value) => typeof value === 'string' || isUrl(value),
+    undo: isBoolean,
     driver: (value) => DRIVER_CHOICES.some((name) => name === value),
     allowOther: isBoolean,
     defaultPermissions: isBoolean,
@@ -67,10 +87,24 @@ export async function mount(
     gid: isId,
     onWarning: (value) => typeof value === 'function',
   });
-  const { onWarning: warn = emitWarning, create, ...chosen } = options;
+  const {
+    onWarning: warn = emitWarning,
+    create,
+    output,
+    control,
+    repack,
+    rootOwnerGroup,
+    compress,
+    ...chosen
+  } = options;
+  const packaging = { control, repack, rootOwnerGroup, compress };
+  const [stray] = Object.entries(packaging).find(([, value]) => value && !options.package) ?? [];
+  if (stray) throw new TypeError(`mount's option '${stray}' goes with 'package'`);
   const settings = {
     ...chosen,
     create: typeof create === 'string' ? create.toLowerCase() : create,
+    packaging,
+    output: output === undefined ? undefined : pathOf(output),
     archive: pathOf(archive),
     mountpoint: pathOf(mountpoint),
     policy: options.async ? ('async' as const) : ('write-through' as const),

@@ -20,6 +20,14 @@ export interface MountSettings {
   /** As the user wrote it. */
   archive: string;
   mountpoint: string;
+  /** Edits go to this file, and the archive is only read. */
+  output?: string | undefined;
+  /** Nothing is saved. */
+  dryRun?: boolean | undefined;
+  /** Keep the version before the first save, for `--undo`. */
+  undo?: boolean | undefined;
+  /** Somebody is watching, so say at the end what has changed. */
+  summarises?: boolean | undefined;
   /** The user did not choose the mount point, so it must hide nothing. */
   mountpointMustBeEmpty?: boolean | undefined;
   /** Make the archive if it is missing: in this format, or `true` for any. */
@@ -65,6 +73,8 @@ export const MOUNT_OPTIONS: readonly MountOption[] = [
   { name: 'writeback', sets: ASYNC, help: 'the same, for fstab' },
   { name: 'sync', sets: { policy: 'write-through', insistsOnSync: true }, needsFuse: 'insistsOnSync' },
   { name: 'deterministic', sets: { deterministic: true }, help: "store changed members as 'ar D' does" },
+  { name: 'noundo', sets: { undo: false }, help: 'keep no version for --undo' },
+  { name: 'undo', sets: { undo: true } },
   { name: 'allow_other', sets: { allowOther: true }, help: 'let other users in', needsFuse: 'allowOther' },
   {
     name: 'default_permissions',
@@ -99,7 +109,7 @@ export function usageError(reason: string): ArchiveError {
 
 /** Reads the values of `-o`. A later option wins. `sloppy` ignores unknown ones, as `mount -s` asks. */
 export function parseMountOptions(lists: readonly string[], sloppy = false): ChosenSettings {
-  const settings: ChosenSettings = { policy: 'write-through' };
+  const settings: ChosenSettings = { policy: 'write-through', undo: true };
   for (const word of splitOptions(lists)) {
     const chosen = settingsOf(word);
     if (!chosen && !GENERIC.test(word) && !sloppy) throw usageError(`unknown mount option '${word}'`);

@@ -4,11 +4,12 @@ import { usageError } from '../settings.js';
 import type { FlagName } from './flags.js';
 import { ANY_FORMAT, FLAGS, parseFlags } from './flags.js';
 import type { Command, Invocation, Job } from './job.js';
+import { CHANGES } from './jobs/changes.js';
 import { LIBRARIES } from './jobs/libraries.js';
 import { MOUNTS } from './jobs/mounts.js';
 import { PACKAGES } from './jobs/packages.js';
 
-export const JOBS: readonly Job[] = [MOUNTS, LIBRARIES, PACKAGES];
+export const JOBS: readonly Job[] = [MOUNTS, CHANGES, LIBRARIES, PACKAGES];
 const COMMANDS = JOBS.flatMap(({ commands }) => commands);
 
 export function parseArguments(argv: readonly string[]): Omit<Invocation, 'name'> {

@@ -1,3 +1,4 @@
+import { isatty } from 'node:tty';
 import { printable } from '../../src/bytes/text.js';
 import { codeOf, reasonOf } from '../../src/errors.js';
 
@@ -36,6 +37,11 @@ export function print(text: string): void {
 export function printJson(value: unknown): void {
   // JSON leaves DEL and the C1 control codes as they are, and terminals obey some of those.
   print(`${JSON.stringify(value).replace(/[\x7f-\x9f]/g, (c) => `\\u00${c.charCodeAt(0).toString(16)}`)}\n`);
+}
+
+/** Whether to say what a script would not want to hear. */
+export function isWatched(verbose: boolean | undefined): boolean {
+  return verbose === true || isatty(2);
 }
 
 export function say(message: string): void {

@@ -33,6 +33,11 @@ export const FLAGS = {
   options: { type: 'string', short: 'o', multiple: true, value: 'OPTION[,...]', help: 'set mount options' },
   unmount: { type: 'boolean', short: 'u', help: 'save and unmount' },
 
+  diff: { type: 'boolean', help: 'list what differs' },
+  'dry-run': { type: 'boolean', help: "list a command's changes, and save nothing" },
+  save: { type: 'boolean', help: 'save a mount now' },
+  undo: { type: 'boolean', help: 'put back the version before the last edit' },
+
   info: { type: 'boolean', help: 'show the dialect, members and symbols' },
   check: { type: 'boolean', help: 'say whether a library will link, or a package install' },
   strict: { type: 'boolean', help: 'let notes fail a check too' },

@@ -121,6 +121,6 @@ function writeOutput(output: string, plan: Plan, inputs: ReadonlyMap<string, Doc
     const target = realPath(output);
     const input = inputs.get(target);
     if (input) input.commit(plan, progress);
-    else Document.create(target, plan, 'an archive', progress);
+    else Document.create(target, plan, 'an archive', { progress });
   });
 }

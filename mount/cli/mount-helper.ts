@@ -1,9 +1,9 @@
 #!/usr/bin/env node
-// /sbin/mount.ar, which mount(8) runs for `mount -t ar` and for fstab lines. Its flags are mount's, not ours.
 import { parseMountOptions, parseRemount, usageError } from '../settings.js';
 import { EXIT, runMain } from './exit.js';
 import { parseFlags } from './flags.js';
-import { mountInBackground, remount } from './mounting.js';
+// /sbin/mount.ar, which mount(8) runs for `mount -t ar` and for fstab lines. Its flags are mount's, not ours.
+import { ask, mountInBackground } from './mounting.js';
 
 const FLAGS = {
   options: { short: 'o', type: 'string', multiple: true },
@@ -19,7 +19,7 @@ runMain(async () => {
   const [archive, mountpoint, extra] = positionals;
   if (!archive || !mountpoint || extra) throw usageError('usage: mount.ar ARCHIVE MOUNTPOINT [-sfnv] [-o OPTIONS]');
   const policy = parseRemount(values.options ?? [], true);
-  if (policy) return values.fake ? EXIT.ok : remount(mountpoint, policy);
+  if (policy) return values.fake ? EXIT.ok : ask(mountpoint, policy);
   const options = parseMountOptions(values.options ?? [], values.sloppy);
   return values.fake
     ? EXIT.ok

@@ -5,18 +5,21 @@ import { once } from 'node:events';
 import { mkdtempSync, rmdirSync, statfsSync } from 'node:fs';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { isatty } from 'node:tty';
 import { ArchiveError, bestEffort, codeOf, naming, reasonOf } from '../../src/errors.js';
 import type { Progress } from '../../src/reporting.js';
 import { isNode } from '../installation.js';
 import { STOP_SIGNALS } from '../server/context.js';
+import type { ControlRequest } from '../server/control.js';
 import type { Launched } from '../server/launch.js';
 import { launch } from '../server/launch.js';
 import { ServerLog } from '../server/log.js';
 import type { Client, MountInfo } from '../server/messages.js';
-import { askServerAt, unmountAny } from '../server/mountpoint.js';
-import type { LivePolicy, MountSettings } from '../settings.js';
+import { askServerAt, mountpointsOf, realMountpoint, unmountAny } from '../server/mountpoint.js';
+import type { MountSettings } from '../settings.js';
 import { usageError, wantsFolder } from '../settings.js';
 import { whyNoFuse } from '../system/programs.js';
+import { printDifferences } from './differences.js';
 import { EXIT, report, say } from './exit.js';
 import { withProgress } from './progress.js';
 
@@ -41,21 +44,44 @@ export async function mountInForeground(settings: MountSettings): Promise<never>
   process.exit(await server.finished.then(() => EXIT.ok, report));
 }
 
-export async function unmountAndWait(path: string): Promise<number> {
-  await asking('saving', (client) => unmountAny(path, client));
-  return EXIT.ok;
+/** One that fails does not keep the others mounted. The highest status wins. */
+export async function unmountAndWait(paths: readonly string[], wantsSummary: boolean): Promise<number> {
+  let status: number = EXIT.ok;
+  for (const path of paths) {
+    try {
+      const ofArchive = mountpointsOf(realMountpoint(path));
+      for (const mountpoint of ofArchive.length > 0 ? ofArchive : [path]) {
+        await asking('saving', (client) => unmountAny(mountpoint, { ...client, wantsSummary }));
+      }
+    } catch (error) {
+      status = Math.max(status, report(error));
+    }
+  }
+  return status;
 }
 
-export async function remount(path: string, policy: LivePolicy): Promise<number> {
-  if (await asking('saving', (client) => askServerAt(path, policy, client))) return EXIT.ok;
+/** For a request that leaves it mounted. */
+export async function ask(path: string, request: ControlRequest, show?: Client['show']): Promise<number> {
+  if (await asking('saving', (client) => askServerAt(path, request, { ...client, show }))) return EXIT.ok;
   throw new ArchiveError('ERR_MOUNT', "its server has died, or can't be reached", { path });
+}
+
+export async function diffMount(path: string, json: boolean): Promise<number> {
+  let status: number = EXIT.ok;
+  await ask(path, 'diff', (differences) => {
+    status = printDifferences(differences, json);
+  });
+  return status;
 }
 
 /** With no command, the settings are the whole edit. */
 export async function runInMount(
   chosen: Omit<MountSettings, 'mountpoint'>,
   command: readonly string[],
+  json = false,
 ): Promise<number> {
+  // Asked now, since the terminal may be gone by the time that the command fails.
+  const ifFailed = [0, 1, 2].some(isatty) ? 'keep' : 'discard';
   const folder = naming(tmpdir(), () => mkdtempSync(join(tmpdir(), 'mount-ar-')));
   try {
     const settings = { ...chosen, mountpoint: folder, policy: 'manual' } as const;
@@ -64,7 +90,12 @@ export async function runInMount(
     const status = command.length > 0 ? await run(command, info.mountpoint) : EXIT.ok;
     // The kernel reports a last close without waiting for the server. This request queues behind those reports.
     bestEffort(() => statfsSync(info.mountpoint));
-    await withProgress('saving', (progress) => end(status === 0 ? 'commit' : 'discard', { progress }));
+    const verdict = settings.dryRun ? 'dry-run' : status === 0 ? 'commit' : ifFailed;
+    const show: Client['show'] = (differences) => {
+      printDifferences(differences, json);
+      if (differences.isSame && settings.summarises) say(`${settings.archive}: nothing would change`);
+    };
+    await withProgress('saving', (progress) => end(verdict, { progress, show }));
     return status;
   } finally {
     bestEffort(() => rmdirSync(folder));

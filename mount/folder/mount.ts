@@ -5,13 +5,13 @@ import { chmodSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { statDataOf } from '../../src/disk/closed-file.js';
 import { bestEffort, codeOf } from '../../src/errors.js';
-import type { Progress } from '../../src/reporting.js';
-import { listNames } from '../../src/reporting.js';
+import { count, listNames } from '../../src/reporting.js';
 import type { MountContext } from '../server/context.js';
+import { birthOf } from '../system/proc.js';
 import type { Disk, DiskPath } from './disk.js';
 import { isAsRecorded, type Manifest } from './manifest.js';
 import { removeStateFile, writeStateFile } from './state-file.js';
-import type { FolderSync } from './sync.js';
+import type { FolderSync, SaveRequest } from './sync.js';
 
 /** For a file that is written while we read it. */
 const RETRY = { times: 3, milliseconds: 100 } as const;
@@ -25,19 +25,24 @@ export class FolderMount {
     private readonly control?: string,
   ) {}
 
-  record(): void {
+  writeState(): void {
     const { settings, paths, madeFolders, readOnly } = this.context;
     const { manifest, contents } = this.sync;
-    const statData = statDataOfArchive(paths.target);
+    const { path, destination, file } = contents.document;
+    const isCurrent = !this.sync.isConflicted;
     writeStateFile({
-      settings: { ...settings, readOnly },
+      // A dry run's edits must not be saved by whoever finds them.
+      settings: { ...settings, readOnly: readOnly || settings.dryRun },
       folder: paths.mountpoint,
       madeFolders,
       mode: this.mode,
-      target: paths.target,
-      targetStatData: this.sync.isConflicted ? undefined : statData,
+      source: path,
+      target: destination,
+      statData: isCurrent ? statDataOfArchive(path) : undefined,
+      checksum: isCurrent ? file.checksum : undefined,
       control: this.control,
       pid: process.pid,
+      birth: birthOf(process.pid),
       time: Date.now(),
       manifest: manifest.toJSON(),
       contents: contents.toJSON(),
@@ -45,10 +50,10 @@ export class FolderMount {
   }
 
   /** Saves or rescues every edit, judging by the bytes. If this throws, they are only in the folder. */
-  async save(progress: Progress | undefined): Promise<void> {
+  async save(request: Omit<SaveRequest, 'isThorough'>): Promise<void> {
     for (let attempt = 1; ; attempt++) {
       try {
-        return await this.sync.save(true, progress);
+        return await this.sync.save({ ...request, isThorough: true });
       } catch (error) {
         if (codeOf(error) !== 'EAGAIN' || attempt === RETRY.times) throw error;
         await sleep(RETRY.milliseconds);
@@ -56,13 +61,26 @@ export class FolderMount {
     }
   }
 
-  /** Saves, and removes the folder. Returns a sentence for each loss. If the save throws, nothing is removed. */
-  async close(progress: Progress | undefined): Promise<string[]> {
+  /** A cleaner looks just like `rm`, so the user is told what went, and the way back. */
+  describeRemovals(): string | undefined {
+    const { removed, contents } = this.sync;
+    if (removed.length === 0 || this.context.isCommand) return undefined;
+    const wayBack = contents.document.canBeUndone ? `; ${this.context.undoAdvice}` : '';
+    return `${count(removed.length, 'file')} left the folder, and so the archive: ${listNames(removed)}${wayBack}`;
+  }
+
+  /** Saves, and removes the folder. Returns a sentence for each failed edit. If the save throws, nothing is removed. */
+  async close(request: Omit<SaveRequest, 'isThorough'>): Promise<string[]> {
     const { sync, context } = this;
     const { disk, manifest } = sync;
     const refused = context.readOnly ? sync.forgetEdits() : [];
-    if (!context.readOnly) await this.save(progress);
-    for (const warning of sync.warnings()) context.log.remind(warning);
+    if (!context.readOnly) await this.save(request);
+    const isWhole = refused.length === 0 && sync.failedEdits.length === 0;
+    if (isWhole) context.writeOutput(sync.contents.document, request.progress);
+    // A summary names the removals too.
+    const removals = isWhole && context.wantsSummary ? undefined : this.describeRemovals();
+    for (const warning of [...sync.warnings(), ...(removals ? [removals] : [])]) context.log.remind(warning);
+    if (isWhole) await context.summarise(sync.contents);
     const left = await clearFolder(disk, manifest, this.mode);
     if (refused.length === 0) return [...sync.failedEdits, ...describeLeft(disk, left)];
     const isKept = left.length > 0 && !context.isCommand;

@@ -11,6 +11,7 @@ import { ServerLog } from '../server/log.js';
 import type { Client } from '../server/messages.js';
 import { removeSocket } from '../server/sockets.js';
 import { removeFolders, stateFolder } from '../system/folders.js';
+import { birthOf } from '../system/proc.js';
 import { Arrivals } from './arrivals.js';
 import { Disk, TOP } from './disk.js';
 import { Manifest } from './manifest.js';
@@ -26,11 +27,16 @@ export async function recoverFolder(folder: string, client: Client, purpose: 'mo
   const isServed = await askAt(controlOf(readStateFile(folder)), 'ping');
   const state = readStateFile(folder);
   if (!state) return;
-  const { target, control, settings } = state;
+  const { source, target, control, settings } = state;
   if (isServed) throw new ArchiveError('EBUSY', `${target} is already mounted here`, { path: folder });
+  if (isServerAlive(state)) throw unreachable(state);
   const log = new ServerLog(settings.archive, { forward: client.warn ?? (() => {}) });
-  const paths = { target, mountpoint: folder, rescueFolders: [stateFolder(), tmpdir()] };
-  const context = new MountContext({ ...settings, mountpoint: folder, policy: 'async' }, paths, log);
+  const paths = { source, target, mountpoint: folder, rescueFolders: [stateFolder(), tmpdir()] };
+  const context = new MountContext(
+    { ...settings, mountpoint: folder, policy: 'async', summarises: client.wantsSummary },
+    paths,
+    log,
+  );
   try {
     if (!settings.readOnly && existsSync(dirname(target))) context.lock = await takeLock(state);
     if (control) removeSocket(control);
@@ -49,13 +55,30 @@ export async function abandonFolder(folder: string, target: string): Promise<voi
   (await ArchiveLock.take(target, folder)).release();
 }
 
-/** Its server may be alive after all: in another container, or with its socket swept away at a logout. */
-function takeLock({ target, folder, pid, settings }: FolderState): Promise<ArchiveLock> {
+/** It may be in another container, or have had its socket swept away at a logout. A copy of its folder has no server. */
+function isServerAlive(state: FolderState): boolean {
+  return state.birth !== undefined && birthOf(state.pid) === state.birth && isSameFolder(state);
+}
+
+/** Whether it is the very folder that was unpacked, and no copy or successor. */
+function isSameFolder({ folder, manifest }: FolderState): boolean {
+  const stats = new Disk(folder).stat(TOP);
+  return stats !== undefined && new Manifest(manifest).originOf(TOP, stats) === TOP;
+}
+
+/** Where /proc does not show the server, its lock may. */
+function takeLock(state: FolderState): Promise<ArchiveLock> {
+  const { target, folder, settings } = state;
   return ArchiveLock.take(target, folder).catch((error) => {
-    if (!(error instanceof AlreadyMounted && error.mountpoint === folder)) throw withPath(error, settings.archive);
-    const reason = `its server can't be reached from here; it is process ${pid} where it was started, and SIGTERM ends it cleanly`;
-    throw new ArchiveError('EBUSY', reason, { path: folder });
+    throw error instanceof AlreadyMounted && error.mountpoint === folder
+      ? unreachable(state)
+      : withPath(error, settings.archive);
   });
+}
+
+function unreachable({ folder, pid }: FolderState): ArchiveError {
+  const reason = `its server can't be reached from here; it is process ${pid} where it was started, and SIGTERM ends it cleanly`;
+  return new ArchiveError('EBUSY', reason, { path: folder });
 }
 
 async function saveAndClear(
@@ -64,31 +87,37 @@ async function saveAndClear(
   { progress }: Client,
   purpose: string,
 ): Promise<string[]> {
-  const { folder, target, mode } = state;
+  const { folder, mode } = state;
   const [disk, manifest] = [new Disk(folder), new Manifest(state.manifest)];
   let failedEdits: string[];
   try {
     const status = disk.stat(TOP)?.isDirectory() ? new Status(disk, manifest, new Arrivals(), true) : undefined;
-    if (!status || !isStillOurs(disk, manifest, status)) {
+    if (!status || !isStillOurs(state, status)) {
       removeStateFile(folder);
+      const outcome = 'the archive stays as it was last saved';
+      if (status?.tree.some(({ kind }) => kind !== 'folder')) {
+        return [`${folder} holds none of the files that were unpacked there, so it is left alone; ${outcome}`];
+      }
       if (purpose === 'unmount')
-        context.log.warn(
-          `${folder} was removed or emptied after its server was killed; the archive stays as it was last saved`,
-        );
+        context.log.warn(`${folder} was removed or emptied after its server was killed; ${outcome}`);
       return [];
     }
-    if (status.hasChanges) {
+    // A command's edits may be no more than its settings.
+    if (status.hasChanges || state.settings.policy === 'manual') {
       const sync = new FolderSync(disk, manifest, await openContents(context), {
         readOnly: context.readOnly,
         log: context.log.warn,
       });
-      const isSameFile = state.targetStatData !== undefined && state.targetStatData === statDataOfArchive(target);
+      const { checksum } = sync.contents.document.file;
+      const isSameFile = state.checksum
+        ? state.checksum === checksum
+        : state.statData !== undefined && state.statData === statDataOfArchive(state.source);
       if (!isSameFile) sync.markConflicted('the archive has changed since its server was killed');
       // Unpacked files are not synced, so what looks like an edit may be the work of a power cut.
-      if (Date.now() - uptime() * 1000 > state.time)
+      if (Date.now() - uptime() * 1000 > state.time && isSameFolder(state))
         sync.markConflicted('the machine has restarted since the last save');
       await sync.contents.resume(state.contents, isSameFile);
-      failedEdits = await new FolderMount(context, sync, mode).close(progress);
+      failedEdits = await new FolderMount(context, sync, mode).close({ progress });
       if (purpose === 'mount' && failedEdits.length === 0)
         context.log.warn(`the edits that a killed server left in ${folder} are now saved`);
     } else {
@@ -104,10 +133,11 @@ async function saveAndClear(
 }
 
 /** Someone who clears a dead mount's folder by hand, and perhaps reuses it, does not mean to delete the members. */
-function isStillOurs(disk: Disk, manifest: Manifest, { tree }: Status): boolean {
+function isStillOurs(state: FolderState, { tree }: Status): boolean {
   const files = tree.filter(({ kind }) => kind !== 'folder');
-  if ([...manifest.entries.values()].every(({ kind }) => kind === 'folder')) return true;
-  if (files.some(({ isUnchanged, origin }) => isUnchanged || origin !== undefined)) return true;
-  const stats = disk.stat(TOP);
-  return files.length > 0 && stats !== undefined && manifest.originOf(TOP, stats) === '';
+  if (state.manifest.entries.every(([, { kind }]) => kind === 'folder')) return true;
+  return (
+    files.some(({ hasSameData, origin }) => hasSameData || origin !== undefined) ||
+    (files.length > 0 && isSameFolder(state))
+  );
 }

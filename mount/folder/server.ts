@@ -1,15 +1,18 @@
 // The life of a plain folder's server: it saves when the folder goes quiet, follows the archive, and ends.
 
 import { fstatSync, openSync } from 'node:fs';
-import { ArchiveError, bestEffort, codeOf, reasonOf } from '../../src/errors.js';
+import type { ByteString } from '../../src/bytes/text.js';
+import type { Differences } from '../../src/document/comparison.js';
+import { ArchiveError, bestEffort, codeOf, reasonOf, withPath } from '../../src/errors.js';
 import type { Progress } from '../../src/reporting.js';
-import { Warnings } from '../../src/reporting.js';
+import { count, listNames, Warnings } from '../../src/reporting.js';
 import type { MountContext } from '../server/context.js';
 import { COMMAND_CUT_SHORT, COMMAND_FAILED } from '../server/context.js';
 import type { ControlRequest, RequestHandler } from '../server/control.js';
 import { TOP } from './disk.js';
 import type { FolderMount } from './mount.js';
-import { removeStateFile } from './state-file.js';
+import { hasStateFile, removeStateFile } from './state-file.js';
+import type { SaveRequest } from './sync.js';
 import { Watcher } from './watcher.js';
 
 const TICK_MS = 200;
@@ -41,31 +44,82 @@ export class FolderServer implements RequestHandler {
     if (!this.isCommand) this.tickLater();
   }
 
-  async handle(request: ControlRequest, progress: Progress): Promise<void> {
+  async handle(request: ControlRequest, progress: Progress): Promise<Differences | undefined> {
+    const { context } = this;
     if (request === 'write-through') {
-      throw new ArchiveError('ERR_USAGE', "a plain folder can't honour -o sync", {
-        path: this.context.paths.mountpoint,
-      });
+      throw new ArchiveError('ERR_USAGE', "a plain folder can't honour -o sync", { path: context.paths.mountpoint });
     }
+    if (request === 'save' && this.isCommand) throw context.savesOnlyAtItsEnd();
+    if (request === 'summarise') context.wantsSummary = true;
+    let differences: Differences | undefined;
     await this.inTurn(async () => {
-      if (request === 'save')
-        await this.mount.save(progress).then(
-          () => this.reloadIfStale(),
-          (error) => this.stay(error),
-        );
-      else if (request === 'unmount') this.leave(await this.mount.close(progress).catch((error) => this.stay(error)));
-      else if (request === 'commit') await this.leaveAnyway(progress);
+      if (request === 'diff' || request === 'dry-run') differences = await this.compare(request);
+      else if (request === 'save') await this.save(progress);
+      else if (request === 'unmount' && this.isCommand) await this.cutShort();
+      else if (request === 'unmount')
+        this.leave(await this.mount.close({ progress }).catch((error) => this.stay(error)));
+      else if (request === 'commit') await this.leaveAnyway({ progress });
       else if (request === 'discard') await this.discard();
+      else if (request === 'keep') await this.keep();
     });
     if (this.isLeaving) await this.finished;
+    return differences;
   }
 
   stop(verdict?: 'discard'): void {
     void this.inTurn(async () => {
       if (this.isCommand && verdict === 'discard') return this.discard();
-      if (this.isCommand) this.mount.sync.markConflicted(COMMAND_CUT_SHORT);
-      await this.leaveAnyway(undefined);
+      await (this.isCommand ? this.cutShort() : this.leaveAnyway({ beforeRemoval: () => this.requireOwnFolder() }));
     });
+  }
+
+  private async save(progress: Progress): Promise<void> {
+    const { context, mount } = this;
+    const failures = mount.sync.failedEdits.length;
+    if (!context.readOnly) await mount.save({ progress }).catch((error) => this.stay(error));
+    this.announceRemovals();
+    await this.reloadIfStale();
+    context.requireNoFailedEdits(mount.sync.failedEdits.slice(failures), 'saved');
+  }
+
+  private async compare(request: 'diff' | 'dry-run'): Promise<Differences> {
+    const { context, mount } = this;
+    try {
+      return await mount.sync.differences();
+    } catch (error) {
+      throw request === 'diff'
+        ? withPath(error, context.settings.archive)
+        : context.notSaved(error, 'this was a dry run');
+    } finally {
+      if (request === 'dry-run') await this.clear();
+    }
+  }
+
+  private async cutShort(): Promise<void> {
+    if (this.context.settings.dryRun) return this.clear();
+    this.mount.sync.markConflicted(COMMAND_CUT_SHORT);
+    await this.leaveAnyway({});
+  }
+
+  /** Nobody has asked for this save, and a cleaner looks just like `rm`. So there must be a way back. */
+  private requireWayBack(paths: readonly ByteString[]): void {
+    this.requireOwnFolder();
+    if (this.mount.sync.contents.document.prepareUndo()) return;
+    const reason = `${count(paths.length, 'file')} left the folder (${listNames(paths)}), and no version is kept to go back to, so this save waits for mount-ar --save or -u`;
+    throw new ArchiveError('EPERM', reason);
+  }
+
+  /** Whoever takes this server for dead removes its state file first, and then empties the folder. */
+  private requireOwnFolder(): void {
+    if (hasStateFile(this.context.paths.mountpoint)) return;
+    throw new ArchiveError(
+      'EPERM',
+      'files have left the folder and so has its state file, which looks like the work of a cleaner',
+    );
+  }
+
+  private announceRemovals(): void {
+    this.complaints.about('removals', this.mount.describeRemovals());
   }
 
   private inTurn(step: () => Promise<void>): Promise<void> {
@@ -88,7 +142,8 @@ export class FolderServer implements RequestHandler {
       if (readOnly && sync.isConflicted) return await this.reloadIfStale();
       if (!this.watcher.isTimeToSave()) return;
       const failedEdits = sync.failedEdits.length;
-      await sync.save(false);
+      await sync.save({ isThorough: false, beforeRemoval: (paths) => this.requireWayBack(paths) });
+      this.announceRemovals();
       for (const loss of sync.failedEdits.slice(failedEdits)) log.warn(loss);
       await this.reloadIfStale();
     } catch (error) {
@@ -114,7 +169,12 @@ export class FolderServer implements RequestHandler {
       }
     }
     this.complaints.about('saving', undefined);
-    this.mount.record();
+    try {
+      this.mount.writeState();
+    } catch (error) {
+      // The archive is saved, and the older state file still leads to this server.
+      this.complaints.about('state file', reasonOf(error));
+    }
   }
 
   private complain(message: string): void {
@@ -126,28 +186,46 @@ export class FolderServer implements RequestHandler {
   }
 
   /** If the save fails, the folder stays as a killed server's would. */
-  private async leaveAnyway(progress: Progress | undefined): Promise<void> {
+  private async leaveAnyway(request: Omit<SaveRequest, 'isThorough'>): Promise<void> {
     this.context.lock?.markLeaving();
     this.watcher.close();
     try {
-      this.leave(await this.mount.close(progress));
+      this.leave(await this.mount.close(request));
     } catch (error) {
-      bestEffort(() => this.mount.record());
-      const { paths, lock, log } = this.context;
-      const failure = this.context.notSaved(
-        error,
-        `the edits are in ${paths.mountpoint}, and once that is settled, mount-ar -u on that folder saves them`,
-      );
-      if (!this.isCommand) log.warn(failure.reason);
-      lock?.release();
-      this.isLeaving = true;
-      this.end(Promise.reject(failure));
+      this.leaveFolder(error);
     }
   }
 
-  private async discard(): Promise<void> {
+  private leaveFolder(error: unknown): void {
+    const { paths, lock, log } = this.context;
+    bestEffort(() => this.mount.writeState());
+    const outcome = `the edits are in ${paths.mountpoint}, and once that is settled, mount-ar -u on that folder saves them`;
+    const failure = this.context.notSaved(error, outcome);
+    if (!this.isCommand) log.warn(failure.reason);
+    lock?.release();
+    this.isLeaving = true;
+    this.end(Promise.reject(failure));
+  }
+
+  /** For a command that failed at a terminal. */
+  private async keep(): Promise<void> {
+    const { sync } = this.mount;
     this.watcher.close();
+    try {
+      if (sync.mayHaveEdits()) await this.context.keepEdits(sync.contents.document, () => sync.rescue());
+    } catch (error) {
+      return this.leaveFolder(error);
+    }
+    await this.clear();
+  }
+
+  private async discard(): Promise<void> {
     if (this.mount.sync.mayHaveEdits()) this.context.log.warn(COMMAND_FAILED);
+    await this.clear();
+  }
+
+  private async clear(): Promise<void> {
+    this.watcher.close();
     await this.mount.discard();
     this.leave([], false);
   }

@@ -36,7 +36,8 @@ export async function serveFolder(context: MountContext, progress: Progress | un
   const mount = new FolderMount(context, sync, statSync(mountpoint).mode, address);
   try {
     await interruptibly((step) => sync.unpack(step), progress);
-    if (!context.isCommand) mount.record();
+    if (!context.isCommand) context.writeOutput(contents.document);
+    mount.writeState();
     const server = new FolderServer(context, mount);
     const control = await listenForControl(address, server, log);
     const finished = server.finished.finally(() => control.close());

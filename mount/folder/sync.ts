@@ -2,12 +2,16 @@
 
 import { statfsSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { ByteString } from '../../src/bytes/text.js';
+import { quote } from '../../src/bytes/text.js';
+import type { Differences } from '../../src/document/comparison.js';
 import type { Contents } from '../../src/document/contents.js';
 import type { RewrittenFile } from '../../src/document/tree.js';
 import { ArchiveError, bestEffort, codeOf } from '../../src/errors.js';
 import type { Progress, Warn } from '../../src/reporting.js';
-import { listNames, Warnings } from '../../src/reporting.js';
+import { firstOf, listNames, Warnings } from '../../src/reporting.js';
 import { Arrivals } from './arrivals.js';
+import { Baseline } from './baseline.js';
 import type { Disk, DiskPath } from './disk.js';
 import type { Manifest } from './manifest.js';
 import { Status } from './status.js';
@@ -15,6 +19,15 @@ import { Unpacker } from './unpacker.js';
 
 /** While it unpacks, signals and sockets get a turn this often. */
 const SLICE_MS = 50;
+const MAX_SAFE_NAMES = 10;
+
+export interface SaveRequest {
+  /** Read every file, and do not trust its stat data. */
+  isThorough: boolean;
+  /** Called before a save that would remove these members. It may throw. */
+  beforeRemoval?(paths: readonly ByteString[]): void;
+  progress?: Progress | undefined;
+}
 
 export class FolderSync {
   readonly arrivals = new Arrivals();
@@ -23,6 +36,9 @@ export class FolderSync {
   /** Why the folder can't be saved over the archive, if it does not show all of the archive's present version. */
   private conflict: string | undefined;
   private last: Status | undefined;
+  private baseline: Baseline;
+  /** The folder was unpacked from the document's original, and nothing but the user's edits has been saved since. */
+  private mayRevert = false;
   private readonly warned: Warnings;
 
   constructor(
@@ -32,6 +48,12 @@ export class FolderSync {
     private readonly options: { readOnly: boolean; log: Warn },
   ) {
     this.warned = new Warnings(options.log);
+    this.baseline = new Baseline(manifest);
+  }
+
+  /** The members that it was unpacked with, and that the saves have removed. */
+  get removed(): ByteString[] {
+    return [...this.baseline.gone];
   }
 
   get isConflicted(): boolean {
@@ -62,18 +84,21 @@ export class FolderSync {
     const unpacker = new Unpacker(this.disk, this.manifest, { readOnly: this.options.readOnly, isExpected, advance });
     for await (const item of contents.entries(total === undefined ? progress : () => {})) await unpacker.add(item);
     unpacker.finish();
+    this.baseline = new Baseline(this.manifest);
+    this.mayRevert = contents.document.file === contents.document.original && !contents.needsSave;
+    this.announceSafeNames();
     this.arrivals.forget(Date.now());
   }
 
-  /** Saves the folder's edits, or rescues them if it is behind. If this throws, they are only in the folder. */
-  async save(thorough: boolean, progress?: Progress): Promise<void> {
+  /** Saves the folder's edits, or rescues them if it is conflicted. If this throws, they are only in the folder. */
+  async save(request: SaveRequest): Promise<void> {
     const started = Date.now();
-    const status = new Status(this.disk, this.manifest, this.arrivals, thorough);
+    const status = new Status(this.disk, this.manifest, this.arrivals, request.isThorough);
     if (status.osMetadata.length > 0) this.warned.once(describeOsMetadata(status.osMetadata));
     if (status.hasChanges && this.options.readOnly) {
       throw new ArchiveError('EROFS', 'it is mounted read-only, but the folder was changed');
     }
-    const rewritten = status.hasChanges || this.contents.needsSave ? await this.commit(status, progress) : [];
+    const rewritten = status.hasChanges || this.contents.needsSave ? await this.commit(status, request) : [];
     this.manifest.replaceEntries(status.entries);
     if (rewritten.length > 0) {
       const unpacker = new Unpacker(this.disk, this.manifest, {
@@ -92,6 +117,18 @@ export class FolderSync {
     this.contents.reload();
     await this.unpack();
     this.conflict = undefined;
+  }
+
+  /** What has changed since it was mounted, unsaved edits included. */
+  differences(): Promise<Differences> {
+    const { tree, hasChanges } = new Status(this.disk, this.manifest, this.arrivals, true);
+    return this.contents.differences(hasChanges || this.contents.needsSave ? tree : undefined);
+  }
+
+  /** Puts the folder's edits in a rescue file, and says where. */
+  async rescue(): Promise<string | undefined> {
+    const { tree, hasChanges } = new Status(this.disk, this.manifest, this.arrivals, true);
+    return hasChanges ? this.contents.rescue(tree) : undefined;
   }
 
   /** Quick, and so by stats alone. */
@@ -120,9 +157,20 @@ export class FolderSync {
     return [...this.contents.caveats(tree), ...(osMetadata.length > 0 ? [describeOsMetadata(osMetadata)] : [])];
   }
 
-  private async commit({ tree }: Status, progress: Progress | undefined): Promise<readonly RewrittenFile[]> {
+  private async commit(
+    { tree, entries }: Status,
+    { beforeRemoval, progress }: SaveRequest,
+  ): Promise<readonly RewrittenFile[]> {
+    const { contents, baseline } = this;
     try {
-      if (!this.isConflicted) return await this.contents.save(tree, progress);
+      if (!this.isConflicted) {
+        const missing = baseline.missingFrom(tree);
+        if (missing.length > 0) beforeRemoval?.(missing);
+        const hasCancelled = this.mayRevert && contents.document.hasNewBytes && baseline.matches(entries);
+        const rewritten = (hasCancelled && contents.revert?.(progress)) || (await contents.save(tree, progress));
+        baseline.noteSave(tree, rewritten);
+        return rewritten;
+      }
     } catch (error) {
       if (codeOf(error) !== 'ESTALE' || !this.isConflicted) throw error;
     }
@@ -130,10 +178,21 @@ export class FolderSync {
     if (where) this.failedEdits.push(`${this.conflict}; ${where}`);
     return [];
   }
+
+  private announceSafeNames(): void {
+    const pairs = [...this.manifest.storedNames.keys()].flatMap((diskPath) => {
+      const stored = this.manifest.entries.get(diskPath)?.path;
+      return stored === undefined ? [] : `${quote(stored)} as ${quote(diskPath)}`;
+    });
+    if (pairs.length > 0)
+      this.warned.once(
+        `this disk can't hold some names or tell them apart, so it shows ${firstOf(pairs, MAX_SAFE_NAMES)}`,
+      );
+  }
 }
 
 function describeOsMetadata(paths: readonly DiskPath[]): string {
-  return `the system's own files do not become members: ${listNames(paths)}`;
+  return `the system's own files do not become members, and are deleted with the folder: ${listNames(paths)}`;
 }
 
 function requireRoom(folder: string, bytes: number): void {

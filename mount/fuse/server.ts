@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ArchiveError, codeOf, reasonOf } from '../../src/errors.js';
+import type { Differences } from '../../src/document/comparison.js';
+import { codeOf, naming, reasonOf } from '../../src/errors.js';
 import type { Progress } from '../../src/reporting.js';
 import type { MountContext } from '../server/context.js';
 import { COMMAND_CUT_SHORT, COMMAND_FAILED } from '../server/context.js';
@@ -14,7 +15,7 @@ import type { Filesystem } from './filesystem.js';
 const GRACE_MS = 500;
 
 /** What becomes of unsaved edits. A command's are `undecided` until it has ended. */
-type Fate = 'commit' | 'discard' | 'undecided';
+type Fate = 'commit' | 'discard' | 'keep' | 'dry-run' | 'undecided';
 
 /** The ways in which a FUSE mount ends. */
 export class FuseServer implements RequestHandler {
@@ -23,7 +24,9 @@ export class FuseServer implements RequestHandler {
   private progress: Progress | undefined;
   private giveUp: () => void = () => {};
   private fate: Fate;
-  /** How many failed edits a remount has reported. */
+  /** What a dry run found. */
+  private differences: Differences | undefined;
+  /** How many failed edits a remount or `--save` has reported. */
   private failuresTold = 0;
 
   constructor(
@@ -40,19 +43,31 @@ export class FuseServer implements RequestHandler {
     this.finished = Promise.race([connection.ended, gaveUp]).then(() => this.finish());
   }
 
-  async handle(request: ControlRequest, progress: Progress): Promise<void> {
-    if (request === 'ping') return;
-    if (request === 'async' || request === 'write-through') return this.setPolicy(request, progress);
+  async handle(request: ControlRequest, progress: Progress): Promise<Differences | undefined> {
+    switch (request) {
+      case 'ping':
+        return;
+      case 'summarise':
+        this.context.wantsSummary = true;
+        return;
+      case 'diff':
+        return naming(this.context.settings.archive, () => this.compare());
+      case 'save':
+        return void this.save(progress, 'saved', 'it stays mounted, with the edits');
+      case 'async':
+      case 'write-through':
+        return void this.setPolicy(request, progress);
+    }
     this.progress = progress;
-    if (request === 'commit' || request === 'discard') {
-      await this.force(request);
-    } else {
+    if (request === 'unmount') {
       if (this.fate === 'commit') this.saveOrStay(progress);
-      if (request === 'save') return;
       for (const entry of this.ownMounts()) await this.detach(entry, 'gently');
       await this.leaveSoon();
+    } else {
+      await this.force(request);
     }
     await this.finished;
+    return this.differences;
   }
 
   /** Leaves even if the mount is busy. `verdict` is for a command's edits, and only the first one counts. */
@@ -87,22 +102,31 @@ export class FuseServer implements RequestHandler {
   }
 
   private setPolicy(policy: LivePolicy, progress: Progress): void {
-    const { context } = this;
-    const { sync } = this.filesystem;
-    if (context.isCommand) {
-      const path = context.settings.archive;
-      throw new ArchiveError('ERR_USAGE', "a command's mount is saved once, when that ends", { path });
-    }
+    if (this.context.isCommand) throw this.context.savesOnlyAtItsEnd();
+    const { options } = this.filesystem.sync;
+    if (policy === 'async') options.policy = policy;
+    else this.save(progress, 'remounted', 'it stays async, with the edits', () => (options.policy = policy));
+  }
+
+  /** Its success must mean that the gathered edits are in the archive, and an outside change may have ousted them. */
+  private save(progress: Progress, done: string, ifFailed: string, onSaved?: () => void): void {
+    const { context, filesystem } = this;
+    if (context.isCommand) throw context.savesOnlyAtItsEnd();
     try {
-      sync.setPolicy(policy, progress);
+      filesystem.save(progress);
     } catch (error) {
-      throw context.notSaved(error, 'it stays async, with the edits');
+      throw context.notSaved(error, ifFailed);
     }
-    if (policy === 'async') return;
-    // Its success must mean that the gathered edits are in the archive, and an outside change may have ousted them.
-    const untold = sync.failedEdits.slice(this.failuresTold);
+    onSaved?.();
+    const untold = filesystem.sync.failedEdits.slice(this.failuresTold);
     this.failuresTold += untold.length;
-    context.requireNoFailedEdits(untold, 'remounted');
+    context.requireNoFailedEdits(untold, done);
+  }
+
+  private compare(): Differences {
+    const { sync } = this.filesystem;
+    sync.reloadIfStale();
+    return sync.editor.differences(sync.entries());
   }
 
   private async finish(): Promise<void> {
@@ -110,16 +134,45 @@ export class FuseServer implements RequestHandler {
     this.isLeaving = true;
     context.lock?.markLeaving();
     await this.connection.quiesce();
-    if (this.fate === 'commit') {
-      const failedEdits = filesystem.finish(this.progress);
-      for (const warning of filesystem.warnings()) context.log.remind(warning);
-      context.end(failedEdits, { keepsArchive: true });
-    } else if (this.fate === 'discard') {
-      if (filesystem.hasUnsavedEdits) context.log.warn(COMMAND_FAILED);
-      context.end([], { keepsArchive: false });
-    } else {
-      if (filesystem.hasUnsavedEdits) filesystem.sync.rescue(COMMAND_CUT_SHORT);
-      context.end(filesystem.sync.failedEdits, { keepsArchive: false });
+    let failedEdits: readonly string[] = [];
+    try {
+      if (this.fate === 'commit') failedEdits = await this.commit();
+      else if (this.fate === 'dry-run') this.differences = this.rehearse();
+      else if (filesystem.hasUnsavedEdits) failedEdits = await this.giveUpEdits();
+    } finally {
+      context.end(failedEdits, { keepsArchive: this.fate === 'commit' });
     }
+  }
+
+  private async commit(): Promise<readonly string[]> {
+    const { context, filesystem } = this;
+    const { sync } = filesystem;
+    const { document, editor } = sync;
+    const failedEdits = filesystem.finish(this.progress);
+    for (const warning of filesystem.warnings()) context.log.remind(warning);
+    if (failedEdits.length > 0) return failedEdits;
+    context.writeOutput(document, this.progress);
+    await context.summarise({
+      document,
+      differences: async () => editor.differences(sync.entries()),
+      unmetNeeds: () => editor.unmetNeeds(sync.entries()),
+    });
+    return [];
+  }
+
+  private rehearse(): Differences {
+    const { context, filesystem } = this;
+    filesystem.syncFolder();
+    for (const failure of filesystem.sync.failedEdits) context.log.remind(failure);
+    return naming(context.settings.archive, () => this.compare());
+  }
+
+  private async giveUpEdits(): Promise<readonly string[]> {
+    const { context, fate } = this;
+    const { sync } = this.filesystem;
+    if (fate === 'keep') await context.keepEdits(sync.document, async () => sync.writeRescueFile());
+    else if (fate === 'discard') context.log.warn(COMMAND_FAILED);
+    else if (!context.settings.dryRun) sync.rescue(COMMAND_CUT_SHORT);
+    return fate === 'undecided' ? sync.failedEdits : [];
   }
 }

@@ -14,10 +14,10 @@ import { VIEW_NAME } from './view/view.js';
 
 export async function serveFuse(context: MountContext): Promise<Server> {
   const { settings, log } = context;
-  const { target, mountpoint } = context.paths;
+  const { source, target, mountpoint } = context.paths;
   const driver = await chooseDriver(settings.driver);
   // A server that touches its own mount waits for itself for ever.
-  const hidden = [target, runtimeFolder(), '/proc'].find((path) => isInside(path, mountpoint));
+  const hidden = [source, target, runtimeFolder(), '/proc'].find((path) => isInside(path, mountpoint));
   if (hidden) throw new ArchiveError('ERR_MOUNT', `a mount here would hide ${hidden}`, { path: settings.mountpoint });
   const detach = createDetacher();
 
@@ -45,6 +45,7 @@ export async function serveFuse(context: MountContext): Promise<Server> {
   context.makeMountpoint(
     settings.mountpointMustBeEmpty ? 'a mount would hide the files in this folder; name a mount point' : undefined,
   );
+  if (!context.isCommand) context.writeOutput(filesystem.sync.document);
   process.chdir('/');
   const connection = await driver.mount(filesystem, {
     mountpoint,

@@ -10,7 +10,7 @@ import { ArchiveError, codeOf, reasonOf } from '../../src/errors.js';
 import { newMember } from '../../src/format/member.js';
 import type { Progress, Warn } from '../../src/reporting.js';
 import { Warnings } from '../../src/reporting.js';
-import type { LivePolicy, SavePolicy } from '../settings.js';
+import type { SavePolicy } from '../settings.js';
 import { BulkHint } from './bulk-hint.js';
 import { Errno } from './errno.js';
 import { Handles } from './files/handles.js';
@@ -20,7 +20,7 @@ import { FileNode } from './inodes.js';
 import type { Tree } from './names/tree.js';
 
 export interface SyncOptions {
-  /** `setPolicy` changes it. */
+  /** A remount changes it. */
   policy: SavePolicy;
   readOnly: boolean;
   /** The real path, for advice that can be pasted. */
@@ -56,7 +56,7 @@ export class TreeSync {
     readonly options: SyncOptions,
   ) {
     this.document = editor.document;
-    this.spools = new Spools(this.document.path);
+    this.spools = new Spools(this.document.destination);
     this.warnings = new Warnings(options.log);
     this.hint = new BulkHint(options.mountpoint, this.warnings.once);
     this.recent = [this.document.file];
@@ -79,13 +79,6 @@ export class TreeSync {
   /** The files that have a member, in archive order. */
   entries(): readonly ArchiveEntry[] {
     return this.tree.entries(this.archive);
-  }
-
-  /** Write-through starts with a save. If that fails, the policy stays as it was. */
-  setPolicy(policy: LivePolicy, progress?: Progress): void {
-    this.reloadIfStale();
-    if (policy === 'write-through') this.flush(progress);
-    this.options.policy = policy;
   }
 
   /** Call after each change to what the archive should hold. If this throws, the caller must undo the change. */
@@ -126,15 +119,19 @@ export class TreeSync {
     return code === undefined ? error : new ArchiveError(code as ErrorCode, message);
   }
 
-  /** Puts the files as they are now in a rescue file, those that are not finished too. */
   rescue(cause: string): void {
+    this.noteFailedEdit(`${cause}; ${this.writeRescueFile()}`);
+  }
+
+  /** Takes the files as they are now, those that are not finished too. Returns a sentence that says where they are. */
+  writeRescueFile(): string {
     const unfinished = this.tree.pending.flatMap((file) => {
       const { data, slot } = file;
       return data ? { slot, member: { ...newMember(slot.name, file, data), architecture: slot.architecture } } : [];
     });
     const bySlot = new Map([...this.entries(), ...unfinished].map((entry) => [entry.slot, entry]));
     const members = this.archive.sort([...bySlot.values()]).map(({ member }) => member);
-    this.noteFailedEdit(`${cause}; ${this.editor.rescue(members)}`);
+    return this.editor.rescue(members);
   }
 
   noteFailedEdit(message: string): void {

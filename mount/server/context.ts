@@ -4,16 +4,21 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { Archive } from '../../src/archive/archive.js';
 import { DEBIAN_MARKER } from '../../src/archive/packages.js';
 import { removeStrayFiles } from '../../src/disk/atomic-save.js';
-import { filesBeside } from '../../src/disk/thin-members.js';
+import { checkThinCopy, filesBeside } from '../../src/disk/thin-members.js';
 import { whyUnwritable } from '../../src/disk/writable.js';
 import type { ArchiveEditorOptions } from '../../src/document/archive-editor.js';
+import type { Contents } from '../../src/document/contents.js';
 import type { DocumentOptions } from '../../src/document/document.js';
-import { Document } from '../../src/document/document.js';
+import { Document, requireArchiveOrNothing } from '../../src/document/document.js';
+import { sweepKeptVersions, UNDO_FOLDER } from '../../src/document/undo.js';
+import { summarise } from '../../src/document/wording.js';
 import type { ErrorCode } from '../../src/errors.js';
-import { ArchiveError, bestEffort, codeOf, reasonOf } from '../../src/errors.js';
-import { latest } from '../../src/reporting.js';
+import { ArchiveError, bestEffort, codeOf, naming, reasonOf, withPath } from '../../src/errors.js';
+import type { Progress } from '../../src/reporting.js';
+import { latest, listNames, shellWord } from '../../src/reporting.js';
+import { isOsMetadata } from '../folder/disk-names.js';
 import type { MountSettings } from '../settings.js';
-import { makeFolders, removeFolders } from '../system/folders.js';
+import { isInside, makeFolders, privateFolder, removeFolders } from '../system/folders.js';
 import { allMountpoints } from '../system/mount-table.js';
 import type { RequestHandler } from './control.js';
 import { ArchiveLock } from './lock.js';
@@ -22,6 +27,8 @@ import type { MountInfo } from './messages.js';
 import { FailedEdits } from './messages.js';
 
 const BOUND = 'a save replaces the file, and this one is a bind mount; bind its folder instead';
+const THIN =
+  'it is a thin archive, so its members are links to the real files; a write through one changes that file at once, even with -o ro or in a command that fails';
 const MAX_FAILURES_REPORTED = 3;
 export const COMMAND_FAILED = 'the command did not succeed, so its edits were not saved';
 export const COMMAND_CUT_SHORT = 'the mount ended before its command did';
@@ -37,6 +44,8 @@ export interface Server {
 }
 
 export interface RealPaths {
+  /** The file that is read, and the one that is written. They differ only with `--output` or `--dry-run`. */
+  source: string;
   target: string;
   mountpoint: string;
   rescueFolders: readonly string[];
@@ -49,13 +58,23 @@ export class MountContext {
   /** The mount point and the folders above it, where we made them. */
   readonly madeFolders: string[] = [];
   /** The archive, if `--create` has made it. */
-  created: Document | undefined;
+  private created: Document | undefined;
+  private undoFolder: string | undefined;
+  /** Say at the end what has changed. */
+  wantsSummary: boolean;
 
   constructor(
     readonly settings: MountSettings,
     readonly paths: RealPaths,
     readonly log: ServerLog,
-  ) {}
+  ) {
+    this.wantsSummary = settings.summarises ?? false;
+  }
+
+  /** The file that the edits go to, as the user wrote it. */
+  get label(): string {
+    return this.settings.output ?? this.settings.archive;
+  }
 
   get readOnly(): boolean {
     return Boolean(this.settings.readOnly || this.readOnlyReason);
@@ -68,7 +87,7 @@ export class MountContext {
   get archiveOptions(): ArchiveEditorOptions {
     const { deterministic = false, allowOther } = this.settings;
     // Nothing may be read for other users with our rights.
-    const openFile = allowOther ? undefined : filesBeside(this.paths.target);
+    const openFile = allowOther ? undefined : filesBeside(this.paths.source);
     return { deterministic, format: this.wantedFormat, neverSaves: this.readOnly, openFile, warn: this.log.warn };
   }
 
@@ -77,8 +96,24 @@ export class MountContext {
   }
 
   openDocument(options: DocumentOptions = {}): Document {
-    const { target, rescueFolders } = this.paths;
-    return Document.open(target, { ...options, rescueFolders, keepsOriginal: true });
+    const { source, target, rescueFolders } = this.paths;
+    const { undo, dryRun } = this.settings;
+    const undoFolder = undo && !dryRun && !this.readOnly ? privateFolder(UNDO_FOLDER) : undefined;
+    // A server must never touch its own mount.
+    if (undoFolder && !isInside(undoFolder, this.paths.mountpoint)) this.undoFolder = undoFolder;
+    return Document.open(source, {
+      ...options,
+      rescueFolders,
+      output: source === target ? undefined : target,
+      undoFolder: this.undoFolder,
+      remembersBytes: true,
+      keepsOriginal: true,
+    });
+  }
+
+  /** With `--output`, that file is written even if nothing is edited. */
+  writeOutput(document: Document, progress?: Progress): void {
+    naming(this.label, () => document.writeOutput(progress));
   }
 
   /** If `steps` fail, nothing is left of them. */
@@ -95,6 +130,8 @@ export class MountContext {
   async claimArchive(folder?: string): Promise<void> {
     const { settings } = this;
     const { target } = this.paths;
+    if (settings.dryRun) return;
+    if (settings.output !== undefined) return this.claimOutput(folder);
     const isWanted = (): boolean => Boolean(settings.create) && !existsSync(target);
     if (!settings.readOnly && !isWanted())
       this.readOnlyReason = allMountpoints().has(target) ? BOUND : whyUnwritable(target);
@@ -105,8 +142,26 @@ export class MountContext {
     if (this.lock) removeStrayFiles(target);
   }
 
+  private async claimOutput(folder: string | undefined): Promise<void> {
+    const { source, target } = this.paths;
+    try {
+      if (source === target)
+        throw new ArchiveError('ERR_USAGE', 'the output is the archive itself; leave --output out to edit that');
+      requireArchiveOrNothing(target)?.close();
+      const obstacle = allMountpoints().has(target) ? BOUND : whyUnwritable(target);
+      if (obstacle) throw new ArchiveError('EACCES', `it can't be the output: ${obstacle}`);
+      this.lock = await ArchiveLock.take(target, folder);
+      removeStrayFiles(target);
+    } catch (error) {
+      throw withPath(error, this.label);
+    }
+  }
+
   /** For when the archive has been read. */
   checkArchive({ format, readOnly, parsed }: Archive): void {
+    const { source, target } = this.paths;
+    if (this.settings.output !== undefined) checkThinCopy(parsed.references ?? [], source, target);
+    if (parsed.links?.size) this.log.warn(THIN);
     const wanted = this.wantedFormat;
     if (wanted !== undefined && wanted !== format) {
       throw new ArchiveError('EEXIST', `it already exists, as a ${format} archive; --convert changes a format`);
@@ -133,7 +188,12 @@ export class MountContext {
       throw failure(`can't make the mount point: ${reasonOf(error)}`);
     }
     if (!statSync(path).isDirectory()) throw failure('the mount point is not a folder');
-    if (ifNotEmpty && readdirSync(path).length > 0) throw failure(ifNotEmpty);
+    const names = ifNotEmpty ? readdirSync(path, 'latin1') : [];
+    // A folder that holds only these looks empty.
+    const hidden = names.every((name) => name.startsWith('.') || isOsMetadata(name))
+      ? `; it holds ${listNames(names)}`
+      : '';
+    if (names.length > 0) throw failure(`${ifNotEmpty}${hidden}`);
   }
 
   /** The error for a save that failed. `outcome` says what became of the edits. */
@@ -152,9 +212,47 @@ export class MountContext {
     return refusal;
   }
 
+  /** For a failed command's edits: has `rescue` put them among the kept versions, and says where they are. */
+  async keepEdits(document: Document, rescue: () => Promise<string | undefined>): Promise<void> {
+    const folder = privateFolder(UNDO_FOLDER);
+    if (folder) document.rescueOnlyInto(folder);
+    const where = await rescue();
+    this.log.warn(where ? `${COMMAND_FAILED}; ${where}` : COMMAND_FAILED);
+  }
+
+  /** After the last save, if somebody is watching. */
+  async summarise(edited: Pick<Contents, 'document' | 'differences' | 'unmetNeeds'>): Promise<void> {
+    if (!this.wantsSummary || this.readOnly) return;
+    const { document } = edited;
+    try {
+      const differences = document.hasNewBytes ? await edited.differences() : undefined;
+      const changes = differences && (summarise(differences) || 'it holds the same files, stored anew');
+      const where = this.settings.output === undefined ? [] : [`written to ${this.label}`];
+      const wayBack = changes && document.canBeUndone ? [this.undoAdvice] : [];
+      this.log.tell([changes ?? 'nothing changed', ...where, ...wayBack].join('; '));
+      const needs = differences?.symbols.lost.length ? (edited.unmetNeeds?.() ?? []) : [];
+      if (needs.length > 0) this.log.tell(`its members still need ${listNames(needs)}, which it no longer defines`);
+    } catch (error) {
+      if (codeOf(error) === undefined) throw error;
+      this.log.tell(`no summary: ${reasonOf(error)}`);
+    }
+  }
+
+  get undoAdvice(): string {
+    return `to go back: mount-ar --undo ${shellWord(this.isCommand ? this.label : this.paths.target)}`;
+  }
+
+  /** The error for a request that a command's mount does not take. */
+  savesOnlyAtItsEnd(): ArchiveError {
+    return new ArchiveError('ERR_USAGE', "a command's mount is saved once, when that ends", {
+      path: this.settings.archive,
+    });
+  }
+
   /** The last step of every mount. Throws if some edits did not reach the archive. */
   end(failedEdits: readonly string[], { keepsArchive }: { keepsArchive: boolean }): void {
     this.undo({ keepsArchive });
+    if (this.undoFolder) sweepKeptVersions(this.undoFolder);
     if (this.settings.verbose) this.log.note('unmounted');
     this.requireNoFailedEdits(failedEdits, 'unmounted');
   }

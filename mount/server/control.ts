@@ -3,6 +3,7 @@
 import { readdirSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
+import type { Differences } from '../../src/document/comparison.js';
 import { bestEffort } from '../../src/errors.js';
 import type { Progress } from '../../src/reporting.js';
 import { isPrivateFolder, runtimeFoldersOf } from '../system/folders.js';
@@ -11,11 +12,14 @@ import type { ServerLog } from './log.js';
 import { type Client, type Outcome, onMessages, packError, relay, throttled } from './messages.js';
 import { connectTo, listenAt, ownSocketPath, removeSocket } from './sockets.js';
 
-/**
- * `save` leaves it mounted, and so does `unmount` if it is busy. A command's mount ends either way, by `commit` or
- * `discard`. The last two set the policy for saving. `ping` asks for nothing.
- */
-const REQUESTS = ['ping', 'save', 'unmount', 'commit', 'discard', 'async', 'write-through'] as const;
+const REQUESTS = [
+  // These leave it mounted. `summarise` asks for a summary at the end.
+  ...(['ping', 'save', 'diff', 'summarise', 'async', 'write-through'] as const),
+  // This does too, if the mount is busy or its save fails.
+  'unmount',
+  // One of these ends a command's mount. `keep` puts the edits aside, and `dry-run` only reports them.
+  ...(['commit', 'discard', 'keep', 'dry-run'] as const),
+] as const;
 export type ControlRequest = (typeof REQUESTS)[number];
 
 type Reply = { progress: [done: number, total: number] } | Outcome;
@@ -23,7 +27,7 @@ type Reply = { progress: [done: number, total: number] } | Outcome;
 export interface RequestHandler {
   /** Set once the server is certain to exit. */
   readonly isLeaving: boolean;
-  handle(request: ControlRequest, progress: Progress): Promise<void>;
+  handle(request: ControlRequest, progress: Progress): Promise<Differences | undefined>;
 }
 
 export interface ControlListener {
@@ -72,7 +76,7 @@ export async function listenForControl(
       const progress = throttled((done, total) => void send({ progress: [done, total] }));
       const takeWarnings = log.divert();
       const answer = handler.handle(request, progress).then(
-        () => send({ warnings: takeWarnings() }),
+        (differences) => send({ warnings: takeWarnings(), differences }),
         (error) => send({ warnings: takeWarnings(error), error: packError(error) }),
       );
       answers.add(answer);

@@ -54,6 +54,12 @@ export class ServerLog {
     if (this.diversions.size === 0) this.destinations.terminal?.show(`mount-ar: ${this.line(message)}`);
   };
 
+  /** For whoever waits for us, and otherwise only for the log. */
+  tell(message: string): void {
+    this.note(message);
+    for (const diversion of this.diversions) diversion.add(message);
+  }
+
   /** For what still matters at the end: `-u` hears it again, but the log and the terminal do not. */
   remind(message: string): void {
     if (!this.said.has(message)) this.warn(message);

@@ -1,14 +1,19 @@
 // What a server tells the process that started or asked it, as lines of JSON.
 
 import type { Readable } from 'node:stream';
+import type { Differences } from '../../src/document/comparison.js';
 import { ArchiveError, type ErrorCode } from '../../src/errors.js';
-import type { Progress } from '../../src/reporting.js';
+import type { Progress, Warn } from '../../src/reporting.js';
 import type { FuseDriverName } from '../settings.js';
 
 /** Whoever waits for a server. */
 export interface Client {
   progress?: Progress | undefined;
-  warn?: ((message: string) => void) | undefined;
+  warn?: Warn | undefined;
+  /** An unmount should say what has changed. */
+  wantsSummary?: boolean | undefined;
+  /** Gets the answer to `diff` and `dry-run`. */
+  show?: ((differences: Differences) => void) | undefined;
 }
 
 export interface MountInfo {
@@ -43,6 +48,7 @@ interface SentError {
 
 export interface Outcome {
   warnings: string[];
+  differences?: Differences | undefined;
   error?: SentError;
 }
 
@@ -70,7 +76,8 @@ export function parseMessages<T>(lines: readonly string[]): T[] {
 }
 
 /** Passes on an outcome's warnings, and throws its error. */
-export function relay({ warnings, error }: Outcome, { warn }: Client): void {
+export function relay({ warnings, differences, error }: Outcome, { warn, show }: Client): void {
+  if (differences) show?.(differences);
   for (const warning of warnings) warn?.(warning);
   if (error) throw unpackError(error);
 }

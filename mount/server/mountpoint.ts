@@ -1,7 +1,7 @@
 import { statfsSync } from 'node:fs';
 import { realPath } from '../../src/disk/real-path.js';
 import { ArchiveError, codeOf, naming } from '../../src/errors.js';
-import { controlOf, hasStateFileOfOthers, readStateFile } from '../folder/state-file.js';
+import { controlOf, hasStateFileOfOthers, listFolders, readStateFile } from '../folder/state-file.js';
 import { listMounts, type MountEntry, mountAt, mountsOf } from '../system/mount-table.js';
 import { abortConnection, createDetacher, isStuckDying } from '../system/unmount.js';
 import { askAt, type ControlRequest, connectToServer, socketsOf } from './control.js';
@@ -68,6 +68,7 @@ export async function unmount(path: string, request: ControlRequest, client?: Cl
 /** `mount-ar -u`: for either kind of mount, with a server or without. */
 export async function unmountAny(path: string, client: Client): Promise<void> {
   const folder = realMountpoint(path);
+  if (client.wantsSummary) await askServerAt(path, 'summarise');
   const state = mountAt(folder) ? undefined : readStateFile(folder);
   if (!state) return unmount(path, 'unmount', client);
   if (await askAt(controlOf(state), 'unmount', client)) return;
@@ -83,11 +84,19 @@ export function askServerAt(path: string, request: ControlRequest, client?: Clie
   return askAt(state ? controlOf(state) : socketsOf(requireMount(path)), request, client);
 }
 
+/** Where the archive at this real path is mounted, by any driver. */
+export function mountpointsOf(archive: string): string[] {
+  return [
+    ...listMounts().flatMap(({ source, mountpoint }) => (source === archive ? mountpoint : [])),
+    ...listFolders().flatMap(({ target, folder }) => (target === archive ? folder : [])),
+  ];
+}
+
 function requireMount(path: string): MountEntry {
   const real = realMountpoint(path);
   const entry = mountAt(real);
   if (entry) return entry;
-  const meant = listMounts().find(({ source }) => source === real)?.mountpoint;
+  const [meant] = mountpointsOf(real);
   let reason = meant ? `this is the archive; its mount point is ${meant}` : 'no archive is mounted here';
   if (hasStateFileOfOthers(real)) reason = 'another user unpacked an archive here, and only they can unmount it';
   throw new ArchiveError('ERR_MOUNT', reason, { path });

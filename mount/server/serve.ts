@@ -1,8 +1,9 @@
 // Starts a mount, by the driver that was asked for or that works here.
 
 import { tmpdir } from 'node:os';
+import { basename, dirname, join } from 'node:path';
 import { realPath } from '../../src/disk/real-path.js';
-import { ArchiveError, withPath } from '../../src/errors.js';
+import { ArchiveError, naming, withPath } from '../../src/errors.js';
 import type { Progress } from '../../src/reporting.js';
 import { recoverFolder } from '../folder/recovery.js';
 import { serveFolder } from '../folder/start.js';
@@ -22,12 +23,13 @@ export async function serve(settings: MountSettings, log: ServerLog, progress?: 
   try {
     const usesFolder = wantsFolder(settings);
     if (usesFolder) requireFolderSuits(settings);
+    requireOutputSuits(settings);
     const mountpoint = realMountpoint(settings.mountpoint);
-    await clearDeadMounts(mountpoint, () => realPath(settings.archive));
+    await clearDeadMounts(mountpoint, () => targetOf(settings));
     await recoverFolder(mountpoint, { warn: log.warn, progress }, 'mount');
     const rescueFolders = [stateFolder(), tmpdir()].filter((folder) => !isInside(folder, mountpoint));
-    const target = realPath(settings.archive);
-    const context = (): MountContext => new MountContext(settings, { target, mountpoint, rescueFolders }, log);
+    const paths = { source: realPath(settings.archive), target: targetOf(settings), mountpoint, rescueFolders };
+    const context = (): MountContext => new MountContext(settings, paths, log);
     if (usesFolder) return await context().run((it) => serveFolder(it, progress));
     return await context()
       .run(serveFuse)
@@ -47,12 +49,13 @@ export async function serve(settings: MountSettings, log: ServerLog, progress?: 
 /** Serves a command's plain folder from this process. */
 export async function serveHere(settings: MountSettings, progress: Progress): Promise<Pick<Launched, 'info' | 'end'>> {
   const { info, handle } = await serve(settings, new ServerLog(settings.archive), progress);
-  const callOff = onDeath({ errand: 'abandon', mountpoint: info.mountpoint, target: realPath(settings.archive) });
+  const callOff = onDeath({ errand: 'abandon', mountpoint: info.mountpoint, target: targetOf(settings) });
   const end: Launched['end'] = async (request, client) => {
     callOff();
     // From here on the folder may hold the only copy of finished work, so a signal must not cut the save short.
     for (const signal of STOP_SIGNALS) process.on(signal, () => {});
-    await handle(request, client?.progress ?? (() => {}));
+    const differences = await handle(request, client?.progress ?? (() => {}));
+    if (differences) client?.show?.(differences);
   };
   return { info, end };
 }
@@ -65,6 +68,18 @@ export function stopOnTrouble(server: Server, log: ServerLog): void {
     server.stop();
   });
   for (const signal of STOP_SIGNALS) process.on(signal, () => server.stop());
+}
+
+/** A dry run writes no file, but its unsaved bytes need a folder that can be written. */
+function targetOf({ archive, output, dryRun, mountpoint }: MountSettings): string {
+  if (dryRun) return join(dirname(realMountpoint(mountpoint)), `dry-run-${basename(archive)}`);
+  return naming(output, () => realPath(output ?? archive));
+}
+
+function requireOutputSuits({ output, dryRun, readOnly, create }: MountSettings): void {
+  const flag = (dryRun && '--dry-run') || (output !== undefined && '--output');
+  const other = (readOnly && '-o ro') || (create && '--create');
+  if (flag && other) throw new ArchiveError('ERR_USAGE', `${flag} and ${other} can't be combined`);
 }
 
 function optionBeyondFolder(settings: MountSettings): string | undefined {
@@ -87,7 +102,7 @@ function whyNoFallback(settings: MountSettings): string | undefined {
   return optionBeyondFolder(settings) ?? (isPromised ? advice : undefined);
 }
 
-function describeSaving({ policy }: MountSettings, readOnly: boolean): string {
-  if (readOnly) return 'which is never saved';
+function describeSaving({ policy, dryRun }: MountSettings, readOnly: boolean): string {
+  if (readOnly || dryRun) return 'which is never saved';
   return policy === 'manual' ? 'saved when the command succeeds' : 'saved when it goes quiet and by mount-ar -u';
 }

@@ -1,6 +1,7 @@
 // Where mount-ar keeps files of its own.
-import { accessSync, constants, existsSync, lstatSync, mkdirSync, rmdirSync } from 'node:fs';
-import { homedir, tmpdir } from 'node:os';
+
+import { accessSync, constants, existsSync, lstatSync, mkdirSync, rmdirSync, statSync } from 'node:fs';
+import { homedir, tmpdir, userInfo } from 'node:os';
 import { dirname, isAbsolute, join, sep } from 'node:path';
 import { ArchiveError, bestEffort, codeOf } from '../../src/errors.js';
 import { trueIdentity } from './identity.js';
@@ -44,11 +45,11 @@ export function mayAccess(path: string, right: number): boolean {
   }
 }
 
-/** For the log and for rescue files. A user with no home gets the runtime folder. */
+/** For the log, rescue files and kept versions. A user with no home gets the runtime folder. */
 export function stateFolder(): string {
   try {
     const { XDG_STATE_HOME } = process.env;
-    const base = XDG_STATE_HOME && isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : join(homedir(), '.local/state');
+    const base = XDG_STATE_HOME && isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : join(ownHome(), '.local/state');
     const folder = join(base, 'mount-ar');
     makeFolders(folder, 0o700);
     accessSync(folder, constants.W_OK);
@@ -56,6 +57,22 @@ export function stateFolder(): string {
   } catch {
     return runtimeFolder();
   }
+}
+
+/** `sudo` may leave HOME as it was, and root's files there would stop that user's later mounts. */
+function ownHome(): string {
+  const home = homedir();
+  const isBorrowed = trueIdentity().uid === 0 && (bestEffort(() => statSync(home).uid) ?? 0) !== 0;
+  return isBorrowed ? userInfo().homedir : home;
+}
+
+/** A folder of this name among our own files. Undefined if it can't be made, or another user could reach into it. */
+export function privateFolder(name: string): string | undefined {
+  return bestEffort(() => {
+    const folder = join(stateFolder(), name);
+    makeFolders(folder, 0o700);
+    return process.platform === 'win32' || isPrivateFolder(folder, trueIdentity().uid) ? folder : undefined;
+  });
 }
 
 export function isInside(path: string, folder: string): boolean {

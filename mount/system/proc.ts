@@ -20,3 +20,11 @@ export function readProc(name: string, encoding: 'latin1' | 'utf8' = 'latin1'): 
     }
   });
 }
+
+/** Tells a living process from any other that had or will have its id. Undefined if it is gone, or /proc is missing. */
+export function birthOf(pid: number): string | undefined {
+  const stat = readProc(`${pid}/stat`);
+  const [state, ...fields] = stat?.slice(stat.lastIndexOf(')') + 2).split(' ') ?? [];
+  const startTime = fields[18];
+  return state && !'ZX'.includes(state) ? `${readProc('sys/kernel/random/boot_id')?.trim()} ${startTime}` : undefined;
+}

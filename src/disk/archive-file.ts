@@ -1,7 +1,9 @@
 import type { Stats } from 'node:fs';
 import type { ByteSource } from '../bytes/source.js';
-import { ArchiveError, codeOf } from '../errors.js';
+import { sameBytes, wholeOf } from '../bytes/source.js';
+import { ArchiveError, bestEffort, codeOf } from '../errors.js';
 import { isWindows } from '../host.js';
+import { checksumOf } from './checksum.js';
 import { realFs } from './real-fs.js';
 
 export function changedByOthers(): ArchiveError {
@@ -19,6 +21,10 @@ const MAX_CALL_BYTES = 2 ** 30;
 export class ArchiveFile implements ByteSource {
   readonly size: number;
   stats: Stats;
+  /** Where this is known, it settles whether the file has changed, and the stat data only says when to look. */
+  checksum: string | undefined;
+  /** The stat data with which it was last found to differ, so that one change costs one reading. */
+  private differsAs = '';
   private trustsCtime = true;
   private fd: number | undefined;
   private lent: number | undefined;
@@ -34,7 +40,7 @@ export class ArchiveFile implements ByteSource {
 
   /** Takes over `fd`, which is open on `path`. */
   constructor(
-    private readonly path: string,
+    public path: string,
     fd: number,
   ) {
     this.stats = realFs().fstatSync(fd);
@@ -61,16 +67,66 @@ export class ArchiveFile implements ByteSource {
     }
   }
 
+  /** Reads it through, for its checksum. */
+  rememberBytes(): this {
+    this.checksum ??= this.readWith((fd) => checksumOfDescriptor(fd, this.size));
+    return this;
+  }
+
+  /** Whether `path` holds these bytes. If it holds them in another file, as after a restore, this becomes that file. */
+  isStillAt(path: string): boolean {
+    const now = realFs().statSync(path, { throwIfNoEntry: false });
+    if (now?.size !== this.size || !now.isFile()) return false;
+    if (this.isSameInode(now)) return this.isStill(now);
+    return this.compareOnce(now, () => {
+      const copy = ArchiveFile.open(path);
+      try {
+        const isSame = this.checksum
+          ? copy.rememberBytes().checksum === this.checksum
+          : sameBytes(wholeOf(this), wholeOf(copy));
+        if (isSame) this.become(copy);
+        return isSame;
+      } finally {
+        copy.close();
+      }
+    });
+  }
+
+  /** Reads from `copy` from now on, which has the same bytes. What refers to this object stays good. */
+  become(copy: ArchiveFile): void {
+    if (!this.isClosed) [this.fd, copy.fd] = [copy.fd, this.fd];
+    [this.path, this.stats] = [copy.path, copy.stats];
+    copy.close();
+  }
+
   /** Whether `now` describes this file, with the bytes that it had. */
-  isStill(now: Stats | undefined): boolean {
+  private isStill(now: Stats): boolean {
     const before = this.stats;
-    if (!now || !this.isSameInode(now)) return false;
-    if (now.size !== before.size || now.mtimeMs !== before.mtimeMs) return false;
-    if (now.ctimeMs === before.ctimeMs || !this.trustsCtime) return true;
-    // `cp -p` puts mtime back, so a new ctime means new bytes, unless something else explains it.
-    const explained = (['nlink', 'mode', 'uid', 'gid'] as const).some((field) => now[field] !== before[field]);
-    if (explained) this.stats = now;
-    return explained;
+    if (!this.isSameInode(now) || now.size !== before.size) return false;
+    const hasSameMtime = now.mtimeMs === before.mtimeMs;
+    if (hasSameMtime && (now.ctimeMs === before.ctimeMs || !this.trustsCtime)) return true;
+    // `cp -p` puts mtime back, so with no checksum a new ctime means new bytes, unless something else explains it.
+    const isSame = this.checksum
+      ? this.compareOnce(now, () => this.currentChecksum() === this.checksum)
+      : hasSameMtime && (['nlink', 'mode', 'uid', 'gid'] as const).some((field) => now[field] !== before[field]);
+    if (isSame) this.stats = now;
+    return isSame;
+  }
+
+  private compareOnce({ ino, mtimeMs, ctimeMs }: Stats, isSame: () => boolean): boolean {
+    const statData = `${ino} ${mtimeMs} ${ctimeMs}`;
+    if (statData !== this.differsAs && bestEffort(isSame)) return true;
+    this.differsAs = statData;
+    return false;
+  }
+
+  private currentChecksum(): string | undefined {
+    const fd = this.fd ?? this.reopen();
+    try {
+      return checksumOfDescriptor(fd, this.size);
+    } finally {
+      if (fd !== this.fd) realFs().closeSync(fd);
+    }
   }
 
   isSameInode({ ino, dev }: Stats): boolean {
@@ -78,8 +134,8 @@ export class ArchiveFile implements ByteSource {
     return ino === this.stats.ino && (dev === this.stats.dev || isWindows);
   }
 
-  /** Call after renaming another file over this one. NFS moves an open file aside then, which only its ctime shows. */
-  noteReplaced(): void {
+  /** Call after linking to it, or renaming another file over it. Either moves its ctime. */
+  noteRelinked(): void {
     if (this.fd === undefined) return;
     const now = realFs().fstatSync(this.fd);
     if (this.overlookCtime(() => this.isStill(now))) this.stats = now;
@@ -125,6 +181,10 @@ export class ArchiveFile implements ByteSource {
       throw codeOf(error) === 'ENOENT' ? changedByOthers() : error;
     }
   }
+}
+
+export function checksumOfDescriptor(fd: number, size: number): string | undefined {
+  return checksumOf(size, (target, position) => readFully(fd, target, position));
 }
 
 function openToRead(path: string): number {

@@ -7,7 +7,7 @@ import { ArchiveError, bestEffort, codeOf } from '../errors.js';
 import type { Plan } from '../format/plan.js';
 import { isWindows, sleepSync } from '../host.js';
 import type { Progress } from '../reporting.js';
-import { ArchiveFile, changedByOthers, writeFully } from './archive-file.js';
+import { ArchiveFile, changedByOthers, checksumOfDescriptor, writeFully } from './archive-file.js';
 import { realFs } from './real-fs.js';
 
 /** Has the kernel copy between two files. Returns how many bytes it copied: 0 if it can't. */
@@ -19,6 +19,10 @@ export interface SaveOptions {
   progress?: Progress | undefined;
   /** Without it, unchanged runs pass through this process. */
   copyRange?: CopyRange | undefined;
+  /** Give the new file its checksum. */
+  remembersBytes?: boolean | undefined;
+  /** Called when the new file is whole, and only the rename is left. */
+  beforeReplace?: ((next: Pick<ArchiveFile, 'stats' | 'checksum'>) => void) | undefined;
 }
 
 /** A longer run is split, to report progress and to let the disk start on what is copied. */
@@ -61,19 +65,24 @@ export function saveAtomically(target: string, plan: Plan, expected: Expected, o
   if (current) realFs().accessSync(target, realFs().constants.W_OK);
   const { path, fd } = openTemporary(target, current ? 0o600 : 0o666);
   let written: Stats;
+  let checksum: string | undefined;
   try {
     writePlan(fd, plan, options);
     if (current) copyOwnerAndMode(fd, current);
+    // Here it costs least: the disk is busy with what the copy has handed it.
+    if (options.remembersBytes) checksum = checksumOfDescriptor(fd, plan.size);
     realFs().fsyncSync(fd);
     written = realFs().fstatSync(fd);
+    options.beforeReplace?.({ stats: written, checksum });
     replace(path, target, expected);
   } catch (error) {
     realFs().closeSync(fd);
     realFs().rmSync(path, { force: true });
     throw error;
   }
-  if (expected instanceof ArchiveFile) bestEffort(() => expected.noteReplaced());
+  if (expected instanceof ArchiveFile) bestEffort(() => expected.noteRelinked());
   const file = isWindows ? reopenSaved(target, fd, written) : new ArchiveFile(target, fd);
+  file.checksum = checksum;
   syncFolder(dirname(target));
   return file;
 }
@@ -123,7 +132,7 @@ export function writePlan(fd: number, plan: Plan, { progress, copyRange }: SaveO
 
 function requireExpected(target: string, expected: Expected): Stats | undefined {
   const current = statIfExists(target);
-  const isExpected = expected === 'anything' || (expected === 'nothing' ? !current : expected.isStill(current));
+  const isExpected = expected === 'anything' || (expected === 'nothing' ? !current : expected.isStillAt(target));
   if (!isExpected) throw changedByOthers();
   return current;
 }

@@ -8,8 +8,9 @@ const STICKY = 0o1000;
 export function whyUnwritable(target: string): string | undefined {
   const { accessSync, constants, statSync } = realFs();
   const folder = dirname(target);
+  const stats = statSync(target, { throwIfNoEntry: false });
   const subjects = {
-    [target]: "you can't write it",
+    ...(stats && { [target]: "you can't write it" }),
     [folder]: "a save needs a new file in its folder, which you can't write",
   };
   for (const [path, subject] of Object.entries(subjects)) {
@@ -20,6 +21,6 @@ export function whyUnwritable(target: string): string | undefined {
     }
   }
   const { mode, uid } = statSync(folder);
-  const mayReplace = !(mode & STICKY) || [0, uid, statSync(target).uid].includes(process.getuid?.() ?? 0);
+  const mayReplace = !stats || !(mode & STICKY) || [0, uid, stats.uid].includes(process.getuid?.() ?? 0);
   return mayReplace ? undefined : 'a save replaces the file, and in this folder only its owner may';
 }

@@ -16,6 +16,7 @@ import type { Progress } from '../reporting.js';
 import type { ArchiveEditorOptions } from './archive-editor.js';
 import { ArchiveEditor } from './archive-editor.js';
 import { folderCaveats, hardLinkCaveats } from './caveats.js';
+import type { Differences } from './comparison.js';
 import type { Contents } from './contents.js';
 import type { Document } from './document.js';
 import type { TrackedEntry, TreeEntry } from './tree.js';
@@ -88,6 +89,14 @@ export class ArchiveContents implements Contents {
     return [];
   }
 
+  async differences(unsaved?: readonly TrackedEntry[]): Promise<Differences> {
+    return this.editor.differences(unsaved ? this.membersOf(unsaved) : this.savedEntries);
+  }
+
+  unmetNeeds(): ByteString[] {
+    return this.editor.unmetNeeds(this.savedEntries);
+  }
+
   /** All from the tree, since the old archive may have been written over. */
   async rescue(tree: readonly TrackedEntry[]): Promise<string | undefined> {
     this.emptyFolders = this.emptyFoldersOf(tree);
@@ -113,7 +122,6 @@ export class ArchiveContents implements Contents {
   }
 
   caveats(tree: readonly TrackedEntry[]): string[] {
-    const saved = [...this.known.values()].flatMap(({ slot, member }) => (member ? { slot, member } : []));
     const empty = new Set(this.emptyFoldersOf(tree));
     const folders = tree
       .filter(({ kind }) => kind === 'folder')
@@ -124,7 +132,7 @@ export class ArchiveContents implements Contents {
         isGivenAway: ![0, process.getuid?.()].includes(each.attributes.uid),
       }));
     return [
-      ...this.editor.lastWarnings(saved),
+      ...this.editor.lastWarnings(this.savedEntries),
       ...folderCaveats(folders, this.archive.architectures),
       ...hardLinkCaveats(tree),
     ];
@@ -141,6 +149,10 @@ export class ArchiveContents implements Contents {
       return [path, { slot, member }] as const;
     });
     this.known = new Map(entries);
+  }
+
+  private get savedEntries(): ArchiveEntry[] {
+    return [...this.known.values()].flatMap(({ slot, member }) => (member ? { slot, member } : []));
   }
 
   private membersOf(tree: readonly TrackedEntry[]): ArchiveEntry[] {

@@ -2,7 +2,7 @@
 
 import type { ArchiveEntry, ArchiveOptions } from '../archive/archive.js';
 import { Archive } from '../archive/archive.js';
-import { sameArchitectures, sameMembers } from '../archive/changes.js';
+import { sameArchitectures, sameAttributes, sameMembers } from '../archive/changes.js';
 import type { Clash } from '../archive/symbols.js';
 import { findClashes } from '../archive/symbols.js';
 import { chunksOf } from '../bytes/source.js';
@@ -12,9 +12,13 @@ import type { ArchiveFile } from '../disk/archive-file.js';
 import { bestEffort, reasonOf } from '../errors.js';
 import { formatNamed } from '../format/dialects/table.js';
 import type { Member } from '../format/member.js';
+import { needsLeftByRemoval } from '../linking/needs.js';
 import type { Progress, Warn } from '../reporting.js';
 import { capped, listNames, Warnings } from '../reporting.js';
+import { compareArchives } from './archive-diff.js';
+import type { Differences } from './comparison.js';
 import type { Document } from './document.js';
+import { originalIsGone } from './document.js';
 import { TruncatedObjects } from './truncated-objects.js';
 
 export interface ArchiveEditorOptions extends ArchiveOptions {
@@ -60,7 +64,7 @@ export class ArchiveEditor {
     document.requireFresh();
     if (sameMembers(saved, members) && sameArchitectures(this.savedArchitectures, archive.architectures)) {
       for (const [i, member] of members.entries()) Object.assign(member, saved[i]);
-    } else {
+    } else if (!this.revertIfCancelled(members, progress)) {
       const plan = archive.plan(members);
       const clashes = findClashes(members);
       plan.relocate(document.commit(plan, progress));
@@ -69,6 +73,23 @@ export class ArchiveEditor {
     this.saved = members;
     this.savedArchitectures = archive.architectures;
     this.truncated.note(archive, changed);
+  }
+
+  /** How these files differ from the archive as it was first read. */
+  differences(entries: readonly ArchiveEntry[]): Differences {
+    const { archive, original } = this;
+    if (!original) throw originalIsGone();
+    const { saved, document } = this;
+    const isEdited =
+      document.hasNewBytes || entries.length !== saved.length || entries.some(({ member }, i) => member !== saved[i]);
+    const now = { archive, entries, isEdited: isEdited && !archive.readOnly };
+    return compareArchives({ archive: original, entries: original.entries }, now);
+  }
+
+  /** The symbols that were defined at first, and that these files now need and lack. */
+  unmetNeeds(entries: readonly ArchiveEntry[]): ByteString[] {
+    const members = entries.map(({ member }) => member);
+    return needsLeftByRemoval(this.original?.parsed.members ?? [], members).map(({ name }) => name);
   }
 
   /** Takes up the file as it is now. `beforeChange` runs once that is known to be readable. */
@@ -117,6 +138,27 @@ export class ArchiveEditor {
     // After a failed save, the members may be past reading.
     const warnings = bestEffort(() => this.archive.warnings(entries)) ?? [];
     return [...warnings, ...this.truncated.rescue(this.archive, entries)];
+  }
+
+  /** Edits that cancel out leave the very bytes that were there, which a new layout might not. */
+  private revertIfCancelled(members: readonly Member[], progress: Progress | undefined): boolean {
+    const { archive, document } = this;
+    const { members: first, architectures = [] } = archive.parsed;
+    // This much is known without a read, and it is seldom so.
+    const mayBeSame = (member: Member, i: number): boolean =>
+      member.name === first[i]?.name && member.size === first[i].size && sameAttributes(member, first[i]);
+    if (
+      members.length !== first.length ||
+      !members.every(mayBeSame) ||
+      !sameArchitectures(architectures, archive.architectures)
+    )
+      return false;
+    const file = document.original;
+    const original = bestEffort(() => this.original?.parsed.members);
+    if (!file || !original || !bestEffort(() => file.readWith(() => sameMembers(original, members)))) return false;
+    document.revert(file, progress);
+    for (const [i, member] of members.entries()) Object.assign(member, original[i]);
+    return true;
   }
 
   private parse(file: ArchiveFile, format: string | undefined): Archive {

@@ -1,5 +1,6 @@
 import type { ByteString } from '../bytes/text.js';
 import type { Progress } from '../reporting.js';
+import type { Differences } from './comparison.js';
 import type { Document } from './document.js';
 import type { RewrittenFile, TrackedEntry, TreeEntry } from './tree.js';
 /** What a document holds, as a tree: an archive's members, or a package's files. A front end knows neither. */
@@ -20,6 +21,12 @@ export interface Contents {
    * that names what can't be stored.
    */
   save(tree: readonly TrackedEntry[], progress?: Progress): Promise<readonly RewrittenFile[]>;
+  /** Commits the bytes that were first read, if `save` would not find its own way back to them. Undefined if it can't. */
+  revert?(progress?: Progress): readonly RewrittenFile[] | undefined;
+  /** How the file differs from the one that was first read; with `unsaved`, how it would after a save of that. */
+  differences(unsaved?: readonly TrackedEntry[]): Promise<Differences>;
+  /** The symbols that the saves have taken away, although a member still needs them. */
+  unmetNeeds?(): ByteString[];
   /** Writes a rescue file instead, or throws. Returns a sentence that says where, or nothing if none was needed. */
   rescue(tree: readonly TrackedEntry[]): Promise<string | undefined>;
   /** Reads the file as it is now. If that fails, nothing changes. */

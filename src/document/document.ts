@@ -2,20 +2,28 @@
 
 import { basename, dirname, join } from 'node:path';
 import type { ByteSource } from '../bytes/source.js';
+import { wholeOf } from '../bytes/source.js';
 import { ArchiveFile, changedByOthers } from '../disk/archive-file.js';
-import type { CopyRange } from '../disk/atomic-save.js';
+import type { CopyRange, SaveOptions } from '../disk/atomic-save.js';
 import { saveAtomically, statIfExists } from '../disk/atomic-save.js';
 import { realFs } from '../disk/real-fs.js';
-import { ArchiveError, codeOf, isDiskFull } from '../errors.js';
+import { ArchiveError, codeOf, isDamage, isDiskFull } from '../errors.js';
 import { parseArchive } from '../format/dialects/table.js';
-import type { Plan } from '../format/plan.js';
+import { Plan } from '../format/plan.js';
 import type { Progress } from '../reporting.js';
 import { writeRescueFile } from './rescue.js';
+import { UndoKeeper } from './undo.js';
 
 export interface DocumentOptions {
   /** Where rescued edits go if the file's own folder has no room, best first. */
   rescueFolders?: readonly string[] | undefined;
   copyRange?: CopyRange | undefined;
+  /** Commits go to this real path, and the file that was opened is only read. */
+  output?: string | undefined;
+  /** Keep the version that the first commit replaces in this folder, for `--undo`. */
+  undoFolder?: string | undefined;
+  /** Read each version through, so that only other bytes count as a change. */
+  remembersBytes?: boolean | undefined;
   /** Hold the file as it was first read, for as long as that can be done. */
   keepsOriginal?: boolean | undefined;
   onOriginalLost?: ((cause: string) => void) | undefined;
@@ -31,33 +39,61 @@ export class Document {
   original: ArchiveFile | undefined;
   /** Versions that were replaced, and may still be read. */
   private retired: ArchiveFile[] = [];
+  /** Where the next commit goes, until one has. */
+  private output: string | undefined;
+  private readonly undo: UndoKeeper | undefined;
+  private onlyRescueFolder: string | undefined;
 
   /** `path` is a real path, here and below. */
   static open(path: string, options: DocumentOptions = {}): Document {
-    return new Document(path, ArchiveFile.open(path), options);
+    const file = ArchiveFile.open(path);
+    if (options.remembersBytes) closingOnFailure(file, () => file.rememberBytes());
+    return new Document(path, file, options);
   }
 
-  static create(path: string, plan: Plan, replaces: Replaceable, progress?: Progress): Document {
-    if (replaces === 'an archive') requireArchiveOrNothing(path);
+  static create(
+    path: string,
+    plan: Plan,
+    replaces: Replaceable,
+    options: DocumentOptions & SaveOptions = {},
+  ): Document {
+    if (replaces === 'an archive') requireArchiveOrNothing(path)?.close();
     return new Document(
       path,
-      saveAtomically(path, plan, replaces === 'nothing' ? replaces : 'anything', { progress }),
-      {},
+      saveAtomically(path, plan, replaces === 'nothing' ? replaces : 'anything', options),
+      options,
     );
   }
 
   /** `file` is the version that was last read or committed. */
   private constructor(
-    readonly path: string,
+    public path: string,
     public file: ArchiveFile,
     private readonly options: DocumentOptions,
   ) {
     if (options.keepsOriginal) this.original = file;
+    this.output = options.output;
+    if (options.undoFolder !== undefined) this.undo = new UndoKeeper(options.undoFolder, this.destination);
+  }
+
+  /** The file that a commit writes. Unsaved bytes wait beside it. */
+  get destination(): string {
+    return this.output ?? this.path;
+  }
+
+  /** Whether `--undo` would take back its commits. */
+  get canBeUndone(): boolean {
+    return this.undo?.hasVersion ?? false;
+  }
+
+  /** Whether its bytes are other than those that were first read. */
+  get hasNewBytes(): boolean {
+    return this.file !== this.original && (!this.file.checksum || this.file.checksum !== this.original?.checksum);
   }
 
   /** Whether another program has changed, moved or removed the file since we read or wrote it. */
   get isStale(): boolean {
-    return !this.file.isStill(statIfExists(this.path));
+    return !this.file.isStillAt(this.path);
   }
 
   get holdsOldVersions(): boolean {
@@ -66,8 +102,10 @@ export class Document {
 
   /** The paths beside which a rescue may write, best first. */
   get rescuePlaces(): string[] {
-    const folders = [dirname(this.path), ...(this.options.rescueFolders ?? [])];
-    return folders.map((folder) => join(folder, basename(this.path)));
+    const usual = [dirname(this.destination), ...(this.options.rescueFolders ?? [])];
+    return (this.onlyRescueFolder ? [this.onlyRescueFolder] : usual).map((folder) =>
+      join(folder, basename(this.destination)),
+    );
   }
 
   requireFresh(): void {
@@ -81,18 +119,41 @@ export class Document {
 
   /** Takes up the file as it is now. If that or `parse` fails, nothing changes. */
   reload<T>(parse: (file: ArchiveFile) => T): T {
-    const file = ArchiveFile.open(this.path);
+    const { file } = Document.open(this.path, { remembersBytes: this.options.remembersBytes });
     const parsed = closingOnFailure(file, parse);
     this.advanceTo(file);
+    this.undo?.startAnew();
     if (this.original?.isSameInode(file.stats)) this.dropOriginal('another program wrote over it');
     return parsed;
   }
 
   /** Replaces the file atomically, and returns the new version. Fails with ESTALE if the document is stale. */
   commit(plan: Plan, progress?: Progress): ArchiveFile {
-    const { copyRange } = this.options;
-    this.advanceTo(this.makingRoom(() => saveAtomically(this.path, plan, this.file, { progress, copyRange })));
+    this.advanceTo(this.write(plan, progress));
     return this.file;
+  }
+
+  /** Commits the bytes that were first read. The `original` is then the file again. */
+  revert(original: ArchiveFile, progress?: Progress): void {
+    const copy = this.write(new Plan().copy(wholeOf(original)), progress, original);
+    original.become(copy);
+    this.advanceTo(original);
+    this.retired = this.retired.filter((file) => file !== original);
+  }
+
+  /** Gives the output the file's bytes as they are, unless a commit has gone there. */
+  writeOutput(progress?: Progress): void {
+    if (this.output !== undefined) this.file.become(this.write(new Plan().copy(wholeOf(this.file)), progress));
+  }
+
+  /** Keeps the version for `--undo` ahead of a commit, and says whether there is one. */
+  prepareUndo(): boolean {
+    return this.undo?.keep(this.file) ?? false;
+  }
+
+  /** For edits that were not meant to be saved, and so should not lie beside the file. */
+  rescueOnlyInto(folder: string): void {
+    this.onlyRescueFolder = folder;
   }
 
   /** Writes what the file could not take to a rescue file, and returns the path of that. */
@@ -100,12 +161,14 @@ export class Document {
     return this.file.overlookCtime(() => writeRescueFile(this.rescuePlaces, plan()));
   }
 
-  /** Runs `write`, and runs it again without the original if the disk is full. */
-  makingRoom<T>(write: () => T): T {
+  /** Runs `write`. If the disk is full, the kept versions go and it runs again, and then the same with the original. */
+  makingRoom<T>(write: () => T, keeps?: ByteSource): T {
     try {
       return write();
     } catch (error) {
-      if (!isDiskFull(error) || !this.original || this.original === this.file) throw error;
+      if (!isDiskFull(error)) throw error;
+      if (this.undo?.giveRoom(realFs().statSync(dirname(this.destination)).dev)) return this.makingRoom(write, keeps);
+      if (!this.original || this.original === this.file || this.original === keeps) throw error;
       this.dropOriginal('the disk needed its room');
       return write();
     }
@@ -137,6 +200,26 @@ export class Document {
     if (!this.isStale) realFs().unlinkSync(this.path);
   }
 
+  private write(plan: Plan, progress: Progress | undefined, reads?: ByteSource): ArchiveFile {
+    const { output, destination, undo } = this;
+    const { copyRange, remembersBytes = undo !== undefined } = this.options;
+    if (output !== undefined) this.requireFresh();
+    const replaced = output === undefined ? this.file : requireArchiveOrNothing(output);
+    const beforeReplace: SaveOptions['beforeReplace'] = (next) => replaced && undo?.beforeReplace(replaced, next);
+    const options = { progress, copyRange, remembersBytes, beforeReplace };
+    try {
+      const file = this.makingRoom(() => saveAtomically(destination, plan, replaced ?? 'anything', options), reads);
+      if (replaced) undo?.afterReplace();
+      [this.path, this.output] = [destination, undefined];
+      return file;
+    } catch (error) {
+      undo?.afterFailure();
+      throw error;
+    } finally {
+      if (replaced !== this.file) replaced?.close();
+    }
+  }
+
   private advanceTo(file: ArchiveFile): void {
     this.retired.push(this.file);
     this.file = file;
@@ -159,17 +242,27 @@ function closingOnFailure<T>(file: ArchiveFile, parse: (file: ArchiveFile) => T)
   }
 }
 
-/** A slip of the shell's completion must not cost an object file. */
-function requireArchiveOrNothing(path: string): void {
+/** A slip of the shell's completion must not cost an object file. Returns the archive, which may be damaged. */
+export function requireArchiveOrNothing(path: string): ArchiveFile | undefined {
   let file: ArchiveFile | undefined;
   try {
-    if (!statIfExists(path)?.size) return;
+    const stats = statIfExists(path);
+    if (!stats || (stats.isFile() && stats.size === 0)) return undefined;
     file = ArchiveFile.open(path);
     parseArchive(file);
   } catch (error) {
-    if (codeOf(error) !== 'ERR_NOT_ARCHIVE') return;
-    throw new ArchiveError('EEXIST', 'it exists and is no archive, so it is not replaced');
-  } finally {
+    if (isDamage(error)) return file;
     file?.close();
+    throw codeOf(error) === 'ERR_NOT_ARCHIVE'
+      ? new ArchiveError('EEXIST', 'it exists and is no archive, so it is not replaced')
+      : error;
   }
+  return file;
+}
+
+export function originalIsGone(): ArchiveError {
+  return new ArchiveError(
+    'ESTALE',
+    "it can't be compared: the version that was mounted has been written over, or had to give up its room",
+  );
 }

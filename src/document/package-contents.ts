@@ -1,8 +1,10 @@
 // A Debian package as a tree.
 
 import type { ByteSource } from '../bytes/source.js';
+import { BufferSource, wholeOf } from '../bytes/source.js';
 import { Spool } from '../disk/spool.js';
 import type { DerivedFields } from '../package/dpkg/derived-fields.js';
+import { attributesOf } from '../package/listing.js';
 import { hiddenBitCaveats, ownerSurprises, withPackageOwners } from '../package/owners.js';
 import type { PackageOptions } from '../package/package.js';
 import { Package } from '../package/package.js';
@@ -10,8 +12,11 @@ import type { Repacked, RepackOptions } from '../package/repack.js';
 import { repack } from '../package/repack.js';
 import type { Progress } from '../reporting.js';
 import { Warnings } from '../reporting.js';
+import type { Differences } from './comparison.js';
 import type { Contents } from './contents.js';
 import type { Document } from './document.js';
+import { originalIsGone } from './document.js';
+import { comparePackages } from './package-diff.js';
 import type { RewrittenFile, TrackedEntry, TreeEntry } from './tree.js';
 
 export class PackageContents implements Contents {
@@ -22,14 +27,16 @@ export class PackageContents implements Contents {
   /** The version that the front end shows. It lags behind `latest` until that is unpacked whole. */
   private shown: Package;
   /** What the saves warned of. `-u` repeats it, since nobody may have been looking. */
-  private readonly warnings: Warnings;
+  private warnings: Warnings;
+  /** The version that was first read. */
+  private readonly opened: Package;
 
   constructor(
     readonly document: Document,
     private readonly options: Omit<PackageOptions, 'name'>,
   ) {
     this.warnings = new Warnings(options.warn);
-    this.latest = this.shown = document.read((file) => this.parse(file));
+    this.opened = this.latest = this.shown = document.read((file) => this.parse(file));
   }
 
   get readOnly(): string | undefined {
@@ -49,13 +56,44 @@ export class PackageContents implements Contents {
     const { document } = this;
     document.requireFresh();
     const surprises = ownerSurprises(tree, this.shown.privileged);
-    const rewritten = await this.repacking(tree, document.path, { progress }, ({ plan, open, rewritten }) => {
+    const rewritten = await this.repacking(tree, document.destination, { progress }, ({ plan, open, rewritten }) => {
       this.latest = this.shown = open(document.commit(plan));
       document.freeOldVersions();
       return rewritten;
     });
     surprises.forEach(this.warnings.once);
     return rewritten ?? [];
+  }
+
+  revert(progress?: Progress): RewrittenFile[] | undefined {
+    const { document, opened, shown } = this;
+    if (!document.original) return undefined;
+    document.revert(document.original, progress);
+    document.freeOldVersions();
+    this.latest = this.shown = opened;
+    this.warnings = new Warnings(this.options.warn);
+    return [...opened.control.values()].flatMap((entry) => {
+      const text = opened.texts.get(entry.path);
+      if (text === undefined || text === shown.texts.get(entry.path)) return [];
+      const data = wholeOf(new BufferSource(Buffer.from(text, 'latin1')));
+      return { kind: 'file', path: entry.path, attributes: attributesOf(entry), data };
+    });
+  }
+
+  async differences(unsaved?: readonly TrackedEntry[]): Promise<Differences> {
+    const { original, file, path, destination } = this.document;
+    if (!original) throw originalIsGone();
+    const preview = new Spool(destination);
+    const write = ({ plan }: Repacked): ByteSource => {
+      plan.stream({ write: (block) => void preview.append(block) });
+      return preview;
+    };
+    try {
+      const next = unsaved && (await this.repacking(unsaved, destination, { warn() {} }, write));
+      return await comparePackages([original, next ?? file], [path, path]);
+    } finally {
+      preview.trim(0);
+    }
   }
 
   async rescue(tree: readonly TrackedEntry[]): Promise<string> {
@@ -97,15 +135,15 @@ export class PackageContents implements Contents {
   private async repacking<T>(
     tree: readonly TrackedEntry[],
     place: string,
-    options: Omit<RepackOptions, 'keep' | 'warn'>,
+    options: Partial<RepackOptions>,
     write: (repacked: Repacked) => T,
   ): Promise<T | undefined> {
     const spool = new Spool(place);
     try {
       const repacked = await repack(this.shown, withPackageOwners(tree, this.shown.privileged), {
-        ...options,
         keep: (chunks) => spool.take(chunks),
         warn: this.warnings.once,
+        ...options,
       });
       return repacked && write(repacked);
     } finally {

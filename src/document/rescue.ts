@@ -3,7 +3,6 @@
 import { basename, dirname, join } from 'node:path';
 import { writePlan } from '../disk/atomic-save.js';
 import { realFs } from '../disk/real-fs.js';
-import { codeOf } from '../errors.js';
 import type { Plan } from '../format/plan.js';
 
 const MAX_STEM_LENGTH = 50;
@@ -13,7 +12,7 @@ export function writeRescueFile(places: readonly string[], plan: Plan): string {
   let failure: unknown;
   for (const place of places) {
     try {
-      return writeNewFile(join(dirname(place), basename(place).slice(0, MAX_STEM_LENGTH)), plan);
+      return writeUnderFreeName(join(dirname(place), basename(place).slice(0, MAX_STEM_LENGTH)), plan);
     } catch (error) {
       failure = error;
     }
@@ -21,26 +20,23 @@ export function writeRescueFile(places: readonly string[], plan: Plan): string {
   throw failure;
 }
 
-function writeNewFile(stem: string, plan: Plan): string {
-  const { path, fd } = openNewFile(stem, Date.now());
+function writeUnderFreeName(stem: string, plan: Plan, time = Date.now()): string {
+  const path = `${stem}.rescue-${new Date(time).toISOString().replace(/\D/g, '')}-${process.pid}`;
+  if (realFs().existsSync(path)) return writeUnderFreeName(stem, plan, time + 1);
+  writeNewFile(path, plan, { syncs: true });
+  return path;
+}
+
+/** Makes a private file, whole or not at all. */
+export function writeNewFile(path: string, plan: Plan, { syncs = false } = {}): void {
+  const fd = realFs().openSync(path, 'wx', 0o600);
   try {
     writePlan(fd, plan);
-    realFs().fsyncSync(fd);
-    return path;
+    if (syncs) realFs().fsyncSync(fd);
   } catch (error) {
     realFs().unlinkSync(path);
     throw error;
   } finally {
     realFs().closeSync(fd);
-  }
-}
-
-function openNewFile(stem: string, time: number): { path: string; fd: number } {
-  const path = `${stem}.rescue-${new Date(time).toISOString().replace(/\D/g, '')}-${process.pid}`;
-  try {
-    return { path, fd: realFs().openSync(path, 'wx', 0o600) };
-  } catch (error) {
-    if (codeOf(error) === 'EEXIST') return openNewFile(stem, time + 1);
-    throw error;
   }
 }

@@ -22,7 +22,7 @@ export class TruncatedObjects {
     private readonly document: Document,
     private readonly original: () => Archive | undefined,
   ) {
-    this.spool = new Spool(document.path, MEMORY_BYTES);
+    this.spool = new Spool(document.destination, MEMORY_BYTES);
   }
 
   /** Call after each save with its changed entries, while the archive that it replaced can still be read. */

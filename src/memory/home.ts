@@ -21,8 +21,9 @@ export class Home {
     public document?: Document,
   ) {}
 
-  static open(label: string): Home & { document: Document } {
-    const document = Document.open(realPath(label));
+  /** A `lazy` one is not read through, so its stat data decides whether it has changed. */
+  static open(label: string, lazy = false): Home & { document: Document } {
+    const document = Document.open(realPath(label), { remembersBytes: !lazy });
     return Object.assign(new Home(label), { document });
   }
 
@@ -40,7 +41,7 @@ export class Home {
     own?.requireFresh();
     const commit: Destination['commit'] = (plan, keep) => {
       own?.commit(plan);
-      const document = own ?? Document.create(path, plan, 'anything');
+      const document = own ?? Document.create(path, plan, 'anything', { remembersBytes: !this.document });
       if (own || !this.document) Object.assign(this, { label: label ?? this.label, document });
       keep?.(document.file);
       if (keep) document.freeOldVersions();

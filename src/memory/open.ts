@@ -78,7 +78,7 @@ export function createArchive(options: CreateOptions = {}): MemoryArchive {
 
 function openFile(label: string, options: OpenOptions): MemoryArchive {
   return naming(label, () => {
-    const home = Home.open(label);
+    const home = Home.open(label, options.lazy);
     return home.document.read((file) => {
       // One check that the file is unchanged covers the reads of all its headers.
       if (options.lazy) return file.readWith(() => openSource(new LazySource(file, label), options, home));

@@ -128,7 +128,7 @@ test('save(path) writes a copy, and gives a new archive its file', async (t) => 
 
 for (const change of [
   'echo x > x; ar r lib.a x',
-  'cp lib.a new.a; mv new.a lib.a',
+  'sed -i s/^odd/ODD/ lib.a',
   'rm lib.a',
   'cp -p lib.a old.a; sleep 0.02; printf X | dd of=lib.a bs=1 seek=400 conv=notrunc; touch -r old.a lib.a',
 ]) {

@@ -24,8 +24,7 @@ const WATCHDOG = String.raw`read -t "$1"
   done`;
 
 const SETTLE = `#!/bin/sh
-[ "$DRIVER" != folder ] || exec node -e "require(process.argv[1]).askServerAt(process.argv[2], 'save')" \\
-  '${join(ROOT, 'dist/mount/server/mountpoint.cjs')}' "\${1-mnt}"
+[ "$DRIVER" != folder ] || exec mount-ar --save "\${1-mnt}" 2> /dev/null
 `;
 
 /** A scratch folder, in which commands run with `mount-ar` on their PATH and $FIXTURES set. */

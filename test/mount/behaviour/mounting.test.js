@@ -74,7 +74,7 @@ testEachDriver(
     ws.sh('echo x > mnt/new; ln -s lib.a link.a');
     const message = `mount-ar: link.a: it is already mounted for writing at ${ws.path('mnt')}; a second mount needs -o ro\n`;
     t.like(ws.cli('--driver', driver, 'link.a', 'second'), { status: 5, stderr: message });
-    t.regex(ws.cli('-u', 'lib.a').stderr, /its mount point is .*mnt\n/);
+    t.regex(ws.cli('--save', 'lib.a').stderr, /its mount point is .*mnt\n/);
     t.regex(ws.cli('-o', 'ro', 'lib.a', 'mnt').stderr, /already mounted here/);
     ws.mount(['-o', 'ro'], 'link.a', 'second');
     t.regex(ws.try('cat second/new; rm second/new').stderr, /^rm: .*Read-only file system\n$/);

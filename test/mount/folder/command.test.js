@@ -177,7 +177,7 @@ testWith('ar')("Finder's and Explorer's files are not stored, and that is said",
   const ws = new Workspace(t).library();
   const { status, stderr } = run(ws, 'touch .DS_Store ._kinds.o Thumbs.db');
   t.deepEqual([status, ws.read('lib.a'), ws.list('.tmp')], [0, readFixture('archives/gnu.a'), []]);
-  t.regex(stderr, /^mount-ar: lib\.a: .* do not become members: .*'Thumbs\.db'.*\n$/);
+  t.regex(stderr, /^mount-ar: lib\.a: .* do not become members, and are deleted with the folder: .*'Thumbs\.db'.*\n$/);
   t.like(run(ws, 'mv notes.txt ._notes'), OK);
   t.is(ws.names()[1], '._notes');
 });

@@ -13,6 +13,9 @@ const workspace = (t) => new Workspace(t, { driver: 'folder' }).library();
 const leftovers = (ws) => ws.list().filter((name) => !['.bin', '.state', '.tmp', 'lib.a'].includes(name));
 const rescueFileIn = (text) => / in (\/\S+\.rescue-\S+)/.exec(text)[1];
 
+const removal = (ws, name) =>
+  `mount-ar: lib.a: 1 file left the folder, and so the archive: '${name}'; to go back: mount-ar --undo ${ws.path('lib.a')}\n`;
+
 async function kill(pid) {
   process.kill(pid, 'SIGKILL');
   await eventually(() => hasExited(pid));
@@ -28,7 +31,7 @@ test('it saves when the folder goes quiet, and -u cleans up', async (t) => {
   await eventually(() => ws.sh('ar pP lib.a sub/new') === '2');
   t.like(ws.try('rm mnt/notes.txt; mkdir mnt/empty; mount-ar -u mnt'), {
     status: 0,
-    stderr: "mount-ar: lib.a: an archive holds no empty folders, so 1 will not come back: 'empty'\n",
+    stderr: `mount-ar: lib.a: an archive holds no empty folders, so 1 will not come back: 'empty'\n${removal(ws, 'notes.txt')}`,
   });
   t.deepEqual([ws.names().length, leftovers(ws)], [3, []]);
   await eventually(() => hasExited(pid));
@@ -131,7 +134,7 @@ test('a symlink is named, and nothing is removed until it is settled', async (t)
       "mount-ar: lib.a: can't save: can't store 'link': an archive holds no symlinks; it stays mounted, with the edits\n",
   });
   t.deepEqual([ws.names(), ws.list('mnt').length], [ORIGINAL, 3]);
-  t.like(ws.try('rm mnt/link; mount-ar -u mnt'), OK);
+  t.like(ws.try('rm mnt/link; mount-ar -u mnt'), { status: 0, stderr: removal(ws, 'kinds.o') });
   t.deepEqual(ws.names(), ORIGINAL.slice(1));
 });
 
@@ -196,7 +199,7 @@ test('after kill -9, the next mount saves the edits first', async (t) => {
 
 test('after kill -9, edits go to a rescue file if the archive changed or the machine restarted', async (t) => {
   const ws = workspace(t);
-  for (const event of ['touch lib.a', `sed -i 's/"time":[0-9]*/"time":1/' .mnt.mount-ar`]) {
+  for (const event of ['sed -i s/^odd/ODD/ lib.a', `sed -i 's/"time":[0-9]*/"time":1/' .mnt.mount-ar`]) {
     await kill(ws.mount().pid);
     const { status, stderr } = ws.try(`echo new > mnt/new; ${event}; mount-ar -u mnt`);
     t.deepEqual([status, ws.names(), ws.names(rescueFileIn(stderr))], [6, ORIGINAL, [...ORIGINAL, 'new']]);
@@ -207,7 +210,9 @@ test('after kill -9, clearing the folder by hand deletes no member', async (t) =
   const ws = workspace(t);
   for (const change of ['rm -r mnt', 'rm mnt/*', 'rm -r mnt; mkdir mnt; echo other > mnt/other']) {
     await kill(ws.mount().pid);
-    t.regex(ws.try(`${change}; mount-ar -u mnt`).stderr, /removed or emptied/);
+    const { status, stderr } = ws.try(`${change}; mount-ar -u mnt`);
+    t.is(status, change.includes('other') ? 6 : 0);
+    t.regex(stderr, change.includes('other') ? /holds none of the files that were unpacked/ : /removed or emptied/);
     t.deepEqual(ws.read('lib.a'), readFixture('archives/gnu.a'));
   }
   t.deepEqual(ws.list('mnt'), ['other']);
@@ -267,7 +272,10 @@ test('a disk that folds case and respells names loses and renames nothing', (t) 
   );
   const names = ['exit.o', 'Exit.o', 'Exit~2.o', 'd/a', 'D/a', 'caf\u00e9', 'cafe\u0301'];
   ws.write('lib.a', archiveOfNames(names.map((name) => Buffer.from(name).toString('latin1'))));
-  ws.sh('NODE_OPTIONS="-r $PWD/.tmp/hfs.cjs" mount-ar --driver folder lib.a mnt');
+  t.regex(
+    ws.try('NODE_OPTIONS="-r $PWD/.tmp/hfs.cjs" mount-ar --driver folder lib.a mnt').stderr,
+    /shows 'Exit\.o' as 'Exit~3\.o'/,
+  );
   t.deepEqual(ws.list('mnt'), ['D~2', 'Exit~2.o', 'Exit~3.o', 'cafe\u0301', 'cafe\u0301~2', 'd', 'exit.o']);
   ws.sh('echo edit > mnt/Exit~3.o; echo new > mnt/D~2/b; mount-ar -u mnt');
   t.deepEqual([ws.names(), ws.sh('ar p lib.a Exit.o')], [[...names, 'D/b'], 'edit']);

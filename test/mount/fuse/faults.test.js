@@ -331,7 +331,7 @@ testFuseDrivers('pending removals are rescued, or named if they cannot be', ['ar
     ws.library().mount(['-o', 'async']);
     return ws.try(`sleep 0.02; rm mnt/kinds.o; ${change}; mount-ar -u mnt`).stderr;
   };
-  t.deepEqual(ws.names(rescueFileIn(endAfter('chmod --reference=lib.a lib.a'))), ORIGINAL.slice(1));
+  t.deepEqual(ws.names(rescueFileIn(endAfter('sed -i s/^odd/ODD/ lib.a'))), ORIGINAL.slice(1));
   t.regex(endAfter('cat "$FIXTURES/archives/bsd.a" > lib.a'), /renaming of 'kinds.o' is lost; no member has new/);
 });
 
@@ -347,7 +347,7 @@ testFuseDrivers('a change that keeps size and mtime is seen, even after a chmod'
 testWith('kernel', 'ar')('a name that is opened just after an outside change leads to the new file', async (t) => {
   const ws = new Workspace(t).library();
   ws.mount();
-  t.is(ws.sh('exec 7< mnt/notes.txt; cp lib.a new.a; mv new.a lib.a; : > mnt/notes.txt; cat <&7'), 'odd');
+  t.is(ws.sh('exec 7< mnt/notes.txt; sed -i s/^odd/ODD/ lib.a; : > mnt/notes.txt; cat <&7'), 'odd');
   await eventually(() => contentsOf(ws.path('lib.a'))['/notes.txt'] === '');
 });
 
@@ -355,7 +355,7 @@ testWith('kernel')('a signal in the middle of a large reload still ends the serv
   const ws = new Workspace(t);
   ws.write('lib.a', archive(Array.from({ length: 40_000 }, (_, i) => record(`${i}/`)).join('')));
   const { pid } = ws.mount();
-  ws.sh('ls -l mnt; cp lib.a new.a');
+  ws.sh('ls -l mnt; sed s/^0/x/ lib.a > new.a');
   const probe = `while (fs.statSync('none', { throwIfNoEntry: false }) === undefined);`;
   const probes = [1, 2].map(() =>
     once(spawn(process.execPath, ['-e', probe], { cwd: ws.path('mnt'), stdio: 'ignore' }), 'exit'),

@@ -94,7 +94,7 @@ testEachKernel('kill -9 in a save that followed an outside change leaves a dead 
 testFuseDrivers('on NFS, a file that is being written outlives a save', ['gcc'], (t, driver) => {
   const ws = new Workspace(t, { driver }).library();
   preload(ws, 'nfs-rename');
-  ws.mount();
+  ws.mount(['-o', 'noundo']);
   const fd = fs.openSync(ws.path('mnt/notes.txt'), 'a');
   fs.writeSync(fd, 'more');
   ws.write('mnt/other', 'x');

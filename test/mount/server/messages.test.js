@@ -40,7 +40,7 @@ testWith('kernel', 'python3')(
   (t) => {
     const ws = new Workspace(t).library();
     const flood =
-      'node -e \'for (let i = 0; i < 50; i++) try { fs.symlinkSync("x", "mnt/" + i) } catch {}\'; mount-ar -u mnt';
+      'node -e \'for (let i = 0; i < 50; i++) try { fs.symlinkSync("x", "mnt/" + i) } catch {}\'; mount-ar -u mnt 2>&1 | cat';
     const [shown, silent] = logins(ws, `mount-ar lib.a mnt; ${flood}`, `mount-ar lib.a mnt 2> /dev/null; ${flood}`);
     const lines = shown.trimEnd().split('\r\n');
     t.deepEqual(
@@ -57,6 +57,7 @@ testEachDriver('-u gives each warning that still matters once, and exits 0', ['p
   t.deepEqual(shown.trimEnd().split('\r\n'), [
     "mount-ar: lib.a: an archive holds no empty folders, so 1 will not come back: 'empty'",
     "mount-ar: lib.a: an archive keeps no mode or owner for a folder, so 'private' will lose theirs",
+    `mount-ar: lib.a: added 'filled/a', 'private/b'; to go back: mount-ar --undo ${ws.path('lib.a')}`,
     '0',
   ]);
 });

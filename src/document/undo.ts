@@ -1,0 +1,193 @@
+// The versions that `--undo` brings back: one for each archive's path, in a private folder.
+//
+//   KEY.json   the record: the archive's path, and its generations
+//   KEY.ID     a kept version: a hard link to the file that was replaced, or a copy of it
+//
+// Nothing here is synced or locked. Instead, a version is used only if both it and the archive are as the record says.
+import type { Stats } from 'node:fs';
+import { join } from 'node:path';
+import { wholeOf } from '../bytes/source.js';
+import { digest } from '../bytes/text.js';
+import { groupBy } from '../collections.js';
+import { ArchiveFile } from '../disk/archive-file.js';
+import { MAX_CHECKSUM_BYTES } from '../disk/checksum.js';
+import { realFs } from '../disk/real-fs.js';
+import { ArchiveError, bestEffort } from '../errors.js';
+import { Plan } from '../format/plan.js';
+import { writeNewFile } from './rescue.js';
+
+/** The folder's name has the version of this layout. */
+export const UNDO_FOLDER = 'undo-v1';
+const MAX_COPY_BYTES = MAX_CHECKSUM_BYTES;
+const MAX_TOTAL_BYTES = 2 ** 30;
+const MAX_AGE_MS = 7 * 24 * 3600 * 1000;
+
+/** What tells one version of a file from another: its checksum, or for a huge one its stat data. */
+type Identity = string;
+
+interface Generation {
+  /** The name of the kept version. */
+  name: string;
+  kept: Identity;
+  /** What the archive may be now. A save notes its result here first, so a kill leaves it at one or the other. */
+  left: Identity[];
+}
+
+interface UndoRecord {
+  path: string;
+  /** Newest first. The one before stays until the save that ends it is done. */
+  generations: Generation[];
+}
+
+/** Keeps the version that a run of saves started from. No failure of its own fails a save. */
+export class UndoKeeper {
+  private generation: Generation | undefined;
+  private isRecorded = false;
+  /** Its first version could not be kept, and a later one would pass for it. */
+  private hasGivenUp = false;
+
+  constructor(
+    private readonly folder: string,
+    private readonly path: string,
+  ) {}
+
+  get hasVersion(): boolean {
+    return this.isRecorded;
+  }
+
+  /** Keeps `current` if no version is kept yet, and says whether one is at hand. */
+  keep(current: ArchiveFile): boolean {
+    if (!this.generation && !this.hasGivenUp) this.generation = bestEffort(() => this.store(current));
+    return this.generation !== undefined;
+  }
+
+  beforeReplace(current: ArchiveFile, next: Pick<ArchiveFile, 'stats' | 'checksum'>): void {
+    this.keep(current);
+    const { generation } = this;
+    if (!generation) return;
+    generation.left = [identityOf(next), ...(this.isRecorded ? [identityOf(current)] : [])];
+    const earlier = this.isRecorded ? [] : (readRecord(this.folder, this.path)?.generations ?? []);
+    if (!bestEffort(() => this.record([generation, ...earlier]))) this.forget();
+  }
+
+  afterReplace(): void {
+    if (this.isRecorded) return;
+    const { generation } = this;
+    this.isRecorded = generation !== undefined;
+    this.hasGivenUp = !generation;
+    const earlier = readRecord(this.folder, this.path)?.generations.filter(({ name }) => name !== generation?.name);
+    if (generation && earlier?.length) bestEffort(() => this.record([generation]));
+    if (!generation) remove(this.folder, recordName(this.path));
+    for (const { name } of earlier ?? []) remove(this.folder, name);
+  }
+
+  /** For a save that failed. A link to the file that is still in place would follow other programs' writes. */
+  afterFailure(): void {
+    if (!this.isRecorded) this.forget();
+  }
+
+  /** After another program's change: to go back past that would undo its work too. */
+  startAnew(): void {
+    [this.generation, this.isRecorded, this.hasGivenUp] = [undefined, false, false];
+  }
+
+  /** Removes every kept version if they lie on this device, and says whether that freed anything. */
+  giveRoom(device: number): boolean {
+    const files = bestEffort(() => realFs().statSync(this.folder).dev) === device ? listFiles(this.folder) : [];
+    for (const { name } of files) remove(this.folder, name);
+    if (files.length > 0)
+      [this.generation, this.isRecorded, this.hasGivenUp] = [undefined, false, this.isRecorded || this.hasGivenUp];
+    return files.length > 0;
+  }
+
+  private store(current: ArchiveFile): Generation | undefined {
+    const name = `${digest(this.path)}.${Math.random().toString(36).slice(2)}`;
+    const [fs, place] = [realFs(), join(this.folder, name)];
+    const kept = identityOf(current.rememberBytes());
+    try {
+      fs.linkSync(this.path, place);
+      current.noteRelinked();
+    } catch {
+      if (current.size > MAX_COPY_BYTES) return undefined;
+      writeNewFile(place, new Plan().copy(wholeOf(current)));
+    }
+    return { name, kept, left: [] };
+  }
+
+  private record(generations: Generation[]): true {
+    const path = join(this.folder, recordName(this.path));
+    const record: UndoRecord = { path: this.path, generations };
+    realFs().writeFileSync(`${path}.new`, JSON.stringify(record), { mode: 0o600 });
+    realFs().renameSync(`${path}.new`, path);
+    return true;
+  }
+
+  private forget(): void {
+    if (this.generation) remove(this.folder, this.generation.name);
+    this.hasGivenUp ||= this.isRecorded;
+    [this.generation, this.isRecorded] = [undefined, false];
+  }
+}
+
+/** The version to put in the place of the archive at `path`, which is now `current`. Throws with the cause if none. */
+export function openKeptVersion(folder: string, path: string, current: ArchiveFile | undefined): ArchiveFile {
+  const exists = ({ name }: Generation): boolean => realFs().existsSync(join(folder, name));
+  const generations = readRecord(folder, path)?.generations.filter(exists) ?? [];
+  const [newest] = generations;
+  if (!newest) throw new ArchiveError('ENOENT', 'there is nothing to undo: no earlier version of it is kept');
+  const now = current && identityOf(current.rememberBytes());
+  const generation = generations.find(({ left }) => now && left.includes(now));
+  if (!generation) {
+    const cause = current ? 'it is not as mount-ar left it, so an undo would lose a later change' : 'it is missing';
+    throw new ArchiveError('ESTALE', `${cause}; the earlier version is ${join(folder, newest.name)}`);
+  }
+  const place = join(folder, generation.name);
+  const kept = ArchiveFile.open(place).rememberBytes();
+  if (identityOf(kept) === generation.kept) return kept;
+  kept.close();
+  throw new ArchiveError('ESTALE', `its earlier version, ${place}, has changed since it was kept`);
+}
+
+/** Removes what is too old, and the oldest of what is too much. The newest stays, however large. */
+export function sweepKeptVersions(folder: string): void {
+  // A link has the dates of the file that it keeps, so an archive's files go together, by the newest of them.
+  const groups = [...groupBy(listFiles(folder), ({ name }) => /^[\da-f]{16}(?=\.)/.exec(name)?.[0] ?? name).values()];
+  const dated = groups.map((files) => ({
+    files,
+    time: Math.max(...files.map(({ stats }) => Math.min(stats.mtimeMs, stats.ctimeMs))),
+  }));
+  let total = 0;
+  for (const [i, { files, time }] of dated.sort((a, b) => b.time - a.time).entries()) {
+    total += files.reduce((sum, { stats }) => sum + stats.size, 0);
+    const mayStay = Date.now() - time < MAX_AGE_MS && (i === 0 || total <= MAX_TOTAL_BYTES);
+    if (!mayStay) for (const { name } of files) remove(folder, name);
+  }
+}
+
+function identityOf({ checksum, stats }: Pick<ArchiveFile, 'stats' | 'checksum'>): Identity {
+  return checksum ?? `${stats.ino} ${stats.size} ${stats.mtimeMs}`;
+}
+
+function recordName(path: string): string {
+  return `${digest(path)}.json`;
+}
+
+function readRecord(folder: string, path: string): UndoRecord | undefined {
+  try {
+    const record: UndoRecord = JSON.parse(realFs().readFileSync(join(folder, recordName(path)), 'utf8'));
+    return record.path === path ? record : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function listFiles(folder: string): { name: string; stats: Stats }[] {
+  return (bestEffort(() => realFs().readdirSync(folder)) ?? []).flatMap((name) => {
+    const stats = bestEffort(() => realFs().lstatSync(join(folder, name)));
+    return stats?.isFile() ? { name, stats } : [];
+  });
+}
+
+function remove(folder: string, name: string): void {
+  bestEffort(() => realFs().unlinkSync(join(folder, name)));
+}

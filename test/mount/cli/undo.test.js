@@ -1,0 +1,82 @@
+// The kept versions: what a kill or a full disk does to them, and when they go.
+import fs from 'node:fs';
+import { archive, record } from '../../support/bytes.js';
+import { testWith } from '../../support/needs.js';
+import { readFixture, Workspace } from '../../support/workspace.js';
+
+const KEPT = '.state/mount-ar/undo-v1';
+const edit = (text) => `mount-ar --driver folder -o deterministic lib.a -- sh -c 'echo ${text} > notes.txt'`;
+
+/** From the Nth call that changes the disk: dies at it, or finds the disk full. */
+const FAULT = `const fs = require('fs');
+  const [kind, at] = process.env.FAULT.split(' ');
+  let count = 0;
+  for (const name of ['linkSync', 'renameSync', 'unlinkSync', 'writeFileSync', 'writeSync', 'fsyncSync']) {
+    const real = fs[name];
+    fs[name] = (...values) => {
+      const isAside = values[0] === 1 || values[0] === 2 || (kind === 'full' && name === 'unlinkSync');
+      if (isAside || ++count < Number(at)) return real(...values);
+      fs.closeSync(fs.openSync(process.env.MARK, 'w'));
+      if (kind === 'kill') process.kill(process.pid, 'SIGKILL');
+      throw Object.assign(new Error('ENOSPC'), { code: 'ENOSPC', errno: -28 });
+    };
+  }`;
+
+for (const kind of ['kill', 'full']) {
+  for (const [work, command, result] of [
+    ['a save', edit('third'), 'third'],
+    ['an undo', 'mount-ar --undo lib.a', 'first'],
+  ]) {
+    testWith('ar')(
+      `after a ${kind === 'kill' ? 'kill' : 'full disk'} at any point of ${work}, --undo is right or refuses`,
+      (t) => {
+        const ws = new Workspace(t, { seconds: 300 }).library();
+        const notes = () => ws.sh('mount-ar --check lib.a > /dev/null; ar p lib.a notes.txt');
+        ws.write('fault.cjs', FAULT);
+        ws.sh(`${edit('first')}; ${edit('second')}; cp -a lib.a saved.a; cp -a ${KEPT} saved`);
+        const seen = new Set();
+        for (let at = 1; at === 1 || fs.existsSync(ws.path('hit')); at++) {
+          ws.sh(`rm -rf hit ${KEPT}; cp -a saved ${KEPT}; cp saved.a x; mv x lib.a`);
+          ws.try(`FAULT="$1" MARK=$PWD/hit NODE_OPTIONS="-r $PWD/fault.cjs" ${command}`, `${kind} ${at}`);
+          const now = notes();
+          seen.add(now);
+          const { status, stderr } = ws.cli('--undo', 'lib.a');
+          if (status === 0) t.is(notes(), now === 'second' ? 'first' : 'second', `at call ${at}`);
+          else t.true(kind === 'full' && /nothing to undo/.test(stderr), `at call ${at}: ${stderr}`);
+        }
+        t.deepEqual([...seen].sort(), [result, 'second'].sort());
+      },
+    );
+  }
+}
+
+testWith('root', 'ar')('a version on another disk is a copy, and one on the same disk gives way to a save', (t) => {
+  const ws = new Workspace(t);
+  const bytes = archive(record('big/', 'x'.repeat(2 ** 20)));
+  ws.sh('mkdir disk; mount -t tmpfs -o size=2500k tmpfs disk');
+  ws.write('disk/lib.a', bytes);
+  const add = (name) => `mount-ar --driver folder disk/lib.a -- touch ${name}`;
+  ws.sh(`${add('a')}; mount-ar --undo disk/lib.a`);
+  t.deepEqual(ws.read('disk/lib.a'), bytes);
+  ws.sh(`export XDG_STATE_HOME=$PWD/disk; ${add('a')}; ${add('b')}; ${add('c')}`);
+  t.deepEqual(ws.names('disk/lib.a'), ['big', 'a', 'b', 'c']);
+});
+
+testWith()('versions go after 7 days, and past 1 GiB in all', (t) => {
+  const ws = new Workspace(t).library();
+  const undoes = (name) => ws.cli('--undo', name).status === 0;
+  ws.sh(`for name in old mid new; do cp lib.a $name.a; done; mount-ar --driver folder old.a -- rm kinds.o
+    touch -d '8 days ago' ${KEPT}/*; mount-ar --driver folder mid.a -- rm kinds.o`);
+  t.is(ws.list(KEPT).length, 2);
+  t.false(undoes('old.a'));
+  ws.sh(`truncate -s 1G ${KEPT}/ballast; mount-ar --driver folder new.a -- rm kinds.o`);
+  t.false(undoes('mid.a'));
+  t.true(undoes('new.a'));
+  t.deepEqual(ws.read('new.a'), readFixture('archives/gnu.a'));
+});
+
+testWith('ar')('a state folder that cannot keep a version fails no save', (t) => {
+  const ws = new Workspace(t).library();
+  t.like(ws.try(`mkdir -p .state/mount-ar; touch ${KEPT}; ${edit('saved')}`), { status: 0, stderr: '' });
+  t.is(ws.sh('ar p lib.a notes.txt'), 'saved');
+});
