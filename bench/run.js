@@ -8,8 +8,9 @@ import { merge } from './merge.js';
 import { deb, debMemory } from './package.js';
 import { rewrite, strip } from './rewrite.js';
 import { scale } from './scale.js';
+import { startUp } from './start.js';
 
-const BENCHMARKS = { read, add, bulk, rewrite, strip, start, large, edit, scale, lazy, merge, deb, debMemory };
+const BENCHMARKS = { read, add, bulk, rewrite, strip, start, startUp, large, edit, scale, lazy, merge, deb, debMemory };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));

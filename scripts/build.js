@@ -1,11 +1,15 @@
-// Builds dist/: the library and its types with tsc, a CommonJS twin beside each module, and the programs as bundles.
-// A mount starts two processes, and loading their modules one by one would more than double the time that takes.
+// Builds dist/: each module and its types with tsc, then the library's entry points and the programs as bundles.
+// Loading the modules one by one would double the time that either takes to start. Only the tests import them so.
 import { execSync } from 'node:child_process';
-import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { basename, resolve } from 'node:path';
 import { build, transform } from 'esbuild';
 
+const ENTRY_POINTS = ['dist/src/index.js', 'dist/src/package/index.js', 'dist/mount/index.js'];
 const PROGRAMS = ['mount/cli/mount-ar.ts', 'mount/cli/mount-helper.ts', 'mount/server/daemon.ts'];
 
+const BUNDLE = { bundle: true, platform: 'node', packages: 'external' };
 const COMMONJS = {
   platform: 'node',
   format: 'cjs',
@@ -28,6 +32,20 @@ function importBuffer(path) {
   }
 }
 
+/** Each entry point is replaced by its bundle. What two of them use goes to dist/shared, so no class exists twice. */
+function bundleLibrary() {
+  return build({
+    ...BUNDLE,
+    // A test may mix the library with single modules, and both must throw the same ArchiveError.
+    entryPoints: [...ENTRY_POINTS, 'dist/src/errors.js'],
+    format: 'esm',
+    splitting: true,
+    outdir: 'dist',
+    chunkNames: 'shared/[name]-[hash]',
+    allowOverwrite: true,
+  });
+}
+
 function readImportingTwins(path) {
   return readFileSync(path, 'utf8').replace(/((?:from |import[ (])(['"])\.[^'"]*)\.js\2/g, '$1.cjs$2');
 }
@@ -36,7 +54,23 @@ function readImportingTwins(path) {
 async function writeTwin(path) {
   const stem = path.slice(0, -'.js'.length);
   writeFileSync(`${stem}.cjs`, (await transform(readImportingTwins(path), COMMONJS)).code);
-  writeFileSync(`${stem}.d.cts`, readImportingTwins(`${stem}.d.ts`));
+  if (existsSync(`${stem}.d.ts`)) writeFileSync(`${stem}.d.cts`, readImportingTwins(`${stem}.d.ts`));
+}
+
+/** A program is a small launcher, which runs the program's bundle from V8's code cache. */
+async function bundleProgram(source) {
+  const settings = { ...BUNDLE, ...COMMONJS, minifySyntax: true };
+  const { outputFiles } = await build({ ...settings, entryPoints: [source], write: false });
+  const [{ text, hash }] = outputFiles;
+  const name = basename(source, '.ts');
+  const bundle = `${name}-${Buffer.from(hash, 'base64').toString('hex')}.cjs`;
+  const contents = `#!/usr/bin/env node
+    import { runBundle } from './mount/code-cache.ts';
+    runBundle(__dirname + '/${bundle}', require);`;
+  await build({ ...settings, stdin: { contents, resolveDir: '.' }, outfile: `dist/bin/${name}.cjs` });
+  writeFileSync(`dist/bin/${bundle}`, text.replace(/^#!.*\n/, ''));
+  const require = createRequire(import.meta.url);
+  require('../dist/mount/code-cache.cjs').compileBundle(resolve('dist/bin', bundle), require);
 }
 
 rmSync('dist', { recursive: true, force: true });
@@ -46,14 +80,6 @@ try {
   process.exit(1);
 }
 for (const path of filesIn('dist/src', '.js')) importBuffer(path);
+await bundleLibrary();
 await Promise.all(filesIn('dist', '.js').map(writeTwin));
-await build({
-  ...COMMONJS,
-  entryPoints: PROGRAMS,
-  entryNames: '[name]',
-  outdir: 'dist/bin',
-  outExtension: { '.js': '.cjs' },
-  bundle: true,
-  packages: 'external',
-  minifySyntax: true,
-});
+await Promise.all(PROGRAMS.map(bundleProgram));

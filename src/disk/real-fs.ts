@@ -7,6 +7,9 @@ import { isUrl, kindOf } from '../values.js';
 const MAX_PATH_LENGTH = 32_767;
 const ARCHIVE_TEXT = /^(!<arch>|!<thin>|<bigaf>|<aiaff>)\n|\0/;
 
+/** These call no other method, and run too often to look for stubs each time. */
+const HOT_AND_PLAIN = ['readSync', 'writeSync', 'fstatSync'];
+
 type Method = (...args: unknown[]) => unknown;
 type Methods = Record<string, Method>;
 
@@ -59,7 +62,8 @@ function unstubbed(nodeFs: typeof NodeFs | undefined): typeof NodeFs | undefined
 
   const view = Object.create(live);
   for (const each of kept) {
-    const value = Object.assign((...args: unknown[]) => call(each, args), each.method);
+    const isDirect = HOT_AND_PLAIN.includes(each.name) && isNodes(each.method, each.name);
+    const value = isDirect ? each.method : Object.assign((...args: unknown[]) => call(each, args), each.method);
     Object.defineProperty(view, each.name, { value });
   }
   return view;

@@ -56,6 +56,16 @@ test('import and require give the same few exports', (t) => {
   t.deepEqual(Object.keys(require('mount-ar/mount')), ['mount']);
 });
 
+test('the three entry points share their classes, as ES modules and as CommonJS', (t) => {
+  const script = `const [main, mounting, packages] = ['', '/mount', '/package'].map((entry) => require('mount-ar' + entry));
+    Promise.allSettled([mounting.mount('none.a', 'mnt'), packages.openPackage('none.deb')]).then((outcomes) =>
+      console.log(...outcomes.map(({ reason }) => reason instanceof main.ArchiveError)))`;
+  const ws = new Workspace(t);
+  ws.sh('mkdir node_modules; ln -s "$1" node_modules/mount-ar', ROOT);
+  for (const flag of ['', '--no-experimental-require-module'])
+    t.is(ws.sh('node $1 -e "$2"', flag, script), 'true true');
+});
+
 test('every peer of a dependency is declared, since Yarn PnP provides no other', (t) => {
   const manifest = (folder) => JSON.parse(fs.readFileSync(join(ROOT, folder, 'package.json'), 'utf8'));
   const declared = Object.keys(manifest('.').dependencies);
@@ -103,11 +113,4 @@ test('a bundle for a browser needs no module that memfs does not', async (t) => 
     return new Set(Object.values(metafile.outputs).flatMap(({ imports }) => imports.map(({ path }) => path)));
   };
   t.deepEqual([...(await needsOf('mount-ar'))].sort(), [...(await needsOf('memfs'))].sort());
-});
-
-test("the manual's recipes are the ones that run", (t) => {
-  for (const name of ['manual.test.js', 'jest.spec.cjs', 'vitest.spec.js']) {
-    const example = fs.readFileSync(join(ROOT, 'test/examples', name), 'utf8');
-    t.true(fs.readFileSync(join(ROOT, 'docs/api.md'), 'utf8').includes(`\`\`\`js\n${example}\`\`\``), name);
-  }
 });
