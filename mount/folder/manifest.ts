@@ -29,26 +29,34 @@ export interface ManifestEntry {
   statData: string;
   /** When the stat data was first seen. Undefined once the bytes were read a tick later, so that it vouches for them. */
   racySince: number | undefined;
+  /** Of a folder, whose stat data leaves it out. */
+  ctime?: string | undefined;
 }
+
+type Owner = Pick<Attributes, 'uid' | 'gid'>;
 
 export interface StoredManifest {
   entries: [DiskPath, ManifestEntry][];
   storedNames: [DiskPath, ByteString][];
+  maker?: Owner | undefined;
 }
 
 export class Manifest {
   readonly entries: Map<DiskPath, ManifestEntry>;
   /** What each safe name stands for. It outlives the file, so that one made in its place gets the same name. */
   readonly storedNames: Map<DiskPath, ByteString>;
+  /** Who owns what we make there. Under fakeroot, and on some disks, that is not who we seem to be. */
+  maker: Owner | undefined;
   private byInode: Map<string, DiskPath> | undefined;
 
   constructor(stored?: StoredManifest) {
     this.entries = new Map(stored?.entries);
     this.storedNames = new Map(stored?.storedNames);
+    this.maker = stored?.maker;
   }
 
   toJSON(): StoredManifest {
-    return { entries: [...this.entries], storedNames: [...this.storedNames] };
+    return { entries: [...this.entries], storedNames: [...this.storedNames], maker: this.maker };
   }
 
   enter(path: DiskPath, entry: ManifestEntry): void {
@@ -128,6 +136,7 @@ export function newEntry(
     birth: Number(stats.birthtimeNs),
     statData: statDataOf(stats),
     racySince: what.kind === 'file' ? Date.now() : undefined,
+    ctime: what.kind === 'folder' ? String(stats.ctimeNs) : undefined,
   };
 }
 

@@ -9,6 +9,7 @@ import { statDataOf } from '../../src/disk/closed-file.js';
 import type { EntryKind, TrackedEntry } from '../../src/document/tree.js';
 import { areAlike, withChangedFields } from '../../src/document/tree.js';
 import type { Attributes } from '../../src/format/member.js';
+import { withoutHiddenSetId } from '../../src/package/owners.js';
 import type { Arrivals } from './arrivals.js';
 import { digestOf } from './digest.js';
 import { type Disk, DiskFile, type DiskPath, reading } from './disk.js';
@@ -75,13 +76,20 @@ export class Status {
       path,
       attributes,
       previous: before?.attributes,
+      shown: this.withoutMaker(entry.shown),
       origin: origin?.kind === kind ? origin.path : undefined,
-      wasTouched: !hasSameStatData,
+      // A change of what a folder holds moves both of its times.
+      wasTouched: !hasSameStatData || (entry.ctime !== before.ctime && stats.ctimeNs !== stats.mtimeNs),
       hasSameData: content === before?.content,
       isUnchanged: here?.kind === kind && here.content === content && areAlike(here.attributes, attributes),
     };
     if (kind === 'file') return { ...common, kind, data, inode: `${stats.dev}:${stats.ino}` };
     return kind === 'symlink' ? { ...common, kind, target: content } : { ...common, kind };
+  }
+
+  private withoutMaker({ mtime, uid, gid, mode }: Attributes): Attributes {
+    const { maker } = this.manifest;
+    return { mtime, uid: uid === maker?.uid ? 0 : uid, gid: gid === maker?.gid ? 0 : gid, mode };
   }
 
   private storedPath(diskPath: DiskPath, from: DiskPath | undefined): ByteString {
@@ -119,6 +127,7 @@ function storedAttributes(stats: BigIntStats, before: ManifestEntry | undefined)
   const now = attributesOf(stats);
   const edited = before ? withChangedFields(before.attributes, before.shown, now) : now;
   if (before && stats.isDirectory()) edited.mtime = before.attributes.mtime;
+  if (before && stats.isFile()) edited.mode = withoutHiddenSetId(edited, before.attributes, now.mode);
   if (before?.shown.mode !== now.mode && process.platform === 'win32') edited.mode = modeOnWindows(stats, before);
   return edited;
 }

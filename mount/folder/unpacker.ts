@@ -18,7 +18,7 @@ import { isAsRecorded, type Manifest, type ManifestEntry, newEntry } from './man
 
 type Of<Kind> = Extract<TreeEntry, { kind: Kind }>;
 
-/** Also under fakeroot, where the owners that we set are the ones that we read back. */
+/** Also under fakeroot, although Node then reads back the real owners and not those that we set. */
 const IS_ROOT = process.getuid?.() === 0;
 
 export interface UnpackOptions {
@@ -74,8 +74,10 @@ export class Unpacker {
       const diskPath = this.diskPaths.get(path) as DiskPath;
       const onDisk = this.disk.pathOf(diskPath);
       // Like a FUSE mount, the folder lets no other user in. Members' modes may.
-      bestEffort(() => fs.chmodSync(onDisk, this.modeOnDisk(path === '' ? 0o700 : attributes.mode | 0o700)));
+      const mode = path === '' ? 0o700 : attributes.mode | (IS_ROOT ? 0o500 : 0o700);
+      bestEffort(() => fs.chmodSync(onDisk, this.modeOnDisk(mode)));
       bestEffort(() => fs.utimesSync(onDisk, attributes.mtime, attributes.mtime));
+      if (path !== '') this.giveAway(diskPath, attributes);
       this.record(diskPath, { path, attributes, kind: 'folder', content: '' });
     }
     if ([...this.manifest.entries.keys()].some(mayBeRespelled)) this.manifest.learnSpellings(this.disk);
@@ -96,7 +98,8 @@ export class Unpacker {
     if (existing !== undefined && stats?.isDirectory()) this.disk.allow(existing, stats, 0o700);
     else {
       const diskPath = this.create(path, (at) => fs.mkdirSync(at, 0o700));
-      this.record(diskPath, { path, attributes, kind: 'folder', content: '' });
+      const { uid, gid } = this.record(diskPath, { path, attributes, kind: 'folder', content: '' }).shown;
+      this.manifest.maker ??= { uid, gid };
     }
     this.folders.set(path, attributes);
     this.placed.add(path);
@@ -149,6 +152,13 @@ export class Unpacker {
     return digest;
   }
 
+  /** A folder that is kept from an earlier version may have another owner already. */
+  private giveAway(diskPath: DiskPath, { uid, gid }: Attributes): void {
+    const shown = this.manifest.entries.get(diskPath)?.shown;
+    if (IS_ROOT && (uid !== 0 || gid !== 0 || shown?.uid || shown?.gid))
+      bestEffort(() => fs.lchownSync(this.disk.pathOf(diskPath), uid, gid));
+  }
+
   /** Setuid and its kin never reach the disk. */
   private modeOnDisk(mode: number): number {
     return mode & (this.options.readOnly ? 0o555 : 0o777);
@@ -158,6 +168,7 @@ export class Unpacker {
     if (kind === 'symlink') {
       const diskPath = this.create(path, (at) => fs.symlinkSync(Buffer.from(target, 'latin1'), at));
       bestEffort(() => fs.lutimesSync(this.disk.pathOf(diskPath), attributes.mtime, attributes.mtime));
+      this.giveAway(diskPath, attributes);
       this.record(diskPath, { path, attributes, kind, content: target });
       return;
     }
@@ -201,10 +212,11 @@ export class Unpacker {
     }
   }
 
-  private record(diskPath: DiskPath, what: Parameters<typeof newEntry>[0]): void {
-    const stats = fs.lstatSync(this.disk.pathOf(diskPath), { bigint: true });
-    this.manifest.enter(diskPath, newEntry(what, stats));
+  private record(diskPath: DiskPath, what: Parameters<typeof newEntry>[0]): ManifestEntry {
+    const entry = newEntry(what, fs.lstatSync(this.disk.pathOf(diskPath), { bigint: true }));
+    this.manifest.enter(diskPath, entry);
     this.diskPaths.set(what.path, diskPath);
+    return entry;
   }
 
   private entryAt(path: ByteString): ManifestEntry | undefined {

@@ -3,6 +3,7 @@ import { type ByteString, quote } from '../bytes/text.js';
 import { View } from '../bytes/view.js';
 import { headerOffsetOf, type Member, type StoredName } from '../format/member.js';
 import { HEADER_BYTES, MAGIC, NAME_BYTES } from '../format/records.js';
+import { BLOCK, startsTar } from '../package/tar/header.js';
 import type { Slot } from './slots.js';
 
 export const DEBIAN_MARKER = 'debian-binary';
@@ -67,19 +68,29 @@ function debianFault(members: readonly Member[]): string | undefined {
   return undefined;
 }
 
+/** How each compression starts, by the end of a member's name. */
 const STARTS: Readonly<Record<string, ByteString>> = {
-  gz: '\x1f\x8b',
-  xz: '\xfd7zXZ',
-  zst: '\x28\xb5\x2f\xfd',
-  bz2: 'BZh',
+  '.gz': '\x1f\x8b',
+  '.xz': '\xfd7zXZ',
+  '.zst': '\x28\xb5\x2f\xfd',
+  '.bz2': 'BZh',
 };
+
+/** What should follow `.tar` in its name, to judge by its first bytes. Undefined if they do not tell. */
+export function trueSuffixOf(member: Member): string | undefined {
+  const head = new View(member).head(BLOCK);
+  if (startsTar(head)) return '';
+  return Object.entries(STARTS).find(([, start]) => head.toString('latin1').startsWith(start))?.[0];
+}
 
 function contentFault(member: Member): string | undefined {
   const head = new View(member).head(32).toString('latin1');
   if (member.name === DEBIAN_MARKER) return /^2\.\d+\n/.test(head) ? undefined : "does not hold the line '2.0'";
   if (head === '') return 'is empty';
-  const start = STARTS[member.name.slice(member.name.lastIndexOf('.') + 1)] ?? '';
-  return head.startsWith(start) ? undefined : 'is not compressed as its name says';
+  const [named, actual] = [member.name.replace(/^\w+\.tar/, ''), trueSuffixOf(member)];
+  // zlib passes on what is not gzip.
+  const isRight = actual === undefined ? !(named in STARTS) : actual === named || (named === '.gz' && actual === '');
+  return isRight ? undefined : 'is not compressed as its name says';
 }
 
 /** The same for a package as it is stored, where the spelling of its headers counts too. */

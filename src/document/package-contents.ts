@@ -4,12 +4,13 @@ import type { ByteSource } from '../bytes/source.js';
 import { BufferSource, wholeOf } from '../bytes/source.js';
 import { Spool } from '../disk/spool.js';
 import type { DerivedFields } from '../package/dpkg/derived-fields.js';
-import { attributesOf } from '../package/listing.js';
-import { hiddenBitCaveats, ownerSurprises, withPackageOwners } from '../package/owners.js';
+
+import { OutwardLinks } from '../package/outward-links.js';
+import { attributesOf, hiddenValueCaveats } from '../package/owners.js';
 import type { PackageOptions } from '../package/package.js';
 import { Package } from '../package/package.js';
 import type { Repacked, RepackOptions } from '../package/repack.js';
-import { repack } from '../package/repack.js';
+import { leftoverCaveats, repack } from '../package/repack.js';
 import type { Progress } from '../reporting.js';
 import { Warnings } from '../reporting.js';
 import type { Differences } from './comparison.js';
@@ -22,10 +23,10 @@ import type { RewrittenFile, TrackedEntry, TreeEntry } from './tree.js';
 export class PackageContents implements Contents {
   /** A tar tells that only at its end. */
   readonly unpackedBytes = undefined;
-  readonly needsSave = false;
   private latest: Package;
   /** The version that the front end shows. It lags behind `latest` until that is unpacked whole. */
   private shown: Package;
+  private links: OutwardLinks | undefined;
   /** What the saves warned of. `-u` repeats it, since nobody may have been looking. */
   private warnings: Warnings;
   /** The version that was first read. */
@@ -43,6 +44,10 @@ export class PackageContents implements Contents {
     return this.shown.archive.readOnly;
   }
 
+  get needsSave(): boolean {
+    return Object.values(this.shown.members).some((member) => this.shown.needsRepair(member));
+  }
+
   has(): boolean {
     return false;
   }
@@ -50,18 +55,19 @@ export class PackageContents implements Contents {
   async *entries(progress?: Progress): AsyncGenerator<TreeEntry> {
     yield* this.latest.unpack(progress);
     this.shown = this.latest;
+    const said = this.links?.warnings ?? [];
+    this.links = new OutwardLinks([...this.shown.control.values(), ...this.shown.data.values()]);
+    for (const warning of this.links.warnings) if (!said.includes(warning)) this.options.warn(warning);
   }
 
   async save(tree: readonly TrackedEntry[], progress?: Progress): Promise<readonly RewrittenFile[]> {
     const { document } = this;
     document.requireFresh();
-    const surprises = ownerSurprises(tree, this.shown.privileged);
     const rewritten = await this.repacking(tree, document.destination, { progress }, ({ plan, open, rewritten }) => {
       this.latest = this.shown = open(document.commit(plan));
       document.freeOldVersions();
       return rewritten;
     });
-    surprises.forEach(this.warnings.once);
     return rewritten ?? [];
   }
 
@@ -115,7 +121,13 @@ export class PackageContents implements Contents {
   }
 
   caveats(tree: readonly TrackedEntry[]): string[] {
-    return [...this.warnings.said, ...hiddenBitCaveats(tree)];
+    const { warnings, shown, links } = this;
+    return [
+      ...warnings.said,
+      ...leftoverCaveats(tree, shown),
+      ...hiddenValueCaveats(tree, shown),
+      ...(links?.caveats ?? []),
+    ];
   }
 
   toJSON(): DerivedFields {
@@ -140,7 +152,7 @@ export class PackageContents implements Contents {
   ): Promise<T | undefined> {
     const spool = new Spool(place);
     try {
-      const repacked = await repack(this.shown, withPackageOwners(tree, this.shown.privileged), {
+      const repacked = await repack(this.shown, tree, {
         keep: (chunks) => spool.take(chunks),
         warn: this.warnings.once,
         ...options,

@@ -37,6 +37,8 @@ export type TrackedEntry = TreeNode & {
   origin: ByteString | undefined;
   /** The attributes that it, or what was at its path, had then. Only a field that differs was changed by the user. */
   previous: Attributes | undefined;
+  /** As a folder on a disk has them, but with 0 for the owner of whatever is made there. Memory shows all as it is. */
+  shown?: Attributes;
   /** It holds the bytes, or the target, that its origin had; or with no origin, that its path had. */
   hasSameData: boolean;
   /** Its path has the data and the attributes that it had. */

@@ -7,20 +7,22 @@ import type { TreeEntry } from '../document/tree.js';
 import { ArchiveError, withPath } from '../errors.js';
 import { Plan } from '../format/plan.js';
 import { LIMITS } from '../limits.js';
-import { checkOptions } from '../options.js';
+import { checkOptions, isBoolean } from '../options.js';
 import { gather } from '../package/chunks.js';
-import { Package } from '../package/package.js';
-import { repack } from '../package/repack.js';
+import { hiddenValueCaveats } from '../package/owners.js';
+import { COMPRESSIONS, Package, type Packaging } from '../package/package.js';
+import { leftoverCaveats, repack } from '../package/repack.js';
+import { Warnings } from '../reporting.js';
 import { asBuffer, type Bytes, isUrl, kindOf } from '../values.js';
 import { Home } from './home.js';
 import { createMemfs } from './memfs/index.js';
 import { archiveOptions, COMMON_CHECKS } from './open.js';
 import { PackageVolume } from './package-volume.js';
 
-export interface OpenPackageOptions {
+export interface OpenPackageOptions extends Packaging {
   /** Give what is new or rewritten the package's own date, so that the same edits make the same bytes. */
   deterministic?: boolean;
-  /** Told of a dropped signature, or a change of compression. The default is `process.emitWarning`. */
+  /** Told of the package's faults, a dropped signature and the like. The default is `process.emitWarning`. */
   onWarning?: (message: string) => void;
 }
 
@@ -30,7 +32,7 @@ export interface MemoryPackage {
   readonly fs: typeof NodeFs;
   /** The memfs volume behind `fs`. */
   readonly vol: Volume;
-  /** The package's bytes. With no edit, they are the bytes that were opened. */
+  /** The package's bytes. With no edit and no repair, they are the bytes that were opened. */
   toBuffer(): Promise<Buffer>;
   /** Replaces the package's own file atomically, or writes a copy to `path`. */
   save(path?: string | URL): Promise<void>;
@@ -44,12 +46,18 @@ export async function openPackage(
   input: string | URL | Bytes,
   options: OpenPackageOptions = {},
 ): Promise<MemoryPackage> {
-  checkOptions('openPackage', options, COMMON_CHECKS);
+  checkOptions('openPackage', options, {
+    ...COMMON_CHECKS,
+    control: isBoolean,
+    repack: isBoolean,
+    rootOwnerGroup: isBoolean,
+    compress: (value) => COMPRESSIONS.some((each) => each === value),
+  });
   const label = typeof input === 'string' || isUrl(input) ? pathOf(input) : undefined;
   try {
     const { bytes, home } = label === undefined ? copyOf(input) : readFile(label);
     const { deterministic = false, warn } = archiveOptions(options);
-    const contents = new Package(new BufferSource(bytes), { name: label, deterministic, warn });
+    const contents = new Package(new BufferSource(bytes), { ...options, name: label, deterministic, warn });
     const { fs, vol, core } = createMemfs();
     const volume = new PackageVolume(core);
     await volume.fill(contents.unpack(), memoryGuard());
@@ -64,6 +72,7 @@ class Packer {
   private lastTurn: Promise<unknown> = Promise.resolve();
   /** What its own file holds. */
   private saved: Buffer;
+  private readonly warnings: Warnings;
 
   /** `contents` and `bytes` are the last version that was made, so that no edit is compressed twice. */
   constructor(
@@ -73,6 +82,7 @@ class Packer {
     private readonly home: Home,
   ) {
     this.saved = bytes;
+    this.warnings = new Warnings(contents.options.warn);
   }
 
   toBuffer(): Promise<Buffer> {
@@ -95,8 +105,9 @@ class Packer {
   private inTurn<T>(label: string | undefined, work: (pack: () => Promise<Buffer>) => Promise<T>): Promise<T> {
     const snapshot = this.volume.snapshot();
     const pack = async (): Promise<Buffer> => {
-      const repacked = await repack(this.contents, this.volume.compare(snapshot), {
-        warn: this.contents.options.warn,
+      const [tree, warn] = [this.volume.compare(snapshot), this.warnings.once];
+      const repacked = await repack(this.contents, tree, {
+        warn,
         keep: async (chunks) => wholeOf(new BufferSource(await gather(chunks))),
       });
       if (repacked) {
@@ -104,6 +115,7 @@ class Packer {
         this.bytes = repacked.plan.toBuffer();
         this.contents = repacked.open(new BufferSource(this.bytes));
       }
+      [...leftoverCaveats(tree, this.contents), ...hiddenValueCaveats(tree, this.contents)].forEach(warn);
       this.volume.noteSaved(snapshot, repacked?.rewritten ?? []);
       return this.bytes;
     };

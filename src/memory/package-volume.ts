@@ -13,6 +13,8 @@ interface VolumeEntry {
   path: ByteString;
   node: MemoryFile;
   attributes: Attributes;
+  /** Its ctime, unless that only echoes a change of what it holds. */
+  touchedAt: number | undefined;
   /** A file's bytes, or a symlink's target. A folder has neither. */
   content: Extent | ByteString | undefined;
 }
@@ -74,7 +76,7 @@ export class PackageVolume {
   /** A snapshot as it relates to the last one that was saved. */
   compare(snapshot: Snapshot): TrackedEntry[] {
     const byNode = new Map([...this.saved.values()].map((row) => [row.node, row]));
-    return [...snapshot.values()].map(({ path, node, attributes, content }): TrackedEntry => {
+    return [...snapshot.values()].map(({ path, node, attributes, touchedAt, content }): TrackedEntry => {
       const here = this.saved.get(path);
       const origin = here?.node === node ? here : byNode.get(node);
       const before = origin ?? here;
@@ -89,7 +91,7 @@ export class PackageVolume {
         origin: origin?.path,
         hasSameData,
         isUnchanged,
-        wasTouched: !isUnchanged,
+        wasTouched: !isUnchanged || (touchedAt !== undefined && touchedAt !== here?.touchedAt),
       };
       if (content === undefined) return { ...common, kind: 'folder' };
       if (typeof content === 'string') return { ...common, kind: 'symlink', target: content };
@@ -134,9 +136,10 @@ export class PackageVolume {
   private entryFor(path: ByteString, node: MemoryFile): VolumeEntry {
     const { uid, gid, perm } = node;
     const attributes = { mtime: Math.floor(node.mtime.getTime() / 1000) || 0, uid, gid, mode: perm & PERMISSION_BITS };
-    if (node.isDirectory()) return { path, node, attributes, content: undefined };
+    const touchedAt = Math.abs(node.ctime.getTime() - node.mtime.getTime()) > 1 ? node.ctime.getTime() : undefined;
+    if (node.isDirectory()) return { path, node, attributes, touchedAt, content: undefined };
     const target = node.isSymlink() ? (this.storedTargets.get(node) ?? fromText(node.symlink)) : undefined;
-    return { path, node, attributes, content: target ?? node.snapshot() };
+    return { path, node, attributes, touchedAt, content: target ?? node.snapshot() };
   }
 }
 

@@ -7,22 +7,26 @@ import { ArchiveError } from '../errors.js';
 import type { Progress, Warn } from '../reporting.js';
 import { firstOf } from '../reporting.js';
 import { gather } from './chunks.js';
+import { type Codec, codecNamed, requireEncoder } from './compression/codecs.js';
 import { type DerivedFields, readDerivedFields } from './dpkg/derived-fields.js';
-import { faultsOf, isReadByUs, type Outline, type Texts } from './dpkg/rules.js';
-import { attributesOf, isSpecial, type TarEntries, type TarEntry } from './listing.js';
-import { isPrivileged } from './owners.js';
+import { isReadByUs, type Outline, type Texts } from './dpkg/outline.js';
+import { isSpecial, STRAY_CONTROL_FOLDER, type TarEntries, type TarEntry } from './listing.js';
+import { attributesOf, isPrivileged, isRootOwned } from './owners.js';
 import { TYPE } from './tar/header.js';
-import { TarMember } from './tar-member.js';
+import { type Listed, TarMember } from './tar-member.js';
 
-const MAX_FAULTS = 5;
+export const COMPRESSIONS = ['xz', 'zstd', 'gzip', 'none'] as const;
 
 /** The user's choices of how a package is shown and written. JSON, since a mount's settings hold it. */
 export interface Packaging {
   /** Show only DEBIAN/, and leave the data as it is. */
   control?: boolean | undefined;
+  /** Write both tar members as dpkg wants them: GNU tar, every folder, members in order, and right sums. */
   repack?: boolean | undefined;
+  /** Give every entry to root:root. */
   rootOwnerGroup?: boolean | undefined;
-  compress?: 'xz' | 'zstd' | 'gzip' | 'none' | undefined;
+  /** Store both tar members with this compression. */
+  compress?: (typeof COMPRESSIONS)[number] | undefined;
 }
 
 export interface PackageOptions extends Packaging {
@@ -34,7 +38,7 @@ export interface PackageOptions extends Packaging {
 }
 
 /** One version of a package. It can be revised once `unpack` has run to its end. */
-export class Package implements Outline {
+export class Package {
   readonly archive: Archive;
   readonly members: { readonly control: TarMember; readonly data: TarMember };
   /** That of `debian-binary`, which no save rewrites. */
@@ -43,15 +47,25 @@ export class Package implements Outline {
   derived: DerivedFields = { ours: [], unit: 1, wasDataEdited: false };
   /** What it had, when opened, with an owner or a special bit. A file that returns after a save takes after these. */
   privileged: TarEntries = new Map();
-  private readonly isIpk: boolean;
+  /** It came from a save of ours, which has made every repair. */
+  isRepaired = false;
+  readonly isIpk: boolean;
+  /** The one that the user chose, if any. */
+  readonly codec: Codec | undefined;
 
   constructor(
     source: ByteSource,
     readonly options: PackageOptions,
   ) {
+    const { control, repack, rootOwnerGroup, compress } = options;
+    if (control && (repack || rootOwnerGroup || compress))
+      throw new ArchiveError('ERR_USAGE', "control leaves the data alone, so it can't go with a repair");
+    this.codec = compress && codecNamed(compress);
     this.isIpk = options.name?.endsWith('.ipk') ?? false;
-    // opkg takes the members in any order, so a warning of dpkg's order would be noise.
-    this.archive = Archive.read(source, this.isIpk ? {} : { warn: options.warn });
+    // What the archive would warn of at a save is among dpkg's rules.
+    let { warn } = options;
+    this.archive = Archive.read(source, { warn: (message) => warn(message) });
+    warn = () => {};
     const { members } = this.archive.parsed;
     const marker = members.find(({ name }) => name === DEBIAN_MARKER);
     if (!marker || this.archive.habits.isThin) {
@@ -70,38 +84,56 @@ export class Package implements Outline {
     return this.members.control.entries;
   }
 
+  /** Empty if only the control files are shown. */
   get data(): TarEntries {
     return this.members.data.entries;
   }
 
-  /** Decompresses as it goes: a file's data is good only until the next item is asked for. */
-  async *unpack(progress?: Progress): AsyncGenerator<TreeEntry> {
-    const { control, data } = this.members;
-    const { warn } = this.options;
-    const texts = new Map<ByteString, ByteString>();
-    for (const member of [control, data]) {
-      const advance = (done: number): void => (member === data ? progress?.(done, data.member.size) : undefined);
-      for await (const { entry, data: chunks } of member.read(warn, advance)) {
-        if (isSpecial(entry)) continue;
-        const bytes = entry.header.type === TYPE.file && isReadByUs(entry.path) ? await gather(chunks) : undefined;
-        if (bytes) texts.set(entry.path, bytes.toString('latin1'));
-        yield asTreeEntry(entry, bytes ? only(bytes) : chunks);
-      }
-    }
-    const hidden = [...this.control.values(), ...this.data.values()].filter(isSpecial).map(({ path }) => quote(path));
-    if (hidden.length > 0) warn(`devices and pipes are kept, but not shown: ${firstOf(hidden)}`);
-    this.texts = texts;
-    this.privileged = new Map([...this.data].filter(([, entry]) => isPrivileged(entry)));
-    this.derived = readDerivedFields(this, this.isIpk);
+  get outline(): Outline {
+    const { control, texts, isIpk } = this;
+    return { control, data: this.options.control ? undefined : this.data, texts, isIpk };
   }
 
-  /** Throws if dpkg would refuse `revised`. A fault that this version has too is no reason to, and only warned of. */
-  check(revised: Outline, warn: Warn): void {
-    const faults = faultsOf(revised);
-    const known = new Set(faults.length > 0 ? faultsOf(this) : []);
-    const fresh = faults.filter((fault) => !known.has(fault));
-    if (fresh.length > 0) throw new ArchiveError('EINVAL', `dpkg would refuse it: ${firstOf(fresh, MAX_FAULTS)}`);
-    if (faults.length > 0) warn(`dpkg may refuse it, as it may have before: ${firstOf(faults, MAX_FAULTS)}`);
+  /** An entry of either member. */
+  find(path: ByteString): TarEntry | undefined {
+    return this.control.get(path) ?? this.data.get(path);
+  }
+
+  /** Whether the options ask for this member to be written anew, edited or not. */
+  needsRepair({ codec, actualCodec, entries }: TarMember): boolean {
+    const { repack, rootOwnerGroup } = this.options;
+    if (this.isRepaired) return false;
+    if (repack || (this.codec && (this.codec !== codec || this.codec !== actualCodec))) return true;
+    return Boolean(rootOwnerGroup) && [...entries.values()].some(({ header }) => !isRootOwned(header));
+  }
+
+  /** Decompresses as it goes: a file's data is good only until the next item is asked for. */
+  async *unpack(progress?: Progress): AsyncGenerator<TreeEntry> {
+    const { warn } = this.options;
+    if (this.codec) await requireEncoder(this.codec);
+    for await (const { entry, data } of this.read(progress)) if (!isSpecial(entry)) yield asTreeEntry(entry, data);
+    const hidden = [...this.control.values(), ...this.data.values()].filter(isSpecial).map(({ path }) => quote(path));
+    if (hidden.length > 0) warn(`devices and pipes are kept, but not shown: ${firstOf(hidden)}`);
+    if (this.data.has(STRAY_CONTROL_FOLDER))
+      warn(`its data has a DEBIAN of its own, which shows as ${STRAY_CONTROL_FOLDER}`);
+    this.privileged = new Map([...this.data].filter(([, entry]) => isPrivileged(entry)));
+    this.derived = readDerivedFields(this.outline);
+  }
+
+  /** Like `unpack`, but with the entries as the tars have them. It is enough for the `outline`. */
+  async *read(progress?: Progress): AsyncGenerator<Listed> {
+    const { control, data } = this.members;
+    const { warn } = this.options;
+    const texts = new Map<TarEntry['content'], ByteString>();
+    for await (const listed of control.read(warn, () => {})) {
+      const { path, header, content } = listed.entry;
+      const bytes = header.type === TYPE.file && isReadByUs(path) ? await gather(listed.data) : undefined;
+      if (bytes) texts.set(content, bytes.toString('latin1'));
+      yield bytes ? { ...listed, data: only(bytes) } : listed;
+    }
+    const read = [...this.control.values()].filter(({ path, content }) => isReadByUs(path) && texts.has(content));
+    this.texts = new Map(read.map(({ path, content }) => [path, texts.get(content) as ByteString]));
+    if (!this.options.control) yield* data.read(warn, (done) => progress?.(done, data.member.size));
   }
 }
 

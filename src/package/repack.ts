@@ -1,105 +1,165 @@
 // A tree of files -> the next version of a package.
 
-import { Archive } from '../archive/archive.js';
-import { DEBIAN_MARKER } from '../archive/packages.js';
 import { BufferSource, type ByteSource, bytesOf, type Extent, wholeOf } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
+import { caveat } from '../document/caveats.js';
 import type { RewrittenFile, TrackedEntry } from '../document/tree.js';
-import { codeOf, reasonOf } from '../errors.js';
-import { type Member, newMember } from '../format/member.js';
+import { ArchiveError } from '../errors.js';
 import type { Plan } from '../format/plan.js';
-import type { Progress, Warn } from '../reporting.js';
-import { batched, type Chunks } from './chunks.js';
-import { type Codec, encode, GZIP } from './compression/codecs.js';
-import { diedOfWatching } from './compression/xz-progress.js';
-import { updateDerivedFields } from './dpkg/derived-fields.js';
-import { hashedChunksOf } from './dpkg/md5sums.js';
-import { isReadByUs, type Texts } from './dpkg/rules.js';
+import { firstOf, listNames } from '../reporting.js';
+import { type DerivedFields, hasUsersSums, updateDerivedFields } from './dpkg/derived-fields.js';
+import { CURES, isProblem } from './dpkg/faults.js';
+import { layoutFaults } from './dpkg/layout.js';
+import { strayLines, sumFaults } from './dpkg/md5sums.js';
+import { FILES, isLeftover, isReadByUs, type Outline, type Texts } from './dpkg/outline.js';
+import { judgeEdit, warningsOf } from './dpkg/verdict.js';
 import { checkEntryCount, inMiB, overLimit, PACKAGE_LIMITS } from './limits.js';
-import { attributesOf, checkDepth, isInControl, type TarEntries } from './listing.js';
+import { checkDepth, isInControl, type TarEntry } from './listing.js';
+import { attributesOf, Owners, ownerSurprises } from './owners.js';
 import { Package } from './package.js';
 import { type Revised, Revision } from './revision.js';
-import { BLOCK, paddingAfter, type TarHeader, TYPE } from './tar/header.js';
-import { writeTar } from './tar/writer.js';
 import type { TarMember } from './tar-member.js';
+import { now, planPackage, type WritingOptions, writeMember } from './writing.js';
 
-export interface RepackOptions {
-  /** Stores a compressed member until the plan is written. */
-  keep(chunks: Chunks): Promise<Extent>;
-  warn: Warn;
-  progress?: Progress | undefined;
-  /** For a rescue: refuse nothing, and read nothing of the old file, which may be gone. */
+export interface RepackOptions extends WritingOptions {
+  /** For a rescue: refuse nothing, and read no more of the old file than must be, since it may be gone. */
   fromTreeAlone?: boolean;
 }
 
 export interface Repacked {
   plan: Plan;
   rewritten: RewrittenFile[];
-  /** The new version, once the plan is written to `source`. */
+  /** The new version, once the plan is written to `source`. Only now are the user's edits and its faults warned of. */
   open(source: ByteSource): Package;
 }
 
-/** debsigs and dpkg-sig sign the three members that every package has. */
-const SIGNATURE = /^_gpg/;
+type RevisedOutline = Outline<Revision['entries']>;
 
-/** Undefined if the tree is what the package holds already. */
+/** Undefined if the tree is what the package holds already. `old` stays as it is. */
 export async function repack(
   old: Package,
-  tree: readonly TrackedEntry[],
+  wholeTree: readonly TrackedEntry[],
   options: RepackOptions,
 ): Promise<Repacked | undefined> {
-  const { fromTreeAlone, warn } = options;
+  const { fromTreeAlone = false, warn } = options;
   const { control: oldControl, data: oldData } = old.members;
+  const isRepack = old.options.repack ?? false;
+  const tree = wholeTree.filter((each) => !isLeftOut(each, old));
+  const owners = new Owners(tree, [old.control, old.data], old.privileged, old.options.rootOwnerGroup ?? false);
+  const reviseControl = (texts: Texts): Revision => revise(old, oldControl, withTexts(tree, texts, old), owners);
+  const isDue = (member: TarMember, { hasChanges }: Revision): boolean =>
+    fromTreeAlone || hasChanges || old.needsRepair(member);
+
+  if (old.options.control) requireOnlyControl(tree);
   const shown = textsOf(tree);
-  const data = revise(old, oldData, tree);
-  const asShown = revise(old, oldControl, withTexts(tree, shown, old));
-  const hasNewData = fromTreeAlone || data.hasChanges;
-  if (!hasNewData && !asShown.hasChanges) return undefined;
-  const outline = { control: asShown.entries, data: data.entries, texts: shown };
-  if (!fromTreeAlone) {
-    old.archive.requireWritable();
-    checkEntryCount(tree.length);
-    for (const { path } of tree) checkDepth(path);
-    old.check(outline, warn);
-  }
+  const data = old.options.control ? undefined : revise(old, oldData, tree, owners);
+  const asShown = reviseControl(shown);
+  const newData = data && isDue(oldData, data) ? data : undefined;
+  if (!newData && !isDue(oldControl, asShown)) return undefined;
+  const outline = { control: asShown.entries, data: data?.entries, texts: shown, isIpk: old.isIpk };
+  if (!fromTreeAlone) requireStorable(old, tree);
+  const faults = fromTreeAlone ? [] : judgeEdit(old.outline, outline);
 
   // The data goes first, since writing it gives the sums.
-  const dataMember = hasNewData ? await rewrite(old, oldData, data, options) : oldData.member;
-  const [derived, texts] = updateDerivedFields(old.derived, outline, hasNewData, warn);
-  const control = revise(old, oldControl, withTexts(tree, texts, old));
-  const hasNewControl = fromTreeAlone || control.hasChanges;
-  if (!hasNewData && !hasNewControl) return undefined;
-  const controlMember = hasNewControl
-    ? await rewrite(old, oldControl, control, { ...options, progress: undefined })
+  const dataMember = newData ? await writeMember(old, oldData, newData, options) : oldData.member;
+  const isDataEdited = data?.hasChanges ?? false;
+  const [derived, texts] = updateDerivedFields(old.derived, outline, { isDataEdited, isRepack });
+  const control = reviseControl(texts);
+  const newControl = isDue(oldControl, control) ? control : undefined;
+  if (!newData && !newControl) return undefined;
+  const controlMember = newControl
+    ? await writeMember(old, oldControl, newControl, { ...options, progress: undefined })
     : oldControl.member;
+  const warnings = [...ownerWarnings(old, [control, data]), ...sumWarnings(old, outline, derived, texts)];
   return {
-    plan: fromTreeAlone ? planAnew(old, controlMember, dataMember) : planOver(old, controlMember, dataMember, warn),
-    rewritten: [...control.entries.values()]
-      .filter(({ path }) => texts.get(path) !== shown.get(path))
-      .map((entry) => ({
-        kind: 'file',
-        path: entry.path,
-        attributes: attributesOf(entry),
-        data: entry.data as Extent,
-      })),
+    plan: planPackage(
+      old,
+      [controlMember, dataMember],
+      fromTreeAlone ? 'alone' : isRepack ? 'in order' : 'in place',
+      warn,
+    ),
+    rewritten: [...control.entries.values()].flatMap((entry) =>
+      entry.data && texts.get(entry.path) !== shown.get(entry.path)
+        ? { kind: 'file', path: entry.path, attributes: attributesOf(entry), data: entry.data }
+        : [],
+    ),
     open(source) {
-      const next = Object.assign(new Package(source, old.options), { derived, texts, privileged: old.privileged });
-      next.members.control.entries = hasNewControl ? settled(control) : old.control;
-      next.members.data.entries = hasNewData ? settled(data) : old.data;
+      const { privileged } = old;
+      const next = Object.assign(new Package(source, old.options), { derived, texts, privileged, isRepaired: true });
+      inherit(next.members.control, newControl, oldControl);
+      inherit(next.members.data, newData, oldData);
+      for (const warning of [...warnings, ...warningsOf([...layoutFaults(next), ...faults])]) warn(warning);
       return next;
     },
   };
 }
 
-function revise(old: Package, { role, root, entries }: TarMember, tree: readonly TrackedEntry[]): Revision {
+/** What is in the tree and stays out of the package. */
+export function leftoverCaveats(tree: readonly TrackedEntry[], { control }: Package): string[] {
+  return caveat(
+    tree.filter(({ path }) => isLeftover(path) && !control.has(path)),
+    (names) => `editors' leftovers are left out of the package: ${names}`,
+  );
+}
+
+function isLeftOut({ path, kind }: TrackedEntry, { control, options }: Package): boolean {
+  return kind !== 'folder' && isLeftover(path) && (options.repack || !control.has(path));
+}
+
+function requireOnlyControl(tree: readonly TrackedEntry[]): void {
+  const others = tree.map(({ path }) => path).filter((path) => path !== '' && !isInControl(path));
+  if (others.length > 0)
+    throw new ArchiveError('EINVAL', `only DEBIAN/ is open, so there is no place for ${listNames(others)}`);
+}
+
+function requireStorable({ archive }: Package, tree: readonly TrackedEntry[]): void {
+  archive.requireWritable();
+  checkEntryCount(tree.length);
+  for (const { path } of tree) checkDepth(path);
+}
+
+function revise(
+  old: Package,
+  { role, root, entries }: TarMember,
+  tree: readonly TrackedEntry[],
+  owners: Owners,
+): Revision {
+  const { deterministic, repack: isRepack = false } = old.options;
   return new Revision(
     tree.filter(({ path }) => isInControl(path) === (role === 'control')),
     {
       root,
       entries,
-      find: (path) => old.control.get(path) ?? old.data.get(path) ?? old.privileged.get(path),
-      fixedTime: old.options.deterministic ? old.date : undefined,
+      find: (path) => old.find(path),
+      fixedTime: deterministic ? old.date : undefined,
+      owners,
+      isRepack,
     },
+  );
+}
+
+function ownerWarnings({ data }: Package, revisions: readonly (Revision | undefined)[]): string[] {
+  const revised = revisions.flatMap((each) => [...(each?.entries.values() ?? [])]);
+  const models = new Set(revised.flatMap(({ path, model }) => [path, model?.path]));
+  return ownerSurprises(
+    revised,
+    [...data.values()].filter(({ path }) => !models.has(path)),
+  );
+}
+
+/** `outline` has the md5sums that the front end shows, and `texts` the one that is stored. */
+function sumWarnings(old: Package, outline: RevisedOutline, derived: DerivedFields, texts: Texts): string[] {
+  if (outline.data && texts.get(FILES.md5sums) !== outline.texts.get(FILES.md5sums)) {
+    const dropped = strayLines(outline.texts, old.data, outline.data).map(quote);
+    return dropped.length > 0
+      ? [`${FILES.md5sums} loses the lines that are about no file of the package: ${firstOf(dropped)}`]
+      : [];
+  }
+  const found = sumFaults(outline);
+  if (!hasUsersSums(derived, texts)) return warningsOf(found.filter(isProblem));
+  return found.map(
+    ({ cause }) =>
+      `${FILES.md5sums} is stored as you edited it, but${cause.slice(FILES.md5sums.length)}; ${CURES.repack}`,
   );
 }
 
@@ -126,74 +186,14 @@ function withTexts(tree: readonly TrackedEntry[], texts: Texts, old: Package): T
   });
 }
 
-async function rewrite(
-  old: Package,
-  tar: TarMember,
-  revision: Revision,
-  { keep, warn, progress }: RepackOptions,
-): Promise<Member> {
-  const { deterministic } = old.options;
-  const { member, role } = tar;
-  const entries = [...revision.entries.values()].filter(({ isImplied }) => !isImplied);
-  const total = entries.reduce((sum, { header }) => sum + BLOCK + header.size + paddingAfter(header.size), 0);
-  const advance = progress && ((done: number): void => progress(Math.min(done, total), total));
-  const write = async (codec: Codec): Promise<Member> => {
-    const data = await keep(encode(codec, batched(writeTar(recordsOf(entries))), advance));
-    const name = `${role}.tar${codec.suffix}`;
-    old.archive.rules.checkSize(name, data.size);
-    const mtime = deterministic ? member.mtime : now();
-    return Object.assign(newMember(name, { ...member, mtime }, data), { header: member.header });
-  };
-
-  const stripped = entries.find(({ header }) => header.hasExtras);
-  if (stripped)
-    warn(`${member.name} loses the extended attributes of files such as ${quote(stripped.path)}: dpkg reads none`);
-  try {
-    return await write(tar.codec);
-  } catch (error) {
-    if (progress && diedOfWatching(error)) return rewrite(old, tar, revision, { keep, warn });
-    if (codeOf(error) !== 'ERR_NO_PROGRAM') throw error;
-    warn(`${reasonOf(error)}, so ${member.name} is stored as ${role}.tar${GZIP.suffix}`);
-    return write(GZIP);
-  }
-}
-
-function* recordsOf(entries: readonly Revised[]): Generator<{ header: TarHeader; data: Iterable<Buffer> }> {
-  for (const entry of entries)
-    yield { header: entry.header, data: entry.header.type === TYPE.file ? hashedChunksOf(entry) : [] };
-}
-
-function planOver(old: Package, control: Member, data: Member, warn: Warn): Plan {
-  const members = old.archive.parsed.members.flatMap((member) => {
-    if (member === old.members.control.member) return control;
-    if (member === old.members.data.member) return data;
-    if (!SIGNATURE.test(member.name)) return member;
-    warn(`the edit voids the signature ${quote(member.name)}, which is dropped`);
-    return [];
-  });
-  return old.archive.plan(members);
-}
-
-function planAnew({ date }: Package, control: Member, data: Member): Plan {
-  const marker = newMember(DEBIAN_MARKER, { mtime: date, uid: 0, gid: 0, mode: 0o644 }, extentOf('2.0\n'));
-  return Archive.create('gnu').plan([
-    marker,
-    ...[control, data].map((member) => newMember(member.name, member, member)),
-  ]);
-}
-
-/** The entries without what ties them to the front end and to the last version. */
-function settled({ entries }: Revision): TarEntries {
-  return new Map(
-    [...entries].map(([path, { header, isImplied, isAdded, leader, content }]) => [
-      path,
-      { path, header: { ...header, hasExtras: undefined }, isImplied, isAdded, leader, content },
-    ]),
-  );
-}
-
-function now(): number {
-  return Math.floor(Date.now() / 1000);
+/** Gives a member of the new version its entries, without what ties them to the front end and to the last version. */
+function inherit(member: TarMember, revision: Revision | undefined, old: TarMember): void {
+  const settled = ({ path, header, isImplied, isAdded, leader, content }: Revised): [ByteString, TarEntry] => [
+    path,
+    { path, header: { ...header, hasExtras: undefined }, isImplied, isAdded, leader, content },
+  ];
+  member.entries = revision ? new Map([...revision.entries.values()].map(settled)) : old.entries;
+  if (!revision) member.quirks = old.quirks;
 }
 
 function extentOf(text: ByteString): Extent {

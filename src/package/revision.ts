@@ -4,11 +4,12 @@ import { folderOf, joinPath, nameOf } from '../archive/paths.js';
 import type { Extent } from '../bytes/source.js';
 import type { ByteString } from '../bytes/text.js';
 import type { TrackedEntry } from '../document/tree.js';
-import { withChangedFields } from '../document/tree.js';
-import { type Attributes, PERMISSION_BITS } from '../format/member.js';
-import { isOfKind, isSpecial, type TarEntries, type TarEntry } from './listing.js';
+import type { Attributes } from '../format/member.js';
+import { isScript } from './dpkg/outline.js';
+import { isScriptMode } from './dpkg/rules.js';
+import { asDpkgSpells, installedPathOf, isOfKind, isSpecial, type TarEntries, type TarEntry } from './listing.js';
 import { inTarOrder } from './order.js';
-import { OwnerNames, ROOT_OWNER } from './owners.js';
+import type { Owners } from './owners.js';
 import { BLANK_HEADER, type TarHeader, TYPE } from './tar/header.js';
 
 export interface Revised extends TarEntry {
@@ -16,7 +17,8 @@ export interface Revised extends TarEntry {
   data?: Extent;
   /** The old entry that it takes after. */
   model: TarEntry | undefined;
-  inode?: string;
+  /** A device or a pipe has none. */
+  tracked?: TrackedEntry;
 }
 
 interface Before {
@@ -27,10 +29,13 @@ interface Before {
   find(path: ByteString): TarEntry | undefined;
   /** If set, the time of everything that is new or rewritten. */
   fixedTime: number | undefined;
+  owners: Owners;
+  /** Keep none of the member's habits, and write it as dpkg-deb would. */
+  isRepack: boolean;
 }
 
 const ATTRIBUTES = ['mode', 'uid', 'gid', 'mtime'] as const;
-const FIELDS = [...ATTRIBUTES, 'type', 'link'] as const;
+const FIELDS = [...ATTRIBUTES, 'user', 'group', 'type', 'link'] as const;
 
 export class Revision {
   /** In the order to write them. */
@@ -38,26 +43,25 @@ export class Revision {
   /** `./`, unless the member does without. */
   private readonly prefix: string;
   private readonly isUntouched: boolean;
-  private readonly ownerNames: OwnerNames;
 
   constructor(
     tree: readonly TrackedEntry[],
     private readonly before: Before,
   ) {
     const old = [...before.entries.values()];
-    this.ownerNames = new OwnerNames(old);
     const sample = old.find(({ path, isImplied }) => !isImplied && path !== before.root);
-    this.prefix = sample && !sample.header.name.startsWith('./') ? '' : './';
+    this.prefix = sample && !before.isRepack && !sample.header.name.startsWith('./') ? '' : './';
     const shown = old.filter((entry) => !isSpecial(entry));
     this.isUntouched = tree.length === shown.length && tree.every(isUntouched);
     const revised = tree.map((tracked) => this.revise(tracked));
     const ordered = inTarOrder([...revised, ...this.specialsAmong(revised)], before.entries);
     this.entries = new Map(ordered.map((entry) => [entry.path, entry]));
     this.link(ordered);
-    this.declareFolders(ordered);
+    before.owners.settleTop(this.entries, before.entries);
+    if (!before.isRepack) this.declareFolders(ordered);
   }
 
-  /** Whether the member would hold anything other than it does. */
+  /** Whether the user's edits make the member hold anything other than it does. */
   get hasChanges(): boolean {
     // An odd tar does not come out as it went in, which is no reason to rewrite it.
     if (this.isUntouched) return false;
@@ -72,43 +76,41 @@ export class Revision {
 
   private revise(tracked: TrackedEntry): Revised {
     const { path, kind } = tracked;
-    const found = this.before.find(tracked.origin ?? path);
+    const { find, owners, isRepack } = this.before;
+    const found = find(tracked.origin ?? path) ?? owners.predecessorOf(path);
     const model = found && isOfKind(found, kind) ? found : undefined;
+    const owner = owners.ownerOf(tracked, model);
+    const mode = owners.modeOf(tracked, model, owner);
     const header: TarEntry['header'] = {
       ...(model?.header ?? BLANK_HEADER),
-      ...this.attributesOf(tracked, model?.header),
+      ...owner,
+      mode: isRepack && kind === 'file' && isScript(path) && !isScriptMode(mode) ? 0o755 : mode,
+      mtime: this.timeOf(tracked, model?.header),
       name: this.nameOf(path, kind === 'folder'),
       type: TYPE[kind],
       size: tracked.kind === 'file' ? tracked.data.size : 0,
       link: tracked.kind === 'symlink' ? tracked.target : '',
     };
-    this.ownerNames.apply(header, model?.header);
-    if (tracked.kind !== 'file') return { path, header, model };
-    const content = (tracked.hasSameData && model?.content) || {};
-    return { path, header, model, content, data: tracked.data, inode: tracked.inode };
+    if (tracked.kind !== 'file') return { path, header, model, tracked };
+    const content = (tracked.hasSameData && model?.path === (tracked.origin ?? path) && model.content) || {};
+    return { path, header, model, tracked, content, data: tracked.data };
   }
 
-  private attributesOf(
-    { kind, attributes, previous, hasSameData }: TrackedEntry,
-    stored: TarHeader | undefined,
-  ): Attributes {
-    const edited = stored ? withChangedFields(stored, previous ?? ROOT_OWNER, attributes) : attributes;
+  private timeOf({ kind, attributes, previous, hasSameData }: TrackedEntry, stored: TarHeader | undefined): number {
     const { fixedTime } = this.before;
     // A folder's time only echoes what was done inside it.
-    const keepsTime = stored && (kind === 'folder' || (hasSameData && fixedTime !== undefined));
-    return {
-      ...edited,
-      mtime: keepsTime ? stored.mtime : (fixedTime ?? edited.mtime),
-      mode: kind === 'symlink' ? (stored?.mode ?? 0o777) : edited.mode & PERMISSION_BITS,
-    };
+    if (stored && (kind === 'folder' || (hasSameData && fixedTime !== undefined))) return stored.mtime;
+    return fixedTime ?? (stored && attributes.mtime === previous?.mtime ? stored.mtime : attributes.mtime);
   }
 
+  /** A name with `..` needs a folder that may be gone by now. */
   private nameOf(path: ByteString, isFolder: boolean): ByteString {
-    const { root, entries } = this.before;
-    const old = entries.get(path);
-    if (old && !old.isImplied && isFolder === (old.header.type === TYPE.folder)) return old.header.name;
+    const { root, entries, isRepack } = this.before;
+    const old = isRepack ? undefined : entries.get(path);
+    const isSpelled = old && !old.isImplied && !/(^|\/)\.\.(\/|$)/.test(old.header.name);
+    if (isSpelled && isFolder === (old.header.type === TYPE.folder)) return old.header.name;
     if (path === root) return './';
-    return this.prefix + path.slice(root === '' ? 0 : root.length + 1) + (isFolder ? '/' : '');
+    return this.prefix + (root === '' ? installedPathOf(path) : path.slice(root.length + 1)) + (isFolder ? '/' : '');
   }
 
   /** Devices and pipes go where their folder goes, unless something has taken their place. */
@@ -121,7 +123,8 @@ export class Revision {
       const folder = folders.get(folderOf(model.path));
       const path = joinPath(folder ?? '', nameOf(model.path));
       if (folder === undefined || taken.has(path)) return [];
-      return { path, model, header: { ...model.header, name: this.nameOf(path, false) } };
+      const owner = this.before.owners.ownerOf(undefined, model);
+      return { path, model, header: { ...model.header, ...owner, name: this.nameOf(path, false) } };
     });
   }
 
@@ -129,14 +132,15 @@ export class Revision {
   private link(ordered: readonly Revised[]): void {
     const leaders = new Map<string, Revised>();
     for (const entry of ordered) {
-      if (entry.inode === undefined) continue;
-      const leader = leaders.get(entry.inode);
+      if (entry.tracked?.kind !== 'file') continue;
+      const leader = leaders.get(entry.tracked.inode);
       if (!leader) {
-        leaders.set(entry.inode, entry);
+        leaders.set(entry.tracked.inode, entry);
         continue;
       }
-      const old = this.before.entries.get(entry.path);
-      const link = old?.leader === leader.path ? old.header.link : leader.header.name;
+      const old = this.before.isRepack ? undefined : this.before.entries.get(entry.path);
+      const isAlike = old?.leader && asDpkgSpells(old.header.link) === asDpkgSpells(leader.header.name);
+      const link = isAlike ? old.header.link : leader.header.name;
       Object.assign(entry.header, { type: TYPE.hardlink, size: 0, link });
       Object.assign(entry, { leader: leader.path, content: leader.content });
     }

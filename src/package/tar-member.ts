@@ -1,3 +1,4 @@
+import { trueSuffixOf } from '../archive/packages.js';
 import { type ByteString, toText } from '../bytes/text.js';
 import { ArchiveError } from '../errors.js';
 import type { Member } from '../format/member.js';
@@ -7,9 +8,10 @@ import { type Codec, codecFor, decode } from './compression/codecs.js';
 import { checkEntryCount, PACKAGE_LIMITS } from './limits.js';
 import { CONTROL_FOLDER, type TarEntries, type TarEntry, TarListing } from './listing.js';
 import { countEntries } from './tar/count.js';
+import type { NoteQuirk } from './tar/header.js';
 import { readTar, type TarRecord } from './tar/reader.js';
 
-type Listed = Omit<TarRecord, 'header'> & { entry: TarEntry };
+export type Listed = Omit<TarRecord, 'header'> & { entry: TarEntry };
 
 /** Few real members unpack to `ratio` times their size, or pack an entry so tightly. One that does may be a bomb. */
 const SUSPICIOUS = { ratio: 20, leastBytes: 8 * 2 ** 20, entryBytes: 512, leastEntries: 2000, entries: 20_000 };
@@ -17,11 +19,16 @@ const SUSPICIOUS = { ratio: 20, leastBytes: 8 * 2 ** 20, entryBytes: 512, leastE
 /** `control.tar*` or `data.tar*`. */
 export class TarMember {
   readonly member: Member;
+  /** The one that its name says. */
   readonly codec: Codec;
+  /** The one that its bytes have. */
+  readonly actualCodec: Codec;
   /** Where it shows in the tree. */
   readonly root: ByteString;
   /** Empty until it has been read to its end. */
   entries: TarEntries = new Map();
+  /** What it has that tar reads and dpkg does not: a phrase for the first of each kind. */
+  quirks = new Map<string, string>();
 
   constructor(
     readonly role: 'control' | 'data',
@@ -38,6 +45,7 @@ export class TarMember {
     }
     this.member = member;
     this.codec = codecFor(member.name.slice(stem.length)) as Codec;
+    this.actualCodec = codecFor(trueSuffixOf(member) ?? this.codec.suffix) as Codec;
     this.root = role === 'control' ? CONTROL_FOLDER : '';
   }
 
@@ -55,9 +63,7 @@ export class TarMember {
       yield listed;
     }
     if (!isSuspicious) return;
-    if (given > entries) await this.checkCount();
-    // A dry run reaches the limits far sooner than a front end would, and fills no disk.
-    for await (const _ of this.list(() => {}, advance));
+    await this.checkLimits(advance);
     for await (const listed of this.list(warn, advance)) if (--given < 0) yield listed;
   }
 
@@ -66,42 +72,50 @@ export class TarMember {
     return this.role === 'control' ? controlBytes : Math.max(dataBytes, ratio * this.member.size);
   }
 
-  private async checkCount(): Promise<void> {
+  /** A quick count settles most members. A dry run reaches the limits far sooner than a front end, and fills no disk. */
+  private async checkLimits(advance: (done: number) => void): Promise<void> {
     try {
-      checkEntryCount(await countEntries(decode(this.codec, this.member), PACKAGE_LIMITS.entries, this.maxBytes));
+      const count = await countEntries(this.decoded(advance), PACKAGE_LIMITS.entries, this.maxBytes);
+      checkEntryCount(count.entries);
+      if (count.isSurelyWithin) return;
     } catch (error) {
       throw this.named(error);
+    }
+    for await (const _ of this.list(() => {}, advance));
+  }
+
+  private async *decoded(advance: (done: number) => void): AsyncGenerator<Buffer> {
+    const { source, offset, size } = this.member;
+    let done = 0;
+    const read = (target: Buffer, position: number): void => {
+      source.read(target, offset + position);
+      done = position + target.length;
+    };
+    for await (const chunk of decode(this.actualCodec, { source: { size, read }, offset: 0, size })) {
+      advance(done);
+      yield chunk;
     }
   }
 
   private async *list(warn: Warn, advance: (done: number) => void): AsyncGenerator<Listed> {
-    const { member, codec, maxBytes } = this;
-    let done = 0;
-    const read = (target: Buffer, position: number): void => {
-      member.source.read(target, member.offset + position);
-      done = position + target.length;
-    };
-    const chunks = decode(codec, { source: { size: member.size, read }, offset: 0, size: member.size });
-    const step = (): void => advance(done);
-    const listing = new TarListing(this.root, member.mtime);
+    const { member, quirks } = this;
+    const noteQuirk: NoteQuirk = (kind, phrase) => quirks.set(kind, quirks.get(kind) ?? phrase);
+    const listeners = { noteQuirk, warn: (text: string) => warn(`${member.name}: ${text}`) };
+    const listing = new TarListing(this.root, member.mtime, noteQuirk);
     try {
-      for await (const { header, end, data } of readTar(chunks, maxBytes, (text) => warn(`${member.name}: ${text}`))) {
-        step();
-        for (const entry of listing.add(header)) yield { entry, end, data: this.relay(data, step) };
+      for await (const { header, end, data } of readTar(this.decoded(advance), this.maxBytes, listeners)) {
+        for (const entry of listing.add(header)) yield { entry, end, data: this.relay(data) };
       }
     } catch (error) {
       throw this.named(error);
     }
-    for (const entry of listing.finish()) yield { entry, end: 0, data: this.relay([], step) };
+    for (const entry of listing.finish()) yield { entry, end: 0, data: this.relay([]) };
     this.entries = listing.entries;
   }
 
-  private async *relay(data: Chunks, step: () => void): AsyncGenerator<Buffer> {
+  private async *relay(data: Chunks): AsyncGenerator<Buffer> {
     try {
-      for await (const chunk of data) {
-        step();
-        yield chunk;
-      }
+      yield* data;
     } catch (error) {
       throw this.named(error);
     }

@@ -2,32 +2,13 @@ import { gzipSync } from 'node:zlib';
 import { ArchiveError, openPackage } from 'mount-ar/package';
 import { countEntries } from '../../dist/src/package/tar/count.js';
 import { BLANK_HEADER, formatHeader } from '../../dist/src/package/tar/header.js';
-import { writeTar } from '../../dist/src/package/tar/writer.js';
 import { archive, record, seeded } from '../support/bytes.js';
 import { testWith } from '../support/needs.js';
 import { Workspace } from '../support/workspace.js';
-import { buildPackage, CONTROL, LONG, TOOLS, testEachFrontEnd } from './support.js';
+import { buildPackage, folder, hardlink, LONG, packageOf, symlink, TOOLS, tarOf, testEachFrontEnd } from './support.js';
 
 const test = testWith(...TOOLS);
 const quiet = { onWarning() {} };
-
-/** A tar that no tool would write. Each entry is its name, and what differs from an empty file. */
-function tarOf(...entries) {
-  const recordOf = ([name, { text = '', ...fields } = {}]) => ({
-    header: { ...BLANK_HEADER, name, size: text.length, ...fields },
-    data: [Buffer.from(text)],
-  });
-  return Buffer.concat([...writeTar(entries.map(recordOf))]);
-}
-const folder = { type: '5', mode: 0o755 };
-const symlink = (link) => ({ type: '2', link });
-const hardlink = (link) => ({ type: '1', link });
-const CONTROL_TAR = tarOf(['./control', { text: CONTROL }]);
-
-function packageOf(data, suffix = '', control = CONTROL_TAR) {
-  const member = (name, bytes) => record(name, bytes.toString('latin1'));
-  return archive(record('debian-binary', '2.0\n'), member('control.tar', control), member(`data.tar${suffix}`, data));
-}
 
 /** Undefined if `promise` refuses the input as it should. Any other error is a bug. */
 function resultOrRefusal(promise) {
@@ -175,7 +156,8 @@ testEachFrontEnd('no entry is written outside the folder', (t, { ws, attempt }) 
     [/no earlier file/, ['a', hardlink(`${outside}/file`)], ['a', write]],
     [/no earlier file/, ['a', symlink(outside)], ['b', hardlink('a/file')]],
     [/has a '\.\.'/, ['a', hardlink('../outside/file')]],
-    [/would hide the control files/, ['./DEBIAN/control', write]],
+    [/has a '\.\.'/, ['a/', folder], ['a/../../outside/file', write]],
+    [/^$/, ['a', symlink('b')], ['a/../outside/file', write]],
     [/^$/, [`${outside}/file`, write]],
     [/^$/, ['a', symlink(`${outside}/file`)], ['b', hardlink('a')], ['a', write], ['b', write]],
   ];
@@ -243,19 +225,20 @@ test('the quick count of entries is that of GNU tar, wherever the chunks end', a
       const chunks = Array.from({ length: Math.ceil(tar.length / size) }, (_, i) =>
         tar.subarray(i * size, (i + 1) * size),
       );
-      t.is(await countEntries(chunks, 100, tar.length), ws.lines('tar tf a.tar').length);
+      const entries = ws.lines('tar tf a.tar').length;
+      t.deepEqual(await countEntries(chunks, 100, tar.length), { entries, isSurelyWithin: true });
     }
   }
 });
 
 test('the quick count never takes a tar inside a file for entries', async (t) => {
   const inner = tarOf(['a'], ['b'], ['c']);
-  t.is(await countEntries([tarOf(['inner', { text: inner.toString() }])], 100, 1e6), 1);
+  t.like(await countEntries([tarOf(['inner', { text: inner.toString() }])], 100, 1e6), { entries: 1 });
   const sizedByPax = [
     tarOf(['x', { type: 'x', text: `14 size=${inner.length}\n` }], ['inner']).subarray(0, 1536),
     inner,
   ];
-  t.is(await countEntries(sizedByPax, 100, 1e6), 0);
+  t.deepEqual(await countEntries(sizedByPax, 100, 1e6), { entries: 0, isSurelyWithin: false });
 });
 
 test('a package that only looks crowded is unpacked whole', async (t) => {

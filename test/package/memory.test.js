@@ -61,7 +61,8 @@ test('saves in a row keep the sums right, even if an old control file is written
 
 test('a file that returns after a save has its owner', async (t) => {
   const ws = buildPackage(new Workspace(t));
-  const deb = await openPackage(ws.path('app.deb'));
+  const warnings = [];
+  const deb = await openPackage(ws.path('app.deb'), { onWarning: (text) => warnings.push(text) });
   deb.fs.unlinkSync('/usr/bin/sgid');
   await deb.save();
   deb.fs.writeFileSync('/usr/bin/sgid', '');
@@ -69,6 +70,7 @@ test('a file that returns after a save has its owner', async (t) => {
   deb.fs.appendFileSync('/usr/bin/sgid', 'x');
   await deb.save();
   t.regex(contentsOf(ws).join('\n'), /-rw-r--r-- root\/shadow 1 .*sgid/);
+  t.regex(warnings.join('\n'), /^.*takes away setuid.*'usr\/bin\/sgid'$/);
 });
 
 test('each of several calls at once stores the files as they were when it was made', async (t) => {

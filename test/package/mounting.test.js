@@ -103,14 +103,6 @@ test('if the package is overwritten during a command, the edits go to a rescue f
   t.regex(contentsOf(ws).join('\n'), /-rwxr-sr-x root\/shadow/);
 });
 
-testWith(...TOOLS, 'root')('what the folder could not show of owners and modes is told', (t) => {
-  const ws = buildPackage(new Workspace(t));
-  const script = 'touch usr/new; chown 1:1 usr/new usr/share/doc/a; chmod 750 usr/bin/suid';
-  const { stderr } = ws.cli('--package', 'app.deb', '--', 'sh', '-c', script);
-  t.regex(stderr, /belong to root:root.*'usr\/new'\n.*takes away setuid.*'usr\/bin\/suid'/);
-  t.regex(contentsOf(ws).join('\n'), /-rwxr-x--- .*suid.*daemon\/daemon [^\n]*doc\/a\n.*root\/root [^\n]*usr\/new/s);
-});
-
 test('a setuid bit that the user may not expect is told, and one that was only read is not', (t) => {
   const ws = buildPackage(new Workspace(t));
   const run = (script) => ws.cli('--package', 'app.deb', '--', 'sh', '-c', script).stderr;

@@ -1,3 +1,6 @@
+import { BLANK_HEADER } from '../../dist/src/package/tar/header.js';
+import { writeTar } from '../../dist/src/package/tar/writer.js';
+import { archive, record } from '../support/bytes.js';
 import { testWith } from '../support/needs.js';
 import { CLI, ROOT, Workspace } from '../support/workspace.js';
 
@@ -39,11 +42,18 @@ export function buildPackage(ws, compression = 'gzip', extra = '') {
 }
 
 /** The command that runs `code` on a package, in which `fs` works from the package's root. */
-export function editCommand(ws, frontEnd, code, { root = ROOT, file = 'app.deb', deterministic = false } = {}) {
+export function editCommand(
+  ws,
+  frontEnd,
+  code,
+  { root = ROOT, file = 'app.deb', deterministic = false, ...packaging } = {},
+) {
+  const { control, repack, rootOwnerGroup, compress } = packaging;
+  const options = JSON.stringify({ deterministic, control, repack, rootOwnerGroup, compress });
   const inMemory = `
     import { openPackage } from '${root}/dist/src/package/index.js';
     try {
-      const deb = await openPackage('${file}', { deterministic: ${deterministic}, onWarning: console.error });
+      const deb = await openPackage('${file}', { ...${options}, onWarning: console.error });
       const { fs } = deb;
       ${code};
       await deb.save();
@@ -53,7 +63,14 @@ export function editCommand(ws, frontEnd, code, { root = ROOT, file = 'app.deb',
     }`;
   ws.write('edit.mjs', frontEnd === 'memory' ? inMemory : `import fs from 'node:fs'; process.umask(0o22); ${code}`);
   const script = ws.path('edit.mjs');
-  const flags = ['--package', ...(deterministic ? ['-o', 'deterministic'] : [])];
+  const chosen = {
+    '-odeterministic': deterministic,
+    '--control': control,
+    '--repack': repack,
+    '--root-owner-group': rootOwnerGroup,
+    [`--compress=${compress}`]: compress,
+  };
+  const flags = ['--package', ...Object.keys(chosen).filter((flag) => chosen[flag])];
   const cli = CLI.replace(ROOT, `${root}/`);
   return [
     process.execPath,
@@ -89,3 +106,33 @@ export const INSTALL = `
   dpkg --root="$PWD/root" --log=/dev/null --force-{not-root,bad-path,script-chrootless,depends} -i app.deb > dpkg.log 2>&1 ||
     cat dpkg.log
   dpkg --root="$PWD/root" --verify app`;
+
+/** A tar that no tool would write. Each entry is its name, and what differs from an empty file. */
+export function tarOf(...entries) {
+  const recordOf = ([name, { text = '', ...fields } = {}]) => ({
+    header: { ...BLANK_HEADER, name, size: text.length, ...fields },
+    data: [Buffer.from(text)],
+  });
+  return Buffer.concat([...writeTar(entries.map(recordOf))]);
+}
+export const folder = { type: '5', mode: 0o755 };
+export const symlink = (link) => ({ type: '2', link });
+export const hardlink = (link) => ({ type: '1', link });
+const CONTROL_TAR = tarOf(['./control', { text: CONTROL }]);
+
+export function packageOf(data, suffix = '', control = CONTROL_TAR) {
+  const member = (name, bytes) => record(name, bytes.toString('latin1'));
+  return archive(record('debian-binary', '2.0\n'), member('control.tar', control), member(`data.tar${suffix}`, data));
+}
+
+/** A script that fails if `dpkg -i` or `dpkg --verify` does, for the package $1. The second only prints what it finds. */
+const JUDGE = `
+  rm -rf root && mkdir -p root/var/lib/dpkg/{info,updates} && touch root/var/lib/dpkg/status
+  dpkg --root="$PWD/root" --log=/dev/null --force-{not-root,bad-path,script-chrootless,depends,unsafe-io} -i "$1" 2>&1
+  { dpkg --root="$PWD/root" --verify | tee found; } 2>&1; [ ! -s found ]`;
+
+/** Undefined if dpkg installs and verifies the package in an empty root. */
+export function complaintOfDpkg(ws, file = 'app.deb') {
+  const { status, stdout } = ws.try(JUDGE, file);
+  return status === 0 ? undefined : stdout;
+}

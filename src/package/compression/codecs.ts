@@ -4,10 +4,10 @@ import type { ChildProcess } from 'node:child_process';
 import { availableParallelism } from 'node:os';
 import type { Extent } from '../../bytes/source.js';
 import { chunksOf } from '../../bytes/source.js';
-import { ArchiveError, codeOf } from '../../errors.js';
+import { ArchiveError, codeOf, reasonOf } from '../../errors.js';
 import { isWindows } from '../../host.js';
 import { isError } from '../../values.js';
-import type { Chunks } from '../chunks.js';
+import { type Chunks, gather } from '../chunks.js';
 import { PACKAGE_LIMITS } from '../limits.js';
 import { decodeBzip2, decodeGzip, decodeXz, decodeZstd, encodeGzip, encodeZstd } from './libraries.js';
 import { type CommandLine, throughProgram } from './program.js';
@@ -70,6 +70,19 @@ const CODECS: readonly Codec[] = [
 
 export function codecFor(suffix: string): Codec | undefined {
   return CODECS.find((codec) => codec.suffix === suffix);
+}
+
+export function codecNamed(name: string): Codec | undefined {
+  return CODECS.find((codec) => codec.name === name);
+}
+
+/** Fails with ERR_NO_PROGRAM if nothing here can write it. */
+export async function requireEncoder(codec: Codec): Promise<void> {
+  if (codec.encoder.library) return;
+  await gather(encode(codec, [], undefined)).catch((error) => {
+    if (codeOf(error) !== 'ERR_NO_PROGRAM') throw error;
+    throw new ArchiveError('ERR_NO_PROGRAM', `can't compress with ${codec.name}: ${reasonOf(error)}`);
+  });
 }
 
 export async function* decode({ name, decoder: { program, library } }: Codec, input: Extent): AsyncGenerator<Buffer> {

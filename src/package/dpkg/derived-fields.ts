@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
-import { type ByteString, quote } from '../../bytes/text.js';
-import type { Warn } from '../../reporting.js';
-import { firstOf } from '../../reporting.js';
+import type { ByteString } from '../../bytes/text.js';
+import type { TarEntries } from '../listing.js';
+import type { Revised } from '../revision.js';
 import { installedSize, statedSize, unitOfIpk, withSize } from './installed-size.js';
-import { noteUnlisted, type RevisedOutline, updatedSums, wrongSums } from './md5sums.js';
-import { FILES, type Outline, type Texts } from './rules.js';
+import { noteUnlisted, updatedSums } from './md5sums.js';
+import { FILES, type Outline, type Texts } from './outline.js';
 
 /** JSON, so that it can outlive a process. */
 export interface DerivedFields {
@@ -16,43 +16,43 @@ export interface DerivedFields {
   readonly wasDataEdited: boolean;
 }
 
-export function readDerivedFields(outline: Outline, isIpk: boolean): DerivedFields {
-  noteUnlisted(outline);
-  const { texts, data } = outline;
+export function readDerivedFields({ texts, data, isIpk }: Outline<TarEntries>): DerivedFields {
+  if (data) noteUnlisted(data, texts);
   return {
     ours: Object.values(formsOf(texts)),
-    unit: isIpk ? unitOfIpk(texts.get(FILES.control), data) : 1,
+    unit: isIpk && data ? unitOfIpk(texts.get(FILES.control), data) : 1,
     wasDataEdited: false,
   };
 }
 
 /**
  * Brings md5sums and Installed-Size up to date, unless the user has edited them. An older form of ours does not count
- * as an edit: an editor that was open during the last save will write that back.
+ * as an edit: an editor that was open during the last save will write that back. A repack makes any sums right.
  */
 export function updateDerivedFields(
   derived: DerivedFields,
-  outline: RevisedOutline,
-  hasNewData: boolean,
-  warn: Warn,
+  { data, texts: shown }: Outline<ReadonlyMap<ByteString, Revised>>,
+  { isDataEdited, isRepack }: { isDataEdited: boolean; isRepack: boolean },
 ): [DerivedFields, Texts] {
-  const texts = new Map(outline.texts);
-  const wasDataEdited = derived.wasDataEdited || hasNewData;
+  if (!data) return [derived, shown];
+  const texts = new Map(shown);
+  const wasDataEdited = derived.wasDataEdited || isDataEdited;
   const ours = new Set(derived.ours);
   const forms = formsOf(texts);
-  if (texts.has(FILES.md5sums) && !ours.has(forms.sums)) {
-    const wrong = wrongSums(outline).map(quote);
-    if (wrong.length > 0) warn(`${FILES.md5sums} is stored as you edited it, but is wrong for ${firstOf(wrong)}`);
-  } else if (texts.has(FILES.md5sums) && wasDataEdited) {
-    texts.set(FILES.md5sums, updatedSums(outline));
+  if (texts.has(FILES.md5sums) && (isRepack || (ours.has(forms.sums) && wasDataEdited))) {
+    texts.set(FILES.md5sums, updatedSums(data, shown));
     ours.add(formsOf(texts).sums);
   }
   const control = texts.get(FILES.control);
   if (control !== undefined && ours.has(forms.size) && wasDataEdited) {
-    texts.set(FILES.control, withSize(control, derived.unit * installedSize(outline.data)));
+    texts.set(FILES.control, withSize(control, derived.unit * installedSize(data)));
     ours.add(formsOf(texts).size);
   }
   return [{ ...derived, ours: [...ours], wasDataEdited }, texts];
+}
+
+export function hasUsersSums({ ours }: DerivedFields, texts: Texts): boolean {
+  return !ours.includes(formsOf(texts).sums);
 }
 
 function formsOf(texts: Texts): { sums: string; size: string } {

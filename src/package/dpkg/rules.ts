@@ -1,98 +1,94 @@
-// What dpkg refuses to build or to install.
+// What dpkg refuses in a package's files, however they are stored. An edit can bring each of these about.
 
+import { joinPath } from '../../archive/paths.js';
 import { type ByteString, quote } from '../../bytes/text.js';
 import { LIMITS } from '../../limits.js';
-import type { TarEntries } from '../listing.js';
-import { CONTROL_FOLDER } from '../listing.js';
+import { CONTROL_FOLDER, resolved, type TarEntries, type TarEntry } from '../listing.js';
 import { TYPE } from '../tar/header.js';
-import { controlFaults } from './control-file.js';
+import { conffileFaults } from './conffiles.js';
+import { controlFaults, PACKAGE_NAME } from './control-file.js';
+import { type Fault, faults, isProblem } from './faults.js';
+import { FILES, isLeftover, isScript, linesOf, type Outline } from './outline.js';
 
-/** The control files that we read, by their paths in the tree. */
-export const FILES = {
-  control: `${CONTROL_FOLDER}/control`,
-  conffiles: `${CONTROL_FOLDER}/conffiles`,
-  md5sums: `${CONTROL_FOLDER}/md5sums`,
-  triggers: `${CONTROL_FOLDER}/triggers`,
-} as const;
-const PATHS = new Set<ByteString>(Object.values(FILES));
+const BYTE_ORDER_MARK = /^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)/;
+const TRIGGER = /^[ \t]*(?:#.*|(interest|activate)(?:-await|-noawait)?[ \t]+([!-~]+)[ \t]*)?$/s;
+const MAX_TRIGGER_LINE = 254;
+const MAX_CONTROL_NAME = 100;
 
-export type Texts = ReadonlyMap<ByteString, ByteString>;
-
-/** One version of a package, as far as dpkg's rules need it. */
-export interface Outline<E extends TarEntries = TarEntries> {
-  control: E;
-  data: E;
-  /** Those of FILES that it has. */
-  texts: Texts;
-}
-
-const SCRIPTS = /^[^/]+\/(preinst|postinst|prerm|postrm|config)$/;
-const TRIGGER = /^(interest|activate)(-await|-noawait)?\s+\S+$/;
-const OBSOLETE = 'remove-on-upgrade';
-
-export function isReadByUs(path: ByteString): boolean {
-  return PATHS.has(path);
-}
-
-/** A sentence for each thing that dpkg would refuse. */
-export function faultsOf({ control, data, texts }: Outline): string[] {
-  const text = texts.get(FILES.control);
-  const about = (path: ByteString, faults: string[]): string[] => faults.map((fault) => `${path} ${fault}`);
-  const unended = [...texts].filter(([, each]) => each !== '' && !each.endsWith('\n'));
+export function faultsOf(outline: Outline): Fault[] {
+  const { control, data, texts } = outline;
   return [
-    ...about(FILES.control, text === undefined ? ['is missing'] : controlFaults(text)),
-    ...about(FILES.conffiles, conffileFaults(texts.get(FILES.conffiles) ?? '', data)),
-    ...about(FILES.triggers, triggerFaults(texts.get(FILES.triggers) ?? '')),
-    ...unended.map(([path]) => `${path} does not end with a newline`),
-    ...controlEntryFaults(control),
-    ...[...control.keys(), ...data.keys()].flatMap(nameFaults),
+    ...faults('install', 'edit', !texts.has(FILES.control) && `${FILES.control} is missing`),
+    ...[...texts].flatMap(([path, text]) => textFaults(path, text, outline)),
+    ...[...control.values()].flatMap((entry) => controlEntryFaults(entry, control)),
+    ...[...control.keys(), ...(data?.keys() ?? [])].flatMap((path) => faults('install', 'edit', nameFlaw(path))),
   ];
 }
 
-/** As paths in the tree. */
-export function conffilesOf(texts: Texts): Set<ByteString> {
-  return new Set(linesOf(texts.get(FILES.conffiles) ?? '').map((line) => treePathOf(line.trimEnd())));
+/** dpkg-deb asks this of a maintainer script. */
+export function isScriptMode(mode: number): boolean {
+  return (mode & 0o7557) === 0o555;
 }
 
-export function linesOf(text: ByteString): ByteString[] {
-  return text === '' ? [] : text.replace(/\n$/, '').split('\n');
+/** Where an editor's invisible marks are all that is wrong, they are named, and not what dpkg makes of them. */
+function textFaults(path: ByteString, text: ByteString, outline: Outline): Fault[] {
+  const found = parsingFaults(path, text, outline);
+  const harm = found.find(isProblem)?.harm ?? found[0]?.harm ?? 'none';
+  if (BYTE_ORDER_MARK.test(text)) return faults(harm, 'byteOrderMark', `${path} starts with a byte order mark`);
+  if (found.length === 0 || !text.includes('\r\n')) return found;
+  const others = parsingFaults(path, text.replaceAll('\r\n', '\n'), outline);
+  return others.length < found.length ? [...faults(harm, 'lineEnds', `${path} has CRLF line ends`), ...others] : found;
 }
 
-export function treePathOf(name: ByteString): ByteString {
-  return name.replace(/^(\.?\/)+/, '').replace(/\/+/g, '/');
+function parsingFaults(path: ByteString, text: ByteString, { data, isIpk }: Outline): Fault[] {
+  if (isScript(path)) return scriptFaults(path, text);
+  if (path === FILES.md5sums) return [];
+  return [
+    ...(path === FILES.control ? controlFaults(text, isIpk) : []),
+    ...(path === FILES.conffiles ? conffileFaults(text, data) : []),
+    ...(path === FILES.triggers ? linesOf(text).flatMap(triggerFaults) : []),
+    ...faults('install', 'edit', text !== '' && !text.endsWith('\n') && `${path} does not end with a newline`),
+  ];
 }
 
-function conffileFaults(text: ByteString, data: TarEntries): string[] {
-  return linesOf(text).flatMap((line) => {
-    const [, flag, name] = /^(?:([^\s/]+) +)?(\/.*)$/s.exec(line) ?? [];
-    if (line === '') return 'has an empty line';
-    if (name === undefined) return `names ${quote(line)}, which is no absolute path`;
-    if (flag !== undefined && flag !== OBSOLETE) return `has the unknown flag ${quote(flag)}`;
-    const type = data.get(treePathOf(name))?.header.type;
-    if (flag) return type ? `marks ${quote(name)} ${OBSOLETE}, but it is in the package` : [];
-    if (type === TYPE.folder) return `names ${quote(name)}, which is a folder`;
-    return type ? [] : `names ${quote(name)}, which is not in the package`;
-  });
+/** The kernel takes a CR for a part of the interpreter's name or option. Only Perl reads past it. */
+function scriptFaults(path: ByteString, text: ByteString): Fault[] {
+  const isRunToInstall = /\/(pre|post)inst$/.test(path);
+  const isBroken = /^[^\n]*\r\n/.test(text) && !/^#![ \t]*\/\S*\/perl[ \t]+-/.test(text);
+  return faults(isRunToInstall ? 'install' : 'none', 'lineEnds', isBroken && `${path} can't be run`);
 }
 
-function triggerFaults(text: ByteString): string[] {
-  const lines = linesOf(text).map((line) => line.trim());
-  const invalid = lines.filter((line) => line !== '' && !line.startsWith('#') && !TRIGGER.test(line));
-  return invalid.map((line) => `has a line that is no trigger: ${quote(line)}`);
+function triggerFaults(line: ByteString): Fault[] {
+  const match = line.length > MAX_TRIGGER_LINE ? null : TRIGGER.exec(line);
+  const [, directive, name = ''] = match ?? [];
+  const isKnownKind = /^(\/[^/]+)+$/.test(name) || (PACKAGE_NAME.test(name) && !name.includes('_'));
+  const isValid = match && (directive !== 'interest' || isKnownKind);
+  return faults('install', 'edit', !isValid && `${FILES.triggers} has a line that is no trigger: ${quote(line)}`);
 }
 
-function controlEntryFaults(control: TarEntries): string[] {
-  return [...control.values()].flatMap(({ path, header: { type, mode } }) => {
-    if (type === TYPE.folder)
-      return path === CONTROL_FOLDER ? [] : `${quote(path)} is a folder among the control files`;
-    if (!SCRIPTS.test(path) || type === TYPE.symlink || (mode & 0o7557) === 0o555) return [];
-    const fault = (mode & 0o111) === 0o111 ? 'has a wrong mode' : 'is not executable';
-    return `${path} ${fault}: it is ${mode.toString(8)}, and must be 555 to 775`;
-  });
+/** dpkg opens each control file to sync it, and then keeps those with no dot in their names. */
+function controlEntryFaults({ path, header: { type, mode, link } }: TarEntry, control: TarEntries): Fault[] {
+  const name = path.slice(CONTROL_FOLDER.length + 1);
+  const cure = isLeftover(path) ? 'repack' : 'edit';
+  if (name === '') return [];
+  if (type === TYPE.folder) return faults('install', 'edit', `${quote(path)} is a folder among the control files`);
+  if (type === TYPE.symlink && link.startsWith('/'))
+    return faults('none', cure, `${quote(path)} is a symlink to ${quote(link)}, without which dpkg fails`);
+  if (type === TYPE.symlink && !control.has(joinPath(CONTROL_FOLDER, resolved(link) ?? '..')))
+    return faults('install', cure, `${quote(path)} is a symlink to no control file`);
+  if (name.length > MAX_CONTROL_NAME && !name.includes('.'))
+    return faults('install', cure, `${quote(path)} has too long a name`);
+  if (isLeftover(path)) return faults('none', cure, `${quote(path)} is an editor's leftover`);
+  if (!isScript(path) || type === TYPE.symlink || isScriptMode(mode)) return [];
+  const flaw = (mode & 0o111) === 0o111 ? 'has a wrong mode' : 'is not executable';
+  return faults('build', 'repack', `${path} ${flaw}: it is ${mode.toString(8)}, and must be 555 to 775`);
 }
 
-function nameFaults(path: ByteString): string[] {
-  if (path.includes('\n')) return [`${quote(path)} has a newline in its name`];
-  const isTooLong = path.length > LIMITS.partBytes && path.split('/').some(({ length }) => length > LIMITS.partBytes);
-  return isTooLong || path.length > LIMITS.nameBytes - './/'.length ? [`${quote(path)} has too long a name`] : [];
+/** dpkg first writes each file under a name with this ending. */
+const MAX_PART = LIMITS.partBytes - '.dpkg-new'.length;
+
+function nameFlaw(path: ByteString): string | false {
+  if (path.includes('\n')) return `${quote(path)} has a newline in its name`;
+  const isTooLong = path.length > MAX_PART && path.split('/').some(({ length }) => length > MAX_PART);
+  return (isTooLong || path.length > LIMITS.nameBytes - './/'.length) && `${quote(path)} has too long a name`;
 }

@@ -19,7 +19,12 @@ export const TYPE = {
   longLink: 'K',
   pax: 'x',
   globalPax: 'g',
+  sparse: 'S',
+  label: 'V',
 } as const;
+
+/** Told of what tar reads and dpkg does not. `phrase` goes on from the member's name. */
+export type NoteQuirk = (kind: string, phrase: string) => void;
 
 export interface TarHeader extends Attributes {
   /** As stored: it may be absolute, or hold `..`. */
@@ -73,13 +78,21 @@ const GNU_MAGIC = 'ustar  ';
 /** The first bit of a number that is in base 256, GNU's form for what octal can't hold. */
 const BINARY = 0x80;
 const SPACE = 0x20;
+const SLASH = 0x2f;
 const DIGIT_ZERO = 0x30;
+const CONTIGUOUS = DIGIT_ZERO + 7;
 
 export function paddingAfter(size: number): number {
   return paddingFor(size, BLOCK);
 }
 
-export function parseHeader(block: Buffer, offset: number): TarHeader {
+/** Whether these are the first bytes of a tar, which may be an empty one. */
+export function startsTar(bytes: Buffer): boolean {
+  if (bytes.length < BLOCK) return false;
+  return numberIn(bytes, 'checksum') === sumOf(bytes) || bytes.subarray(0, BLOCK).every((byte) => byte === 0);
+}
+
+export function parseHeader(block: Buffer, offset: number, noteQuirk: NoteQuirk): TarHeader {
   const text = (field: FieldName): ByteString => {
     const [start, width] = FIELDS[field];
     let end = start;
@@ -92,10 +105,12 @@ export function parseHeader(block: Buffer, offset: number): TarHeader {
     throw damaged(offset, `the ${field} field of ${quote(text('name'))} is no number`);
   };
   const checksum = numberIn(block, 'checksum');
-  // Old Sun and NeXT tars summed signed bytes.
-  if (checksum !== sumOf(block) && checksum !== sumOf(new Int8Array(block))) {
-    throw damaged(offset, 'a tar header has a wrong checksum');
+  if (checksum !== sumOf(block)) {
+    // Old Sun and NeXT tars summed signed bytes.
+    if (checksum !== sumOf(new Int8Array(block))) throw damaged(offset, 'a tar header has a wrong checksum');
+    noteQuirk('checksum', `has a checksum of signed bytes for ${quote(text('name'))}`);
   }
+  if (block[FIELDS.type[0]] === CONTIGUOUS) noteQuirk('type', `has ${quote(text('name'))} as a contiguous file`);
   const magic = text('magic');
   const isV7 = !magic.startsWith('ustar');
   // GNU keeps times where ustar has the prefix.
@@ -123,6 +138,21 @@ export function typeAt(bytes: Buffer, header: number): string {
   return type === '\0' || type === '7' ? TYPE.file : type;
 }
 
+/** No header is without a checksum, so this is the end mark. */
+export function isBlankAt(bytes: Buffer, header: number): boolean {
+  return bytes[header + FIELDS.checksum[0]] === 0;
+}
+
+/** How many its name has. */
+export function slashesAt(bytes: Buffer, header: number): number {
+  let slashes = 0;
+  for (const [start, width] of [FIELDS.name, FIELDS.prefix]) {
+    for (let at = header + start; at < header + start + width && bytes[at] !== 0; at++)
+      if (bytes[at] === SLASH) slashes++;
+  }
+  return slashes;
+}
+
 export function sizeAt(bytes: Buffer, header: number): number {
   return numberIn(bytes, 'size', header);
 }
@@ -144,9 +174,12 @@ export function isDevice(type: string): boolean {
   return type === TYPE.characterDevice || type === TYPE.blockDevice;
 }
 
-/** NaN for what is no number. */
 function numberIn(block: Buffer, field: FieldName, header = 0): number {
-  const [start, width] = [header + FIELDS[field][0], FIELDS[field][1]];
+  return numberAt(block, header + FIELDS[field][0], FIELDS[field][1]);
+}
+
+/** NaN for what is no number. */
+export function numberAt(block: Buffer, start: number, width: number): number {
   if ((block[start] as number) & BINARY) {
     return Number(BigInt.asIntN(8 * width - 1, BigInt(`0x${block.toString('hex', start, start + width)}`)));
   }

@@ -1,0 +1,82 @@
+// The commands that look into a package without unpacking it.
+
+import type { ByteSource } from '../../src/bytes/source.js';
+import { type ByteString, printable, toText } from '../../src/bytes/text.js';
+import { realPath } from '../../src/disk/real-path.js';
+import { Document } from '../../src/document/document.js';
+import { ArchiveError, withPath } from '../../src/errors.js';
+import { checkPackage } from '../../src/package/check.js';
+import { parseControl } from '../../src/package/dpkg/control-file.js';
+import { CURES, type Fault, isProblem } from '../../src/package/dpkg/faults.js';
+import { FILES, trim } from '../../src/package/dpkg/outline.js';
+import { Package } from '../../src/package/package.js';
+import { count } from '../../src/reporting.js';
+import { EXIT, print, printJson, report, say } from './exit.js';
+import type { Flags } from './flags.js';
+import { withProgress } from './progress.js';
+
+async function withFile<T>(label: string, work: (file: ByteSource) => Promise<T>): Promise<T> {
+  let document: Document | undefined;
+  try {
+    document = Document.open(realPath(label));
+    return await work(document.file);
+  } catch (error) {
+    throw withPath(error, label);
+  } finally {
+    document?.close();
+  }
+}
+
+/** A package that can't be read does not keep the others from being checked. The highest status wins. */
+export async function check(labels: readonly string[], { strict, json }: Flags): Promise<number> {
+  let status: number = EXIT.ok;
+  for (const label of labels) {
+    try {
+      const found = await withProgress('checking', (progress) =>
+        withFile(label, (file) => checkPackage(file, label, progress)),
+      );
+      const [problems, notes] = [found.filter(isProblem), found.filter((fault) => !isProblem(fault))];
+      const ok = (strict ? found : problems).length === 0;
+      if (json) printJson({ path: label, ok, problems: problems.map(asJson), notes: notes.map(asJson) });
+      else print(formatFindings(label, problems, notes, ok));
+      if (!ok) status = Math.max(status, EXIT.found);
+    } catch (error) {
+      status = Math.max(status, report(error));
+    }
+  }
+  return status;
+}
+
+function asJson({ cause, cure }: Fault): object {
+  return { message: cause, cure: CURES[cure], mendedByRepack: cure === 'repack' };
+}
+
+function formatFindings(label: string, problems: readonly Fault[], notes: readonly Fault[], ok: boolean): string {
+  const lines = [...problems, ...notes].map((fault) => `${OPENINGS[fault.harm]}: ${fault.cause}; ${CURES[fault.cure]}`);
+  const verdict = [
+    ok && 'ok',
+    problems.length && count(problems.length, 'problem'),
+    notes.length && count(notes.length, 'note'),
+  ];
+  return [...lines, verdict.filter(Boolean).join(', ')].map((line) => `${printable(`${label}: ${line}`)}\n`).join('');
+}
+
+const OPENINGS = { install: 'dpkg -i fails', verify: 'dpkg --verify fails', build: 'note', none: 'note' } as const;
+
+export function showControl(label: string, json: boolean): Promise<number> {
+  return withFile(label, async (file) => {
+    const warn = (message: string): void => say(`${label}: ${message}`);
+    const deb = new Package(file, { name: label, deterministic: false, warn, control: true });
+    for await (const _ of deb.read());
+    const text = deb.texts.get(FILES.control);
+    if (text === undefined) throw new ArchiveError('ERR_DAMAGED', `${FILES.control} is missing`);
+    if (json)
+      printJson({ fields: fieldsOf(text), members: deb.archive.parsed.members.map(({ name }) => toText(name)) });
+    else print(toText(text).replace(/[^\n\t]+/g, printable));
+    return EXIT.ok;
+  });
+}
+
+function fieldsOf(text: ByteString): Record<string, string> {
+  return Object.fromEntries(parseControl(text).fields.map(([name, value]) => [toText(name), toText(trim(value))]));
+}
