@@ -1,5 +1,6 @@
 // npm run bench [-- NAME...]: measures mount-ar beside its peers, and prints Markdown.
 import { cpus, release } from 'node:os';
+import { diff, undo } from './changes.js';
 import { cpuTicks, has } from './harness.js';
 import { edit, large } from './large.js';
 import { lazy } from './lazy.js';
@@ -10,7 +11,7 @@ import { rewrite, strip } from './rewrite.js';
 import { scale } from './scale.js';
 import { startUp } from './start.js';
 
-const BENCHMARKS = { read, add, bulk, rewrite, strip, start, startUp, large, edit, scale, lazy, merge, deb, debMemory };
+const BENCHMARKS = { read, add, undo, diff, bulk, rewrite, strip, start, startUp, large, edit, scale, lazy, merge, deb, debMemory };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));

@@ -2,6 +2,7 @@
 
 import { ArchiveError } from '../src/errors.js';
 import type { Packaging } from '../src/package/package.js';
+import { didYouMean } from './spelling.js';
 
 export const FUSE_DRIVERS = ['kernel', 'fuse-native'] as const;
 export type FuseDriverName = (typeof FUSE_DRIVERS)[number];
@@ -67,6 +68,7 @@ const ASYNC = { policy: 'async', insistsOnSync: false } as const;
 
 export const MOUNT_OPTIONS: readonly MountOption[] = [
   { name: 'ro', sets: { readOnly: true }, help: 'refuse all changes' },
+  { name: 'readonly', sets: { readOnly: true } },
   { name: 'rw', sets: { readOnly: false } },
   { name: 'async', sets: ASYNC, help: 'save when idle, not after each change' },
   // mount(8) does not pass `async` on.
@@ -104,7 +106,7 @@ const GENERIC =
   /^(defaults|(no)?(auto|user|suid|dev|atime|diratime|relatime|strictatime|lazytime)|users|owner|group|nofail|_netdev|dirsync|silent|loud|user=.*|comment=.*|[xX]-.*)$/;
 
 export function usageError(reason: string): ArchiveError {
-  return new ArchiveError('ERR_USAGE', `${reason}; see mount-ar --help`);
+  return new ArchiveError('ERR_USAGE', reason.endsWith('?') ? reason : `${reason}; see mount-ar --help`);
 }
 
 /** Reads the values of `-o`. A later option wins. `sloppy` ignores unknown ones, as `mount -s` asks. */
@@ -112,7 +114,12 @@ export function parseMountOptions(lists: readonly string[], sloppy = false): Cho
   const settings: ChosenSettings = { policy: 'write-through', undo: true };
   for (const word of splitOptions(lists)) {
     const chosen = settingsOf(word);
-    if (!chosen && !GENERIC.test(word) && !sloppy) throw usageError(`unknown mount option '${word}'`);
+    if (!chosen && !GENERIC.test(word) && !sloppy) {
+      // `-o` is how compilers name their output.
+      const names = MOUNT_OPTIONS.map(({ name }) => name);
+      const advice = /\.\w+$/.test(word) ? '; a file to write goes after --output' : didYouMean(word, names);
+      throw usageError(`unknown mount option '${word}'${advice}`);
+    }
     Object.assign(settings, chosen);
   }
   return settings;

@@ -1,8 +1,10 @@
 // Finds the command that a command line asks for.
 
+import { ArchiveError } from '../../src/errors.js';
 import { usageError } from '../settings.js';
-import type { FlagName } from './flags.js';
+import type { FlagName, Flags } from './flags.js';
 import { ANY_FORMAT, FLAGS, parseFlags } from './flags.js';
+import { arHint } from './hints.js';
 import type { Command, Invocation, Job } from './job.js';
 import { CHANGES } from './jobs/changes.js';
 import { LIBRARIES } from './jobs/libraries.js';
@@ -15,7 +17,7 @@ const COMMANDS = JOBS.flatMap(({ commands }) => commands);
 export function parseArguments(argv: readonly string[]): Omit<Invocation, 'name'> {
   const dashes = argv.includes('--') ? argv.indexOf('--') : argv.length;
   const words = argv.slice(0, dashes).map((word) => (word === '--create' ? `--create=${ANY_FORMAT}` : word));
-  const { values: flags, positionals } = parseFlags(words, FLAGS);
+  const { values: flags, positionals } = parseUnlessAr(words);
   const beforeDashes = dashes < argv.length ? positionals.length : undefined;
   return { flags, operands: [...positionals, ...argv.slice(dashes + 1)], beforeDashes };
 }
@@ -28,6 +30,18 @@ export function runCommandOf(call: Omit<Invocation, 'name'>): Promise<number> {
   const stray = given.find((name) => name !== 'verbose' && !accepts(command, name));
   if (stray) throw usageError(describeStray(stray, command));
   return command.run({ ...call, name: nameOf(command) });
+}
+
+/** Some of ar's letters are flags of ours too, and `--create` may make an archive of any name. */
+function parseUnlessAr(words: string[]): { values: Flags; positionals: string[] } {
+  const hint = arHint(words);
+  try {
+    const parsed = parseFlags(words, FLAGS);
+    if (!hint || words[0]?.startsWith('-') || parsed.values.create) return parsed;
+  } catch (error) {
+    if (!hint) throw error;
+  }
+  throw new ArchiveError('ERR_USAGE', hint);
 }
 
 function accepts({ chosenBy, takes }: Command, flag: FlagName): boolean {

@@ -1,6 +1,7 @@
 import { isatty } from 'node:tty';
 import { printable } from '../../src/bytes/text.js';
-import { codeOf, reasonOf } from '../../src/errors.js';
+import { ArchiveError, bestEffort, codeOf, reasonOf } from '../../src/errors.js';
+import { librariesHint } from './hints.js';
 
 /** Documented in docs/command.md and the man page. Scripts depend on these. */
 export const EXIT = {
@@ -51,7 +52,9 @@ export function say(message: string): void {
 /** Reports an error in one line, and returns its exit status. */
 export function report(error: unknown): number {
   const code = codeOf(error);
-  if (error instanceof Error && code !== undefined) say(error.message);
+  const path = error instanceof ArchiveError && code === 'ERR_NOT_ARCHIVE' ? error.path : undefined;
+  const hint = path && bestEffort(() => librariesHint(path));
+  if (error instanceof Error && code !== undefined) say(hint ? `${error.message}; ${hint}` : error.message);
   else say(`internal error: ${reasonOf(error)}`);
   return EXIT_BY_CODE[code ?? ''] ?? EXIT.failure;
 }

@@ -5,6 +5,7 @@ import { reasonOf } from '../../src/errors.js';
 import type { Format } from '../../src/format/dialects/table.js';
 import { describeUnwritable, formatNamed, WRITABLE_FORMATS } from '../../src/format/dialects/table.js';
 import { DRIVER_CHOICES, usageError } from '../settings.js';
+import { didYouMean } from '../spelling.js';
 
 export interface Flag {
   type: 'boolean' | 'string';
@@ -31,6 +32,8 @@ export const FLAGS = {
     help: 'auto (default), kernel, fuse-native, or folder (no FUSE)',
   },
   options: { type: 'string', short: 'o', multiple: true, value: 'OPTION[,...]', help: 'set mount options' },
+  'read-only': { type: 'boolean', short: 'r', help: 'the same as -o ro' },
+  mounts: { type: 'boolean', help: 'list what is mounted' },
   unmount: { type: 'boolean', short: 'u', help: 'save and unmount' },
 
   diff: { type: 'boolean', help: 'list what differs' },
@@ -60,6 +63,12 @@ export const FLAGS = {
     help: 'compress with xz, zstd, gzip or none',
   },
 
+  completion: {
+    type: 'string',
+    value: 'SHELL',
+    choices: ['bash', 'zsh', 'fish'],
+    help: 'print the completions for a shell',
+  },
   json: { type: 'boolean', help: 'print JSON' },
   verbose: { type: 'boolean', short: 'v', help: 'say what is being done' },
   help: { type: 'boolean', short: 'h', help: 'show this text' },
@@ -78,6 +87,12 @@ export function parseFlags<T extends FlagTable>(args: string[], options: T): Par
   try {
     return parseArgs({ args, options, allowPositionals: true });
   } catch (error) {
+    const { tokens } = parseArgs({ args, options, allowPositionals: true, strict: false, tokens: true });
+    const unknown = tokens.find((token) => token.kind === 'option' && !Object.hasOwn(options, token.name));
+    if (unknown) {
+      const [word = ''] = (args[unknown.index] ?? '').split('=');
+      throw usageError(`unknown option '${word}'${didYouMean(word.replace(/^-+/, ''), Object.keys(options), '--')}`);
+    }
     // Node's first sentence names the fault. The rest is advice that does not fit this command.
     const [fault = ''] = reasonOf(error).split(/\.\s/, 1);
     throw usageError(fault.charAt(0).toLowerCase() + fault.slice(1));

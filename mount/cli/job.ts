@@ -1,4 +1,7 @@
 // What each file in jobs/ declares. They load at every start, so each imports the code that does its work on demand.
+
+import { existsSync, readFileSync } from 'node:fs';
+import { ArchiveError, naming } from '../../src/errors.js';
 import { usageError } from '../settings.js';
 import type { FlagName, Flags } from './flags.js';
 
@@ -41,8 +44,21 @@ export function exactly<Names extends string[]>(
   return operands as { [_ in keyof Names]: string };
 }
 
-/** One operand or more. */
+/** One operand or more. `@FILE` stands for those that FILE lists, unless a file has that very name. */
 export function several({ name, operands }: Invocation, what: string): string[] {
-  if (operands.length === 0 || operands.includes('')) throw usageError(`${name} takes ${what}`);
-  return operands;
+  const isList = (word: string): boolean => word.startsWith('@') && !existsSync(word) && existsSync(word.slice(1));
+  const paths = operands.flatMap((word) => (isList(word) ? readList(word.slice(1)) : word));
+  if (paths.length === 0 || paths.includes('')) throw usageError(`${name} takes ${what}`);
+  return paths;
+}
+
+/** A path on each line; or as build tools write them, several on a line, in quotes where they hold spaces. */
+function readList(path: string): string[] {
+  const bytes = naming(path, () => readFileSync(path));
+  // Windows PowerShell writes UTF-16.
+  const text = bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf16le' : 'utf8').replace(/^\ufeff/, '');
+  if (text.includes('\0')) throw new ArchiveError('EINVAL', 'it is no list of files', { path });
+  const wordsOf = (line: string): string[] =>
+    (line.match(/"[^"]*"|'[^']*'|\S+/g) ?? []).map((word) => word.replace(/^(["'])(.*)\1$/, '$2'));
+  return text.split(/\r\n?|\n/).flatMap((line) => (existsSync(line.trim()) ? line.trim() : wordsOf(line)));
 }

@@ -1,26 +1,26 @@
 // The commands that mount and unmount.
 
-import { type ChildProcess, spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { mkdtempSync, rmdirSync, statfsSync } from 'node:fs';
-import { constants, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { isatty } from 'node:tty';
-import { ArchiveError, bestEffort, codeOf, naming, reasonOf } from '../../src/errors.js';
+import { printable } from '../../src/bytes/text.js';
+import { ArchiveError, bestEffort, naming } from '../../src/errors.js';
 import type { Progress } from '../../src/reporting.js';
 import { isNode } from '../installation.js';
-import { STOP_SIGNALS } from '../server/context.js';
 import type { ControlRequest } from '../server/control.js';
 import type { Launched } from '../server/launch.js';
 import { launch } from '../server/launch.js';
 import { ServerLog } from '../server/log.js';
 import type { Client, MountInfo } from '../server/messages.js';
-import { askServerAt, mountpointsOf, realMountpoint, unmountAny } from '../server/mountpoint.js';
+import { askServerAt, describeMounts, mountpointsOf, realMountpoint, unmountAny } from '../server/mountpoint.js';
 import type { MountSettings } from '../settings.js';
 import { usageError, wantsFolder } from '../settings.js';
 import { whyNoFuse } from '../system/programs.js';
+import { runIn } from './command.js';
 import { printDifferences } from './differences.js';
-import { EXIT, report, say } from './exit.js';
+import { EXIT, print, printJson, report, say } from './exit.js';
+import { commandHints } from './hints.js';
 import { withProgress } from './progress.js';
 
 export async function mountInBackground(settings: MountSettings): Promise<never> {
@@ -60,6 +60,17 @@ export async function unmountAndWait(paths: readonly string[], wantsSummary: boo
   return status;
 }
 
+export async function listAllMounts(json: boolean): Promise<number> {
+  const mounts = await describeMounts();
+  const lines = mounts.map(({ archive, mountpoint, kind, readOnly, isServed }) => {
+    const facts = [kind, readOnly ? 'ro' : 'rw', ...(isServed ? [] : ['its server does not answer'])];
+    return `${printable(`${archive} on ${mountpoint} (${facts.join(', ')})`)}\n`;
+  });
+  if (json) printJson(mounts);
+  else print(lines.join(''));
+  return EXIT.ok;
+}
+
 /** For a request that leaves it mounted. */
 export async function ask(path: string, request: ControlRequest, show?: Client['show']): Promise<number> {
   if (await asking('saving', (client) => askServerAt(path, request, { ...client, show }))) return EXIT.ok;
@@ -87,7 +98,9 @@ export async function runInMount(
     const settings = { ...chosen, mountpoint: folder, policy: 'manual' } as const;
     const { info, end } = await withProgress('unpacking', (progress) => mountForCommand(settings, progress));
     announce(settings, info);
-    const status = command.length > 0 ? await run(command, info.mountpoint) : EXIT.ok;
+    const hints = commandHints(command, info.mountpoint, settings.package ?? false);
+    const status = command.length > 0 ? await runIn(info.mountpoint, command) : EXIT.ok;
+    if (status !== 0) for (const hint of hints) say(`${settings.archive}: ${hint}`);
     // The kernel reports a last close without waiting for the server. This request queues behind those reports.
     bestEffort(() => statfsSync(info.mountpoint));
     const verdict = settings.dryRun ? 'dry-run' : status === 0 ? 'commit' : ifFailed;
@@ -122,22 +135,4 @@ async function asking<T>(verb: string, work: (client: Client) => Promise<T>): Pr
 function announce(settings: MountSettings, { mountpoint, readOnlyReason }: MountInfo): void {
   if (readOnlyReason) say(`${settings.archive}: mounted read-only: ${readOnlyReason}`);
   if (settings.mountpointMustBeEmpty) say(`${settings.archive}: mounted at ${mountpoint}`);
-}
-
-/** Resolves to the exit status as a shell would give it. */
-async function run([program = '', ...args]: readonly string[], cwd: string): Promise<number> {
-  let child: ChildProcess | undefined;
-  // We outlive the command, to clean up after it.
-  const forward = (signal: NodeJS.Signals): unknown => bestEffort(() => child?.kill(signal));
-  for (const signal of STOP_SIGNALS) process.on(signal, forward);
-  try {
-    child = spawn(program, args, { cwd, stdio: 'inherit', env: { ...process.env, PWD: cwd, OLDPWD: process.cwd() } });
-    const [status, signal] = (await once(child, 'exit')) as [number, null] | [null, NodeJS.Signals];
-    return status ?? 128 + constants.signals[signal];
-  } catch (error) {
-    say(`can't run ${program}: ${reasonOf(error)}`);
-    return codeOf(error) === 'ENOENT' ? EXIT.commandNotFound : EXIT.cannotRunCommand;
-  } finally {
-    for (const signal of STOP_SIGNALS) process.off(signal, forward);
-  }
 }

@@ -1,10 +1,12 @@
 // A plain folder as a mount: its state file, and the ways in which it goes. Only what is saved is ever removed,
 // unless a command has failed.
 
+import type { BigIntStats } from 'node:fs';
 import { chmodSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { statDataOf } from '../../src/disk/closed-file.js';
 import { bestEffort, codeOf } from '../../src/errors.js';
+import { isWindows } from '../../src/host.js';
 import { count, listNames } from '../../src/reporting.js';
 import type { MountContext } from '../server/context.js';
 import { birthOf } from '../system/proc.js';
@@ -13,8 +15,8 @@ import { isAsRecorded, type Manifest } from './manifest.js';
 import { removeStateFile, writeStateFile } from './state-file.js';
 import type { FolderSync, SaveRequest } from './sync.js';
 
-/** For a file that is written while we read it. */
-const RETRY = { times: 3, milliseconds: 100 } as const;
+/** For a file that is written while we read it. On Windows, a virus scanner may also hold one for a moment. */
+const RETRY = { times: isWindows ? 20 : 3, milliseconds: 100, codes: isWindows ? ['EAGAIN', 'EBUSY'] : ['EAGAIN'] };
 
 export class FolderMount {
   /** `mode` is the one that the folder had before. */
@@ -55,7 +57,7 @@ export class FolderMount {
       try {
         return await this.sync.save({ ...request, isThorough: true });
       } catch (error) {
-        if (codeOf(error) !== 'EAGAIN' || attempt === RETRY.times) throw error;
+        if (!RETRY.codes.includes(codeOf(error) ?? '') || attempt === RETRY.times) throw error;
         await sleep(RETRY.milliseconds);
       }
     }
@@ -105,9 +107,13 @@ export function statDataOfArchive(path: string): string | undefined {
 export async function clearFolder(disk: Disk, manifest: Manifest | undefined, mode: number): Promise<DiskPath[]> {
   // First, or a kill would leave a folder from which members seem to have been removed.
   removeStateFile(disk.root);
-  const left = await disk.empty(
-    (path, stats) => !manifest || isAsRecorded(manifest.entries.get(path), stats) || manifest.ignores(path, stats),
-  );
+  const mayGo = (path: DiskPath, stats: BigIntStats): boolean =>
+    !manifest || isAsRecorded(manifest.entries.get(path), stats) || manifest.ignores(path, stats);
+  let left = await disk.empty(mayGo);
+  for (let attempt = 1; isWindows && left.length > 0 && attempt < RETRY.times; attempt++) {
+    await sleep(RETRY.milliseconds);
+    left = await disk.empty(mayGo);
+  }
   bestEffort(() => chmodSync(disk.root, mode));
   return left;
 }

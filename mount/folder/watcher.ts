@@ -1,11 +1,11 @@
 // Tells when a folder has changed and gone quiet. Only scans decide that: `fs.watch` drops events when there are many,
 // and sees none on network disks and some containers' volumes. Its events bring the next scan forward.
 
-import { type FSWatcher, watch } from 'node:fs';
+import { type FSWatcher, realpathSync, watch } from 'node:fs';
 import { sep } from 'node:path';
 import { statDataOf } from '../../src/disk/closed-file.js';
 import { bestEffort } from '../../src/errors.js';
-import { sleepSync } from '../../src/host.js';
+import { isWindows, sleepSync } from '../../src/host.js';
 import type { DiskListing, DiskPath } from './disk.js';
 import { diskPathIn } from './disk.js';
 import type { FolderSync } from './sync.js';
@@ -80,7 +80,9 @@ export class Watcher {
     if (this.watches.has(keyOf(folder)) || (WATCHES_TREES && path !== '')) return;
     const options = { encoding: 'latin1', persistent: false, recursive: WATCHES_TREES } as const;
     bestEffort(() => {
-      const watcher = watch(this.sync.disk.pathOf(path), options, (event, name) => {
+      // Some versions of Node abort when they watch a path with a short name in it, such as RUNNER~1.
+      const place = isWindows ? realpathSync.native(this.sync.disk.pathOf(path)) : this.sync.disk.pathOf(path);
+      const watcher = watch(place, options, (event, name) => {
         this.lastEvent = performance.now();
         this.nap ??= setImmediate(() => this.letEventsGather());
         if (event === 'rename' && name) bestEffort(() => this.noteArrival(diskPathIn(path, name.replaceAll(sep, '/'))));

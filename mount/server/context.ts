@@ -24,7 +24,7 @@ import type { RequestHandler } from './control.js';
 import { ArchiveLock } from './lock.js';
 import type { ServerLog } from './log.js';
 import type { MountInfo } from './messages.js';
-import { FailedEdits } from './messages.js';
+import { FailedEdits, PACKAGE_HINT } from './messages.js';
 
 const BOUND = 'a save replaces the file, and this one is a bind mount; bind its folder instead';
 const THIN =
@@ -167,8 +167,7 @@ export class MountContext {
       throw new ArchiveError('EEXIST', `it already exists, as a ${format} archive; --convert changes a format`);
     }
     // A command already says what it wants, and a script would repeat the hint at every run.
-    if (parsed.members[0]?.name === DEBIAN_MARKER && !this.isCommand)
-      this.log.remind('this is a Debian package; --package shows the files inside it');
+    if (parsed.members[0]?.name === DEBIAN_MARKER && !this.isCommand) this.log.remind(PACKAGE_HINT);
     this.forbidWriting(readOnly);
   }
 
@@ -188,7 +187,8 @@ export class MountContext {
       throw failure(`can't make the mount point: ${reasonOf(error)}`);
     }
     if (!statSync(path).isDirectory()) throw failure('the mount point is not a folder');
-    const names = ifNotEmpty ? readdirSync(path, 'latin1') : [];
+    // Finder leaves that file wherever it has looked.
+    const names = ifNotEmpty ? readdirSync(path, 'latin1').filter((name) => name !== '.DS_Store') : [];
     // A folder that holds only these looks empty.
     const hidden = names.every((name) => name.startsWith('.') || isOsMetadata(name))
       ? `; it holds ${listNames(names)}`

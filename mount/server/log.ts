@@ -4,7 +4,7 @@ import { printable } from '../../src/bytes/text.js';
 import { bestEffort, reasonOf } from '../../src/errors.js';
 import type { Warn } from '../../src/reporting.js';
 import { latest, Warnings } from '../../src/reporting.js';
-import { stateFolder } from '../system/folders.js';
+import { runtimeFolder, stateFolder } from '../system/folders.js';
 import { FailedEdits } from './messages.js';
 import type { Terminal } from './terminal.js';
 
@@ -14,7 +14,12 @@ const STDERR = 2;
 
 /** Opens the one log that all of a user's background servers append to. */
 export function openLogFile(): { path: string; fd: number } {
-  const path = join(stateFolder(), 'mount-ar.log');
+  // A run under sudo may have left one that is root's.
+  return bestEffort(() => openLogIn(stateFolder())) ?? openLogIn(runtimeFolder());
+}
+
+function openLogIn(folder: string): { path: string; fd: number } {
+  const path = join(folder, 'mount-ar.log');
   if ((statSync(path, { throwIfNoEntry: false })?.size ?? 0) > ROTATE_BYTES) {
     bestEffort(() => renameSync(path, `${path}.old`));
   }

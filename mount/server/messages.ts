@@ -16,6 +16,8 @@ export interface Client {
   show?: ((differences: Differences) => void) | undefined;
 }
 
+export const PACKAGE_HINT = 'this is a Debian package; --package shows the files inside it';
+
 export interface MountInfo {
   mountpoint: string;
   driver: FuseDriverName | 'folder';

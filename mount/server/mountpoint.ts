@@ -1,11 +1,14 @@
 import { statfsSync } from 'node:fs';
 import { realPath } from '../../src/disk/real-path.js';
-import { ArchiveError, codeOf, naming } from '../../src/errors.js';
+import { ArchiveError, codeOf, naming, reasonOf } from '../../src/errors.js';
+import { capped } from '../../src/reporting.js';
 import { controlOf, hasStateFileOfOthers, listFolders, readStateFile } from '../folder/state-file.js';
 import { listMounts, type MountEntry, mountAt, mountsOf } from '../system/mount-table.js';
-import { abortConnection, createDetacher, isStuckDying } from '../system/unmount.js';
+import { abortConnection, createDetacher, isStuckDying, usersOf } from '../system/unmount.js';
 import { askAt, type ControlRequest, connectToServer, socketsOf } from './control.js';
 import type { Client } from './messages.js';
+
+const MAX_USERS = 5;
 
 /** The real path of a mount point, which may be missing, or be a mount that can't answer a stat. */
 export function realMountpoint(path: string): string {
@@ -70,7 +73,7 @@ export async function unmountAny(path: string, client: Client): Promise<void> {
   const folder = realMountpoint(path);
   if (client.wantsSummary) await askServerAt(path, 'summarise');
   const state = mountAt(folder) ? undefined : readStateFile(folder);
-  if (!state) return unmount(path, 'unmount', client);
+  if (!state) return unmount(path, 'unmount', client).catch((error) => Promise.reject(namingUsers(error, folder)));
   if (await askAt(controlOf(state), 'unmount', client)) return;
   const warn = (message: string): void => client.warn?.(`${state.settings.archive}: ${message}`);
   const { recoverFolder } = await import('../folder/recovery.js');
@@ -82,6 +85,42 @@ export function askServerAt(path: string, request: ControlRequest, client?: Clie
   const real = realMountpoint(path);
   const state = mountAt(real) ? undefined : readStateFile(real);
   return askAt(state ? controlOf(state) : socketsOf(requireMount(path)), request, client);
+}
+
+function namingUsers(error: unknown, mountpoint: string): unknown {
+  const users = codeOf(error) === 'EBUSY' ? usersOf(mountpoint) : [];
+  if (users.length === 0) return error;
+  return new ArchiveError('EBUSY', `${reasonOf(error)}: ${capped(users, MAX_USERS).join(', ')}`, { path: mountpoint });
+}
+
+export interface MountDescription {
+  archive: string;
+  mountpoint: string;
+  kind: 'fuse' | 'folder' | 'package';
+  readOnly: boolean;
+  /** False if its server is dead, or is another user's. */
+  isServed: boolean;
+}
+
+export function describeMounts(): Promise<MountDescription[]> {
+  const isServed = async (sockets: readonly { path: string }[]): Promise<boolean> =>
+    (await connectToServer(sockets))?.destroy() !== undefined;
+  const fuse = listMounts().map(async (entry): Promise<MountDescription> => {
+    const { source: archive, mountpoint, readOnly } = entry;
+    return { archive, mountpoint, kind: 'fuse', readOnly, isServed: await isServed(socketsOf(entry)) };
+  });
+  const folders = listFolders().map(async (state): Promise<MountDescription> => {
+    const { target: archive, folder: mountpoint, settings } = state;
+    const kind = settings.package ? 'package' : 'folder';
+    return {
+      archive,
+      mountpoint,
+      kind,
+      readOnly: settings.readOnly ?? false,
+      isServed: await isServed(controlOf(state)),
+    };
+  });
+  return Promise.all([...fuse, ...folders]);
 }
 
 /** Where the archive at this real path is mounted, by any driver. */

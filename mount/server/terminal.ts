@@ -5,8 +5,8 @@ import { bestEffort } from '../../src/errors.js';
 
 export interface TerminalId {
   path: string;
-  /** The next login reuses the path, but it makes the device anew or changes its owner. */
-  ctimeMs: number;
+  /** The next login reuses the path, so this tells its device from ours. */
+  login: string;
 }
 
 /** A loop that fails for each of 2,000 files must not bury what the user is reading. */
@@ -25,11 +25,16 @@ export function findTerminal(): TerminalId | undefined {
   });
 }
 
-function identify({ dev, ino, ctimeMs }: Stats): TerminalId | undefined {
+/** A login makes the device anew or changes its owner, which sets its ctime. On macOS each write does that too. */
+function loginOf({ ino, uid, ctimeMs }: Stats): string {
+  return process.platform === 'darwin' ? `${ino} ${uid}` : String(ctimeMs);
+}
+
+function identify({ dev, ino }: Stats): TerminalId | undefined {
   for (const [folder, pattern] of Object.entries(TERMINALS)) {
     for (const name of (bestEffort(() => readdirSync(folder)) ?? []).filter((each) => pattern.test(each))) {
       const stats = bestEffort(() => statSync(`${folder}/${name}`));
-      if (stats?.ino === ino && stats.dev === dev) return { path: `${folder}/${name}`, ctimeMs };
+      if (stats?.ino === ino && stats.dev === dev) return { path: `${folder}/${name}`, login: loginOf(stats) };
     }
   }
   return undefined;
@@ -52,12 +57,12 @@ export class Terminal {
   }
 
   private write(line: string): void {
-    const { path, ctimeMs } = this.id;
+    const { path, login } = this.id;
     bestEffort(() => {
-      if (statSync(path).ctimeMs !== ctimeMs) return;
+      if (loginOf(statSync(path)) !== login) return;
       // It must neither become our controlling terminal, nor stop the mount when the user has pressed Ctrl-S.
       const fd = openSync(path, constants.O_WRONLY | constants.O_NOCTTY | constants.O_NONBLOCK);
-      bestEffort(() => fstatSync(fd).ctimeMs === ctimeMs && writeSync(fd, `${line}\n`));
+      bestEffort(() => loginOf(fstatSync(fd)) === login && writeSync(fd, `${line}\n`));
       closeSync(fd);
     });
   }

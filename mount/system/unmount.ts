@@ -1,7 +1,8 @@
 import { spawn } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { readdirSync, readlinkSync, writeFileSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { ArchiveError, bestEffort } from '../../src/errors.js';
+import { isInside } from './folders.js';
 import { trueIdentity } from './identity.js';
 import type { MountEntry } from './mount-table.js';
 import { readProc } from './proc.js';
@@ -37,6 +38,19 @@ export function createDetacher(): Detach {
     if (/\bbusy\.?$/.test(message)) throw new ArchiveError('EBUSY', BUSY, { path });
     throw new ArchiveError('ERR_MOUNT', `can't unmount: ${message}`, { path });
   };
+}
+
+/** The processes that work in a mount, or have a file of it open or mapped, as far as we may see them. */
+export function usersOf(mountpoint: string): string[] {
+  const namesIn = (folder: string): string[] => bestEffort(() => readdirSync(folder)) ?? [];
+  const uses = (pid: string): boolean => {
+    const links = ['cwd', 'exe', ...namesIn(`/proc/${pid}/fd`).map((fd) => `fd/${fd}`)];
+    const leadsInside = (link: string): boolean =>
+      isInside(bestEffort(() => readlinkSync(`/proc/${pid}/${link}`)) ?? '', mountpoint);
+    return links.some(leadsInside) || (readProc(`${pid}/maps`, 'utf8') ?? '').includes(` ${mountpoint}/`);
+  };
+  const pids = namesIn('/proc').filter((name) => /^\d+$/.test(name) && Number(name) !== process.pid);
+  return pids.filter(uses).map((pid) => `${readProc(`${pid}/comm`, 'utf8')?.trim()} (process ${pid})`);
 }
 
 /** Fails every request that waits. Whoever mounted may, where the system has mounted fusectl. */

@@ -17,7 +17,18 @@ export const MOUNTS: Job = {
   commands: [
     {
       chosenBy: [],
-      takes: ['foreground', 'create', 'driver', 'options', 'output', 'dry-run', 'json', 'package', ...PACKAGING_FLAGS],
+      takes: [
+        'foreground',
+        'create',
+        'driver',
+        'options',
+        'read-only',
+        'output',
+        'dry-run',
+        'json',
+        'package',
+        ...PACKAGING_FLAGS,
+      ],
       usage: {
         'ARCHIVE [MOUNTPOINT]': 'mount; returns once the mount is usable',
         'ARCHIVE -- COMMAND...': 'run COMMAND inside; save only if it exits 0',
@@ -33,8 +44,17 @@ export const MOUNTS: Job = {
       run: async (call) =>
         (await mounting()).unmountAndWait(several(call, 'MOUNTPOINT...'), isWatched(call.flags.verbose)),
     },
+    {
+      chosenBy: ['mounts'],
+      takes: ['json'],
+      usage: { '--mounts [--json]': 'list what is mounted, plain folders too' },
+      async run({ operands, flags }) {
+        if (operands.length > 0) throw usageError('--mounts takes no file');
+        return (await mounting()).listAllMounts(flags.json ?? false);
+      },
+    },
   ],
-  explains: ['foreground', 'create', 'driver', 'options'],
+  explains: ['read-only', 'foreground', 'create', 'driver', 'options'],
 };
 
 async function mount({ flags, operands: [archive, mountpoint, extra] }: Invocation): Promise<number> {
@@ -78,7 +98,7 @@ function settingsOf(flags: Flags, archive: string): Omit<MountSettings, 'mountpo
     );
   }
   return {
-    ...parseMountOptions(options),
+    ...parseMountOptions(flags['read-only'] ? [...options, 'ro'] : options),
     ...packageSettingsOf(flags),
     ...(driver !== undefined && { driver: parseDriver(driver) }),
     archive,

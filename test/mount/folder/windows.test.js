@@ -1,6 +1,6 @@
 import { archiveOfNames } from '../../support/bytes.js';
-import { testOnWindows, windowsCli, windowsScript } from '../../support/wine.js';
-import { eventually, Workspace } from '../../support/workspace.js';
+import { testOnWindows, windowsCli, windowsNode, windowsPath, windowsScript } from '../../support/wine.js';
+import { CLI, eventually, Workspace } from '../../support/workspace.js';
 
 const test = testOnWindows('ar');
 const NAMES = ['exit.o', 'Exit.o', 'aux.obj', 'a:b', 'what?', 'end.', 'back\\slash', 'plain'];
@@ -22,10 +22,47 @@ test('a command edits members whose names Windows folds or forbids', (t) => {
   const edits = 'dir /b & echo one> Exit~2.o & echo two> aux_.obj & del plain & echo new> new';
   const { status, stdout, stderr } = windowsCli(ws, 'lib.a', '--', 'cmd', '/c', edits);
   t.deepEqual([status, stdout.trim().split('\r\n').sort()], [0, SHOWN]);
-  t.is(stderr, 'mount-ar: lib.a: the FUSE drivers need Linux; using a plain folder, saved when the command succeeds\n');
+  t.regex(
+    stderr,
+    /^.* shows 'Exit\.o' as 'Exit~2\.o'.*\n.*: the FUSE drivers need Linux; using a plain folder, saved when the command succeeds\n$/,
+  );
   t.deepEqual(ws.names(), [...NAMES.slice(0, -1), 'new']);
   t.deepEqual(ws.sh('ar p lib.a exit.o Exit.o aux.obj').split(/\s+/), ['0one', 'two']);
   t.deepEqual(ws.lines('ar tv lib.a | cut -c1-9 | sort -u'), ['rw-r--r--']);
+});
+
+test('a line for cmd keeps its quotes, and a failed command is heard', (t) => {
+  const ws = workspace(t);
+  ws.write('my new.o', 'new');
+  t.is(windowsCli(ws, 'lib.a', '--', 'cmd', '/c', 'copy "%OLDPWD%\\my new.o" one').status, 0);
+  t.is(windowsCli(ws, 'lib.a', '--', 'cmd', '/c', 'copy', 'one', 'a b').status, 0);
+  t.deepEqual(ws.names().slice(-2), ['one', 'a b']);
+  t.regex(windowsCli(ws, 'lib.a', '--', 'cmd', '/c', 'del one & exit 1').stderr, /edits were not saved/);
+  t.is(windowsCli(ws, '--undo', 'lib.a').status, 0);
+  t.is(ws.names().at(-1), 'one');
+});
+
+test('a file that a scanner holds for a moment is removed all the same', (t) => {
+  const ws = workspace(t);
+  ws.write(
+    '.tmp/scanner.cjs',
+    `const promises = require('fs/promises'), { unlink } = promises;
+    let refusals = 3;
+    promises.unlink = (path) => String(path).endsWith('plain') && refusals-- > 0 ? Promise.reject(Object.assign(new Error(), { code: 'EBUSY' })) : unlink(path);
+    process.on('exit', () => console.log(refusals < 0));`,
+  );
+  const { status, stdout } = windowsNode(
+    ws,
+    '-r',
+    './.tmp/scanner.cjs',
+    windowsPath(CLI),
+    'lib.a',
+    '--',
+    'cmd',
+    '/c',
+    'ren exit.o quit.o',
+  );
+  t.deepEqual([status, stdout.trim()], [0, 'true']);
 });
 
 test('a mount saves when quiet, keeps a second writer out, follows the archive, and ends with -u', async (t) => {
@@ -49,7 +86,7 @@ test('mount() works, and -u saves the edits of a killed server', (t) => {
     `import fs from 'node:fs';
     import { mount } from 'mount-ar/mount';
     for (const readOnly of [true, false]) {
-      const mounted = await mount('lib.a', 'mnt', { driver: 'folder', readOnly });
+      const mounted = await mount('lib.a', 'mnt', { driver: 'folder', readOnly, onWarning() {} });
       if (!readOnly) fs.writeFileSync('mnt/one', '1');
       await mounted.unmount();
     }`,
