@@ -11,7 +11,24 @@ import { rewrite, strip } from './rewrite.js';
 import { scale } from './scale.js';
 import { startUp } from './start.js';
 
-const BENCHMARKS = { read, add, undo, diff, bulk, rewrite, strip, start, startUp, large, edit, scale, lazy, merge, deb, debMemory };
+const BENCHMARKS = {
+  read,
+  add,
+  undo,
+  diff,
+  bulk,
+  rewrite,
+  strip,
+  start,
+  startUp,
+  large,
+  edit,
+  scale,
+  lazy,
+  merge,
+  deb,
+  debMemory,
+};
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));

@@ -15,7 +15,7 @@ function runSession(ws, session) {
   const script = commands.map((line) => `cat <<'END'\n${line}\nEND\n${line.slice(2)}`).join('\n');
   ws.write('.tmp/session.sh', script);
   const { stdout } = ws.try('script -qc "bash --norc .tmp/session.sh" /dev/null < /dev/null');
-  const withoutProgress = stdout.replaceAll('\r\n', '\n').replace(/^.*\r.\[K/gm, '');
+  const withoutProgress = stdout.replaceAll('\r\n', '\n').replace(/[^\n]*\r(.\[K)?/g, '');
   return withoutProgress.replaceAll(ws.dir, '/home/me');
 }
 

@@ -12,7 +12,8 @@ export async function withProgress<T>(verb: string, work: (progress: Progress) =
     return await work((done, total) => {
       if (!process.stderr.isTTY || performance.now() - started < QUIET_MS) return;
       const line = `${verb} ${Math.floor((100 * done) / total)}% of ${Math.ceil(total / 2 ** 20)} MiB`;
-      if (line !== shown) process.stderr.write(CLEAR_LINE + line);
+      // The cursor goes back, so that a server's message takes the line's place and does not follow it.
+      if (line !== shown) process.stderr.write(`${CLEAR_LINE}${line}\r`);
       shown = line;
     });
   } finally {
