@@ -1,10 +1,11 @@
 import type { MemberInfo, SymbolInfo } from '../../src/archive/listing.js';
 import { printable } from '../../src/bytes/text.js';
+import { groupBy } from '../../src/collections.js';
 import { count } from '../../src/reporting.js';
 
 export interface Info {
   format: string;
-  members: MemberInfo[];
+  members: (MemberInfo & { machine?: string | undefined; system?: string | undefined })[];
   symbols: SymbolInfo[];
 }
 
@@ -23,8 +24,20 @@ export function formatInfo(label: string, { format, members, symbols }: Info, no
     path === name ? path : `${path} (stored as ${name})`,
   ]);
   const summary = `${label}: ${format} archive, ${count(members.length, 'member')}, ${count(symbols.length, 'symbol')}`;
-  const lines = [summary, ...notes, ...(rows.length > 0 ? ['', ...align([HEADINGS, ...rows])] : [])];
+  const lines = [
+    summary,
+    ...describeTargets(members),
+    ...notes,
+    ...(rows.length > 0 ? ['', ...align([HEADINGS, ...rows])] : []),
+  ];
   return `${lines.map(printable).join('\n')}\n`;
+}
+
+/** A line for each machine and system, such as `Mach-O arm64, iOS simulator: 12 objects`. */
+function describeTargets(members: Info['members']): string[] {
+  const objects = members.filter(({ machine }) => machine);
+  const groups = groupBy(objects, ({ machine, system }) => (system ? `${machine}, ${system}` : machine));
+  return Array.from(groups, ([target, { length }]) => `${target}: ${count(length, 'object')}`);
 }
 
 function permissionsOf(mode: number): string {

@@ -1,19 +1,23 @@
 // The commands that work on an archive without mounting it. They need no FUSE.
 
 import { Archive } from '../../src/archive/archive.js';
-import type { Findings } from '../../src/archive/check.js';
 import { listMembers, listSymbols } from '../../src/archive/listing.js';
-import { checkIndex, planConversion, planReindex } from '../../src/archive/maintenance.js';
-import { planMerge } from '../../src/archive/merge.js';
 import { printable } from '../../src/bytes/text.js';
+import { groupBy } from '../../src/collections.js';
 import { realPath } from '../../src/disk/real-path.js';
-import { filesBeside, membersWithData } from '../../src/disk/thin-members.js';
+import { filesBeside, membersWithData, readThinMember } from '../../src/disk/thin-members.js';
 import { Document } from '../../src/document/document.js';
 import { MergeFiles } from '../../src/document/merge-files.js';
-import { naming } from '../../src/errors.js';
+import { bestEffort, codeOf, naming, reasonOf } from '../../src/errors.js';
+import type { Member } from '../../src/format/member.js';
 import type { Plan } from '../../src/format/plan.js';
+import { describeFindings, isCuredByReindex } from '../../src/linking/findings.js';
+import { planConversion, planReindex } from '../../src/linking/maintenance.js';
+import { planMerge } from '../../src/linking/merge.js';
+import { type CheckReport, reportCheck, reportNeeds } from '../../src/linking/reports.js';
+import { systemOf, traitsOf } from '../../src/objects/formats.js';
 import type { Progress, Warn } from '../../src/reporting.js';
-import { count } from '../../src/reporting.js';
+import { count, firstOf } from '../../src/reporting.js';
 import { EXIT, print, printJson, report, say } from './exit.js';
 import { formatInfo } from './info-table.js';
 import { withProgress } from './progress.js';
@@ -29,6 +33,8 @@ export interface MergeRequest {
 interface Opened {
   archive: Archive;
   document: Document;
+  /** With their bytes, which a thin archive leaves in other files. */
+  members(): Member[];
   warn: Warn;
 }
 
@@ -37,14 +43,25 @@ function withArchive<T>(label: string, work: (opened: Opened) => T): T {
     const warn: Warn = (message) => say(`${label}: ${message}`);
     const document = Document.open(realPath(label));
     const archive = Archive.read(document.file, { utf8Only: true, warn, openFile: filesBeside(document.path) });
-    return work({ archive, document, warn });
+    try {
+      return work({ archive, document, members: () => membersWithData(archive, document.path), warn });
+    } finally {
+      document.close();
+    }
   });
 }
 
 export function showInfo(label: string, json: boolean): number {
-  return withArchive(label, ({ archive }) => {
+  return withArchive(label, ({ archive, document }) => {
     const { format, entries, readOnly, parsed } = archive;
-    const info = { format, members: listMembers(entries), symbols: listSymbols(archive, entries) };
+    const targets = entries.map(({ member }) =>
+      bestEffort(() => {
+        const data = archive.isLink(member) ? readThinMember(member, document.path) : member;
+        return { machine: traitsOf(data)?.machine, system: systemOf(data) };
+      }),
+    );
+    const members = listMembers(entries).map((member, i) => ({ ...member, ...targets[i] }));
+    const info = { format, members, symbols: listSymbols(archive, entries) };
     const notes = [...(parsed.hasIndex ? [] : ['It has no index.']), ...(readOnly ? [`Read-only: ${readOnly}.`] : [])];
     if (json) printJson(info);
     else print(formatInfo(label, info, notes));
@@ -52,52 +69,83 @@ export function showInfo(label: string, json: boolean): number {
   });
 }
 
-/** An archive that can't be read does not keep the others from being checked. The highest status wins. */
-export function check(labels: readonly string[]): number {
+/** An archive that can't be read does not keep the others waiting. The highest status wins. */
+function forEachArchive(
+  labels: readonly string[],
+  work: (label: string) => number,
+  onError?: (label: string, error: unknown) => void,
+): number {
   const statuses = labels.map((label) => {
     try {
-      return withArchive(label, (opened) => {
-        const findings = checkIndex(opened.archive, membersWithData(opened.archive, opened.document.path), opened.warn);
-        print(`${printable(label)}: ${formatVerdict(findings)}\n`);
-        return findings.problems.length === 0 ? EXIT.ok : EXIT.found;
-      });
+      return work(label);
     } catch (error) {
+      onError?.(label, error);
       return report(error);
     }
   });
   return statuses.reduce((a, b) => Math.max(a, b));
 }
 
-function formatVerdict({ problems, omitted, unchecked, mended }: Findings): string {
-  const curable = problems.filter(({ isCurable }) => isCurable).length;
-  const clauses = [problems.length === 0 ? `ok, ${count(mended.length, 'member')}` : count(problems.length, 'problem')];
+export function check(labels: readonly string[], { strict = false, json = false }): number {
+  const results: object[] = [];
+  const checkOne = (label: string): number =>
+    withArchive(label, ({ archive, document, members, warn }) => {
+      const result = document.file.readWith(() => reportCheck(archive, members(), strict));
+      if (json) results.push({ archive: label, ...result });
+      else {
+        const findings = [...result.problems, ...result.notes];
+        for (const line of describeFindings(findings, ({ severity, code }) => `${severity} [${code}]: `)) warn(line);
+        print(`${printable(label)}: ${formatVerdict(result, archive.entries.length)}\n`);
+      }
+      return result.ok ? EXIT.ok : EXIT.found;
+    });
+  const status = forEachArchive(labels, checkOne, (archive, error) => {
+    results.push({ archive, ok: false, error: { code: codeOf(error), message: reasonOf(error) } });
+  });
+  if (json) printJson(results);
+  return status;
+}
+
+function formatVerdict({ ok, problems, notes, omitted, unchecked }: CheckReport, memberCount: number): string {
+  const curable = problems.filter(isCuredByReindex).length;
+  const clauses = ok ? [`ok, ${count(memberCount, 'member')}`] : [];
+  if (problems.length > 0) clauses.push(count(problems.length, 'problem'));
   if (curable > 0) clauses.push(`--reindex mends ${curable < problems.length ? `${curable} of them` : 'the archive'}`);
+  if (notes.length > 0) clauses.push(count(notes.length, 'note'));
   if (omitted > 0) clauses.push(`${count(omitted, 'symbol')} left out on purpose`);
   if (unchecked.length > 0) clauses.push(`${count(unchecked.length, 'member')} not checkable`);
   return clauses.join('; ');
 }
 
-export function reindex(label: string, verbose: boolean): Promise<number> {
+export function showNeeds(labels: readonly string[], json: boolean): number {
+  const files = new MergeFiles(say);
+  const result = reportNeeds(labels.map((label) => files.read(label)));
+  for (const [archive, members] of groupBy(result.unread, (member) => member.archive)) {
+    say(`${archive}: can't read ${firstOf(members.map(({ path }) => `'${path}'`))}, so the list may lack some needs`);
+  }
+  if (json) printJson(result);
+  else print(result.needs.map(({ name }) => `${printable(name)}\n`).join(''));
+  return EXIT.ok;
+}
+
+export function reindex(labels: readonly string[], verbose: boolean): Promise<number> {
   return withProgress('saving', (progress) =>
-    withArchive(label, ({ archive, document, warn }) => {
-      const plan = planReindex(archive, warn);
-      if (plan) document.commit(plan, progress);
-      if (verbose) warn(plan ? 'the index was rebuilt' : 'the index was already right');
-      return EXIT.ok;
-    }),
+    forEachArchive(labels, (label) =>
+      withArchive(label, ({ archive, document, members, warn }) => {
+        const plan = planReindex(archive, members(), warn);
+        if (plan) document.commit(plan, progress);
+        if (verbose) warn(plan ? 'the index was rebuilt' : 'the index was already right');
+        return EXIT.ok;
+      }),
+    ),
   );
 }
 
 export function convert(format: string, input: string, output: string): Promise<number> {
   return withProgress('converting', (progress) =>
-    withArchive(input, (opened) => {
-      const plan = planConversion(
-        opened.archive,
-        membersWithData(opened.archive, opened.document.path),
-        format,
-        opened.warn,
-      );
-      writeOutput(output, plan, new Map([[opened.document.path, opened.document]]), progress);
+    withArchive(input, ({ archive, document, members, warn }) => {
+      const plan = planConversion(archive, members(), format, warn);
+      writeOutput(output, plan, new Map([[document.path, document]]), progress);
       return EXIT.ok;
     }),
   );

@@ -12,7 +12,6 @@ import {
 } from '../format/dialects/table.js';
 import { type Attributes, DETERMINISTIC, fileModeOf, type Member, newMember } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
-import { listedSymbols } from '../format/symbol-table.js';
 import { traitsOf } from '../objects/formats.js';
 import { sameAttributes } from './changes.js';
 import { joinDuplicates, type Slotted } from './duplicates.js';
@@ -53,7 +52,7 @@ export class Archive {
   architectures: readonly ByteString[];
   /** Why edits can't be saved, if they can't. */
   readonly readOnly: string | undefined;
-  readonly firstDefinitionOnly: boolean;
+
   private readonly slots: Slots;
   private readonly wasPackage: boolean;
   private readonly warner: Warner;
@@ -88,7 +87,7 @@ export class Archive {
     const paths = assignPaths(members, { separator: capacity.separator, utf8Only: options.utf8Only ?? false });
     this.entries = members.map((member, i) => ({ slot: this.slots.addStored(paths[i] as MemberPath, member), member }));
     this.wasPackage = isPackage(members);
-    this.firstDefinitionOnly = parsed.firstDefinitionOnly ?? false;
+
     if ('readOnly' in writer) this.readOnly = writer.readOnly;
     else if (indexFault) this.readOnly = `its index is damaged (${indexFault}); --reindex rebuilds it`;
     this.warner = new Warner(options);
@@ -190,7 +189,10 @@ export class Archive {
 
   /** Each member's entries as the written index would have them. */
   indexEntries(members: readonly Member[]): (readonly ByteString[])[] {
-    return listedSymbols(members, this.firstDefinitionOnly);
+    const { writer } = this.parsed;
+    return (
+      ('listEntries' in writer && writer.listEntries?.(members)) || members.map(({ symbols = [] }) => [...symbols])
+    );
   }
 
   /** Lays out an archive of these members, in this order, in this archive's dialect and style. */

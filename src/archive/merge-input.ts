@@ -3,6 +3,7 @@ import type { ByteString } from '../bytes/text.js';
 import { View } from '../bytes/view.js';
 import { codeOf } from '../errors.js';
 import { slicesIn } from '../format/dialects/universal.js';
+import { isResourceFile } from '../format/lookalikes.js';
 import { type Attributes, type Member, newMember } from '../format/member.js';
 import { objectFormatOf } from '../objects/formats.js';
 import { Archive, type ArchiveOptions } from './archive.js';
@@ -22,7 +23,7 @@ export type LooseFile = Attributes & { name: ByteString };
 /** An archive, or else the members that a loose object becomes: one, or one for each slice of a universal object. */
 export function readArchiveOrObject(source: ByteSource, file: LooseFile, options: ArchiveOptions): Archive | Member[] {
   const whole = wholeOf(source);
-  if (objectFormatOf(whole)) return [newMember(file.name, file, whole)];
+  if (objectFormatOf(whole) || isResourceFile(whole)) return [newMember(file.name, file, whole)];
   try {
     return Archive.read(source, options);
   } catch (error) {

@@ -25,9 +25,13 @@ export function tooManySlices(format: string, architectures: Architectures): Arc
   return new ArchiveError('ENOTSUP', `${format} archives can't keep ${architectures.join(' and ')} apart`);
 }
 
+export function emptySliceOf(architectures: Architectures, members: readonly Member[]): ByteString | undefined {
+  return architectures.find((slice) => !members.some(({ architecture }) => architecture === slice));
+}
+
 /** For a universal library with a slice that holds nothing yet, or nothing any more. */
 export function emptySliceWarning(architectures: Architectures, members: readonly Member[]): string | undefined {
-  const empty = architectures.find((slice) => !members.some(({ architecture }) => architecture === slice));
+  const empty = emptySliceOf(architectures, members);
   return empty && `its ${empty} slice is empty, so llvm-lipo refuses it; removing that folder removes the slice`;
 }
 

@@ -3,7 +3,6 @@
 
 import type { Extent } from '../bytes/source.js';
 import type { ByteString } from '../bytes/text.js';
-import { addTo, groupBy } from '../collections.js';
 import type { Member } from '../format/member.js';
 import { NO_SYMBOLS, type SymbolList } from '../format/symbol-list.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
@@ -67,46 +66,7 @@ export class ShadowedSymbols {
   }
 }
 
-export interface Clash {
-  name: ByteString;
-  member: Member;
-  other: Member;
-}
-
 /** Leaves out temporary files and backups, which `strip` or `rsync` put beside the very member that they copy. */
 export function isLinkable({ name }: Member): boolean {
-  return /\.(o|obj|rel|lo|os|bc|wasm|dll|so)$/i.test(name);
-}
-
-/** Strong symbols of the members that are new or changed which another member also defines strongly. */
-export function findClashes(members: readonly Member[]): Clash[] {
-  const changed = new Set(members.filter((member) => !member.intact && isLinkable(member)));
-  const newlyDefined = new Set<ByteString>();
-  for (const member of changed) for (const name of member.symbols ?? NO_SYMBOLS) newlyDefined.add(name);
-  if (newlyDefined.size === 0) return [];
-
-  const strongNames = new Map<Member, Set<ByteString>>();
-  const isStrong = (member: Member, name: ByteString): boolean => {
-    const names = strongNames.get(member) ?? new Set(definitionsOf(member)?.flatMap((d) => (d.strong ? d.name : [])));
-    return strongNames.set(member, names).get(member)?.has(name) ?? false;
-  };
-  const definers = new Map<ByteString, Member[]>();
-  for (const member of members) {
-    for (const name of member.symbols ?? NO_SYMBOLS) if (newlyDefined.has(name)) addTo(definers, name, member);
-  }
-  // Most names have no rival, and then no object is read.
-  const contested = [...definers].filter(([, rivals]) => rivals.length > 1);
-  return contested.flatMap(([name, rivals]) => {
-    const strong = [...new Set(rivals)].filter((member) => isLinkable(member) && isStrong(member, name));
-    // A linker sees one architecture at a time.
-    const targets = groupBy(strong, (member) => `${member.architecture}/${traitsOf(member)?.is64}`);
-    return [...targets.values()].flatMap((group) => {
-      const [first, ...others] = group as [Member, ...Member[]];
-      return others
-        .map((each) =>
-          changed.has(each) ? { name, member: each, other: first } : { name, member: first, other: each },
-        )
-        .filter(({ member }) => changed.has(member));
-    });
-  });
+  return /\.(o|obj|rel|lo|os|bc|wasm|dll|dylib|so(\.\d+)*)$/i.test(name);
 }

@@ -29,3 +29,8 @@ export function transfer(member: Member, from: Archive | undefined, to: Archive,
   const header = from?.habits.headerLayout === to.habits.headerLayout ? member.header : '';
   return Object.assign(newMember(name, attributes, member), { header, symbols, is64: traits?.is64 ?? member.is64 });
 }
+
+export function foldedMapWarning(from: Archive | undefined, to: Archive): string | undefined {
+  if (!from?.parsed.hasArm64ecMap || to.habits.hasArm64ecMap) return undefined;
+  return `a ${to.format} archive has no ARM64EC map, so a link may take a member for the wrong machine; coff keeps the map`;
+}

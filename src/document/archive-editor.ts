@@ -3,18 +3,17 @@
 import type { ArchiveEntry, ArchiveOptions } from '../archive/archive.js';
 import { Archive } from '../archive/archive.js';
 import { sameArchitectures, sameAttributes, sameMembers } from '../archive/changes.js';
-import type { Clash } from '../archive/symbols.js';
-import { findClashes } from '../archive/symbols.js';
 import { chunksOf } from '../bytes/source.js';
 import type { ByteString } from '../bytes/text.js';
-import { quote } from '../bytes/text.js';
 import type { ArchiveFile } from '../disk/archive-file.js';
 import { bestEffort, reasonOf } from '../errors.js';
 import { formatNamed } from '../format/dialects/table.js';
 import type { Member } from '../format/member.js';
+import { diagnoseEdit } from '../linking/edit.js';
+import { describeFindings } from '../linking/findings.js';
 import { needsLeftByRemoval } from '../linking/needs.js';
 import type { Progress, Warn } from '../reporting.js';
-import { capped, listNames, Warnings } from '../reporting.js';
+import { listNames } from '../reporting.js';
 import { compareArchives } from './archive-diff.js';
 import type { Differences } from './comparison.js';
 import type { Document } from './document.js';
@@ -27,8 +26,6 @@ export interface ArchiveEditorOptions extends ArchiveOptions {
   warn: Warn;
 }
 
-const MAX_CLASHES = 5;
-
 export class ArchiveEditor {
   archive: Archive;
   /** The members of the archive on disk. */
@@ -36,7 +33,6 @@ export class ArchiveEditor {
   private savedArchitectures: readonly ByteString[];
   private originalArchive: Archive | undefined;
   private readonly truncated: TruncatedObjects;
-  private readonly clashes = new Warnings();
 
   constructor(
     readonly document: Document,
@@ -66,9 +62,9 @@ export class ArchiveEditor {
       for (const [i, member] of members.entries()) Object.assign(member, saved[i]);
     } else if (!this.revertIfCancelled(members, progress)) {
       const plan = archive.plan(members);
-      const clashes = findClashes(members);
+      const findings = diagnoseEdit(archive, saved, entries, this.options.savesEachStep?.() ?? false);
       plan.relocate(document.commit(plan, progress));
-      this.warnOf(clashes);
+      for (const line of describeFindings(findings)) this.options.warn(line);
     }
     this.saved = members;
     this.savedArchitectures = archive.architectures;
@@ -165,18 +161,6 @@ export class ArchiveEditor {
     const archive = Archive.read(file, this.options);
     const meant = archive.isBlank && format && formatNamed(format) ? Archive.create(format, this.options) : undefined;
     return meant?.habits.isBlankWhenEmpty ? meant : archive;
-  }
-
-  /** Each is told once: a `chmod` of either member would bring it up again. */
-  private warnOf(clashes: readonly Clash[]): void {
-    const messages = clashes
-      .map(
-        ({ name, member, other }) =>
-          `${quote(member.name)} defines ${quote(name)}, which ${quote(other.name)} already defines`,
-      )
-      .filter((message) => !this.clashes.has(message));
-    messages.forEach(this.clashes.once);
-    for (const line of capped(messages, MAX_CLASHES, 'more symbols are defined twice')) this.options.warn(line);
   }
 }
 

@@ -36,10 +36,16 @@ export interface ParsedMembers {
   isIndexUnread?: boolean;
   /** The index names only the first member that defines a symbol. */
   firstDefinitionOnly?: boolean;
+  /** A Microsoft library with a map of its own for ARM64EC and x64 members. */
+  hasArm64ecMap?: boolean;
   /** Writes in the style that this archive was read in, or says why it can't be written. */
   writer: Writer | { readOnly: string };
   /** The slices of a universal library. */
   architectures?: readonly ByteString[];
+  /** Those of the slices that have a GNU index. */
+  gnuSlices?: readonly ByteString[];
+  /** For a thin archive, which takes no other change: itself, with the sizes and entries of these members. */
+  reindex?(members: readonly Member[]): Plan;
   /** The members of a thin archive that only name a file. */
   links?: ReadonlySet<Member>;
   /** A thin archive's records as they are stored. Each names a file, which may be a nested archive. */
@@ -54,6 +60,8 @@ export interface Writer {
   refuseName?(name: ByteString): string | undefined;
   /** Why an object can't be indexed, if it can't. */
   refuseObject?(traits: Traits): string | undefined;
+  /** Each member's entries as the written index would have them, if that leaves some out. */
+  listEntries?(members: readonly Member[]): ByteString[][];
   /** The index tells this dialect from its neighbours, so it stays even when no object is left. */
   readonly keepsEmptyIndex?: boolean;
 }

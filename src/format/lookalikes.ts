@@ -30,6 +30,11 @@ export function containerKindOf(data: Extent): string | undefined {
   return /^\xca\xfe\xba[\xbe\xbf]\0\0\0[^\0\x2d-\xff]/.test(head) ? 'a universal file' : undefined;
 }
 
+/** Microsoft's `.res` starts with an empty resource. It has no symbols, and yet lib takes it. */
+export function isResourceFile(data: Extent): boolean {
+  return new View(data).head(16).toString('hex') === '0000000020000000ffff0000ffff0000';
+}
+
 /** The error for a file that no dialect knows, saying what it is if we can tell. */
 export function explainNonArchive(view: View): ArchiveError {
   return new ArchiveError('ERR_NOT_ARCHIVE', `not an ar archive: ${describe(view)}`, { offset: 0 });

@@ -58,6 +58,10 @@ export function encodeHeader(name: ByteString, attributes: Attributes, size: num
   return name.padEnd(NAME_BYTES) + fields + writeNumber(size, SIZE) + TRAILER;
 }
 
+export function withSize(header: ByteString, size: number): ByteString {
+  return header.slice(0, SIZE.at) + writeNumber(size, SIZE) + TRAILER;
+}
+
 /** The header of the long-name table, which has nothing but a size. */
 export function encodeBlankHeader(name: ByteString, size: number): ByteString {
   return name.padEnd(SIZE.at) + writeNumber(size, SIZE) + TRAILER;

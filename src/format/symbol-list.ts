@@ -44,6 +44,11 @@ export class PackedNames implements SymbolList, Extent {
     return new PackedNames(this.source, this.starts, this.first + start, stop - start);
   }
 
+  equals(names: readonly ByteString[]): boolean {
+    if (names.length !== this.length) return false;
+    return this.source.buffer.toString('latin1', this.offset, this.offset + this.size - 1) === names.join('\0');
+  }
+
   [Symbol.iterator](): Iterator<ByteString> {
     this.strings ??= this.source.buffer
       .toString('latin1', this.offset, this.offset + this.size)

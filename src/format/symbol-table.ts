@@ -3,7 +3,6 @@
 import { type ByteString, quote } from '../bytes/text.js';
 import { View } from '../bytes/view.js';
 import { type WordSize, Words } from '../bytes/words.js';
-import { addIfNew } from '../collections.js';
 import { ArchiveError, isDamage } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { headerOffsetOf, type Member } from './member.js';
@@ -73,13 +72,6 @@ export function attachSymbols(
     throw archive.fault(archive.size, `cut short: ${entry}`);
   }
   return `${entry}, where no member starts`;
-}
-
-/** Each member's entries as an index lists them. Microsoft's name only the first member that defines a symbol. */
-export function listedSymbols(members: readonly Member[], firstDefinitionOnly: boolean): ByteString[][] {
-  const seen = new Set<ByteString>();
-  const isFirst = (name: ByteString): boolean => addIfNew(seen, name);
-  return members.map(({ symbols = NO_SYMBOLS }) => (firstDefinitionOnly ? [...symbols].filter(isFirst) : [...symbols]));
 }
 
 export function joinNames(names: readonly ByteString[]): ByteString {

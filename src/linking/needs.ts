@@ -1,4 +1,5 @@
 // The symbols that a set of members uses and does not define.
+
 import { symbolsOf } from '../archive/symbols.js';
 import { type ByteString, compareBytes } from '../bytes/text.js';
 import { addTo, groupBy } from '../collections.js';
@@ -6,8 +7,9 @@ import type { Member } from '../format/member.js';
 import { NO_SYMBOLS } from '../format/symbol-list.js';
 import { traitsOf } from '../objects/formats.js';
 import { readObject } from '../objects/reading.js';
+import { hidesCode } from './containers.js';
 import { linkedAs } from './machines.js';
-import { Lookalikes } from './unread.js';
+import { Lookalikes } from './part.js';
 
 export interface Need {
   name: ByteString;
@@ -41,7 +43,7 @@ export function findNeeds(members: readonly Member[]): Needs {
     if (reading.kind === 'object') {
       for (const { name } of reading.definitions) names.add(name).add(withoutDefaultVersion(name));
       users.push({ member, target, names: reading.needs });
-    } else if (reading.kind !== 'unknown' || lookalikes.seemsCode(member)) {
+    } else if (reading.kind !== 'unknown' || lookalikes.seemsObject(member) || hidesCode(member)) {
       for (const name of member.symbols ?? NO_SYMBOLS) names.add(name);
       unread.push(member);
     }

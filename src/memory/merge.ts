@@ -1,5 +1,4 @@
 import { Archive } from '../archive/archive.js';
-import { planMerge } from '../archive/merge.js';
 import { type MergeInput, readArchiveOrObject } from '../archive/merge-input.js';
 import { BufferSource } from '../bytes/source.js';
 import { pathOf } from '../disk/real-fs.js';
@@ -8,6 +7,7 @@ import { ArchiveError, naming } from '../errors.js';
 import type { Format } from '../format/dialects/table.js';
 import { DETERMINISTIC } from '../format/member.js';
 import { LIMITS } from '../limits.js';
+import { planMerge } from '../linking/merge.js';
 import { checkOptions, isBoolean } from '../options.js';
 import type { Warn } from '../reporting.js';
 import { asBuffer, type Bytes, isUrl, kindOf } from '../values.js';

@@ -25,3 +25,11 @@ export function importDefinitions(object: View, isArm64ec: boolean): Definition[
 function withoutArm64ecMark(name: ByteString): ByteString {
   return name.startsWith('?') ? name.replace('$$h', '') : name.replace(/^#/, '');
 }
+
+/** The symbols that begin and end a DLL's table. Each import library for that DLL has them, and any copy will do. */
+export function isImportDescriptor(name: ByteString): boolean {
+  return (
+    /^__IMPORT_DESCRIPTOR_|^__NULL_IMPORT_DESCRIPTOR$/.test(name) ||
+    (name[0] === '\x7f' && name.endsWith('_NULL_THUNK_DATA'))
+  );
+}

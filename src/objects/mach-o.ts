@@ -33,6 +33,9 @@ const VERSION_MIN_COMMANDS = new Map([
 ]);
 const SYMBOL = { type: 4, description: 6, value: 8 } as const;
 
+/** Xcode 7 defined these in every object, in sections that the linker takes for itself. */
+const EMBEDDED_BITCODE = /^_llvm\.(cmdline|embedded\.module)$/;
+
 const MH_OBJECT = 1;
 const N_STAB = 0xe0;
 const N_TYPE = 0x0e;
@@ -86,7 +89,7 @@ export const machO: ObjectFormat = {
       }
       const weak = (description & N_WEAK_DEF) !== 0;
       const name = names.at(symbols.u32(at));
-      const strong = !sectionless && !weak;
+      const strong = !sectionless && !weak && !EMBEDDED_BITCODE.test(name);
       // Apple's ranlib leaves out common symbols, and those of unwind tables.
       definitions.push(sectionless || name.endsWith('.eh') ? { name, strong, listing: 'optional' } : { name, strong });
     }

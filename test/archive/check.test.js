@@ -26,7 +26,7 @@ for (const [title, [triple, source]] of Object.entries(OMISSIONS)) {
     ws.sh('llvm-mc-19 -triple "$1" -filetype=obj -o a.o <<< "$2"', triple, source);
     const member = record('a.o/', text(ws.read('a.o')));
     ws.write('lib.a', indexed(['f'], member));
-    t.like(ws.cli('--check', 'lib.a'), { status: 0, stdout: 'lib.a: ok, 1 member; 1 symbol left out on purpose\n' });
+    t.regex(ws.sh('mount-ar --check lib.a'), /^lib\.a: ok, 1 member;.* 1 symbol left out on purpose$/);
     ws.write('lib.a', indexed(['stale'], member));
     t.regex(ws.cli('--check', 'lib.a').stdout, /2 problems; --reindex mends/);
     ws.sh('mount-ar --reindex lib.a');

@@ -92,10 +92,12 @@ testWith('gcc', 'ar')('strong symbols that two inputs define are reported, and w
   const ws = new Workspace(t);
   ws.compile('x.o', 'int clash = 1, common; __attribute__((weak)) int weak = 1;', 'gcc -fcommon');
   ws.compile('own.o', 'int own = 1;');
-  ws.sh('cp x.o y.o; ar qc a.a x.o own.o own.o; ar rc b.a y.o');
+  ws.compile('y.o', 'int clash = 2, common; __attribute__((weak)) int weak = 2;', 'gcc -fcommon');
+  ws.sh('ar qc a.a x.o own.o own.o; ar rc b.a y.o');
   t.like(ws.cli('--merge', 'a.a', 'b.a', '--output', 'all.a'), {
     status: 0,
-    stderr: "mount-ar: 'clash' is defined by 'x.o' of a.a and by 'y.o' of b.a\n",
+    stderr:
+      "mount-ar: 'y.o' of b.a defines 'clash', which 'x.o' of a.a already defines; a link that takes both fails, so remove one or rename its symbols\n",
   });
 });
 
@@ -130,10 +132,7 @@ testWith('gcc')('a shared library among the inputs gets a warning', (t) => {
   const ws = new Workspace(t);
   ws.compile('one.o', 'int one;');
   ws.sh('gcc -shared one.o -s -o libone.so');
-  t.regex(
-    ws.cli('--merge', 'one.o', 'libone.so', '--output', 'all.a').stderr,
-    /^mount-ar: libone\.so: it is a program or/,
-  );
+  t.regex(ws.cli('--merge', 'one.o', 'libone.so', '--output', 'all.a').stderr, /^mount-ar: libone\.so is a program or/);
 });
 
 testWith('clang-19', 'llvm-ar-19')("Apple's namesakes are dated as by llvm-ar, even after an empty input", (t) => {

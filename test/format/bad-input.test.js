@@ -3,8 +3,8 @@ import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import { ArchiveError, createArchive, openArchive } from 'mount-ar';
 import { Archive } from '../../dist/src/archive/archive.js';
-import { checkIndex } from '../../dist/src/archive/maintenance.js';
 import { BufferSource } from '../../dist/src/bytes/source.js';
+import { diagnose } from '../../dist/src/linking/diagnosis.js';
 import { archive, archiveOfNames, record, seeded } from '../support/bytes.js';
 import { fixture, ROOT, readFixture, Workspace } from '../support/workspace.js';
 
@@ -137,7 +137,7 @@ test('mutated archives and objects give a result or a typed error', (t) => {
       if (!lib) continue;
       opened++;
       const parsed = Archive.read(new BufferSource(bytes));
-      if (parsed.format !== 'thin') checkIndex(parsed, parsed.parsed.members, () => {});
+      if (parsed.format !== 'thin') diagnose(parsed, parsed.parsed.members);
       lib.fs.writeFileSync(`/${parsed.architectures[0] ?? ''}/added.o`, object);
       const written = resultOrRefusal(() => lib.toBuffer());
       // Whatever we write, we must read back.

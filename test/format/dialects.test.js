@@ -211,14 +211,12 @@ test('Microsoft libraries store folders with backslashes', (t) => {
 test('an index that we could not rebuild makes the archive read-only', (t) => {
   const som = archive(record('/', '\x02\x0b\x06\x19 an HP-UX index'), record('a.o/', 'x'));
   const ecoff = archive(record('__________ELEL_', 'hash'), record('a.o/', 'x'));
-  for (const bytes of [som, ecoff, readFixture('archives/arm64ec.lib')]) {
+  for (const bytes of [som, ecoff]) {
     const lib = openArchive(bytes);
     t.false(lib.members().some(({ name }) => /^[/_]/.test(name)));
     lib.fs.writeFileSync('/new', '');
     t.throws(() => lib.toBuffer(), { code: 'EROFS', message: /can't rebuild/ });
   }
-  const plain = createArchive({ format: 'coff', files: { 'ec.obj': readFixture('objects/arm64ec.o') } });
-  t.throws(() => plain.toBuffer(), { code: 'ENOTSUP', message: /'ec.obj'.*ARM64EC/ });
 });
 
 test('the historic formats are read', (t) => {

@@ -12,20 +12,26 @@ export const LIBRARIES: Job = {
     {
       chosenBy: ['info'],
       takes: ['json'],
-      usage: { '--info [--json] ARCHIVE': 'show the dialect, members and symbols' },
+      usage: { '--info [--json] ARCHIVE': 'show the dialect, machine and members' },
       run: async (call) => (await inspecting()).showInfo(...exactly(call, 'ARCHIVE'), call.flags.json ?? false),
     },
     {
       chosenBy: ['check'],
-      takes: [],
-      usage: { '--check ARCHIVE...': 'check the index against the objects' },
-      run: async (call) => (await inspecting()).check(several(call, 'ARCHIVE...')),
+      takes: ['strict', 'json'],
+      usage: { '--check [--json] ARCHIVE...': 'say whether each will link, and why not' },
+      run: async (call) => (await inspecting()).check(several(call, 'ARCHIVE...'), call.flags),
+    },
+    {
+      chosenBy: ['needs'],
+      takes: ['json'],
+      usage: { '--needs [--json] ARCHIVE...': 'list the symbols that they need and lack' },
+      run: async (call) => (await inspecting()).showNeeds(several(call, 'ARCHIVE...'), call.flags.json ?? false),
     },
     {
       chosenBy: ['reindex'],
       takes: [],
-      usage: { '--reindex ARCHIVE': 'mend what is wrong in the index' },
-      run: async (call) => (await inspecting()).reindex(...exactly(call, 'ARCHIVE'), call.flags.verbose ?? false),
+      usage: { '--reindex ARCHIVE...': 'mend the index and the alignment' },
+      run: async (call) => (await inspecting()).reindex(several(call, 'ARCHIVE...'), call.flags.verbose ?? false),
     },
     {
       chosenBy: ['convert'],
@@ -41,7 +47,7 @@ export const LIBRARIES: Job = {
       run: async (call) => (await inspecting()).merge(parseMerge(call)),
     },
   ],
-  explains: ['format', 'sort'],
+  explains: ['strict', 'format', 'sort'],
 };
 
 function parseMerge(call: Invocation): MergeRequest {

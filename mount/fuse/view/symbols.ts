@@ -1,31 +1,44 @@
-// `.ar/index` and `.ar/symbols`.
+// `.ar/index`, `.ar/needs` and `.ar/symbols`.
+
 import type { MemberPath } from '../../../src/archive/paths.js';
 import { BufferSource, wholeOf } from '../../../src/bytes/source.js';
 import { type ByteString, escapeInvalid, printable, toText } from '../../../src/bytes/text.js';
-import type { Attributes } from '../../../src/format/member.js';
+import type { Attributes, Member } from '../../../src/format/member.js';
 import { LIMITS } from '../../../src/limits.js';
+import { findNeeds } from '../../../src/linking/needs.js';
 import { Folder, GeneratedFile, type Inode, Symlink } from '../inodes.js';
 
 /** The index at one moment. Each form of it is made when first used. */
 export class IndexSnapshot {
   private file: GeneratedFile | undefined;
+  private needsFile: GeneratedFile | undefined;
   private definers: Map<ByteString, MemberPath | Symlink> | undefined;
 
   constructor(
     readonly generation: number,
-    private readonly members: readonly { path: MemberPath; names: readonly ByteString[] }[],
+    private readonly members: readonly { path: MemberPath; names: readonly ByteString[]; member: Member }[],
     private readonly utf8Only: boolean,
   ) {}
 
   /** A line for each entry, as `nm -s` prints them. */
   text(attributes: Attributes): GeneratedFile {
-    const lines = ({ path, names }: (typeof this.members)[number]): string[] =>
-      names.map((name) => `${printable(toText(`${name} in ${path}`))}\n`);
-    this.file ??= new GeneratedFile(
+    this.file ??= fileOf(
       attributes,
-      wholeOf(new BufferSource(Buffer.from(this.members.flatMap(lines).join('')))),
+      this.members.flatMap(({ path, names }) => names.map((name) => `${name} in ${path}`)),
     );
     return this.file;
+  }
+
+  /** A line for each member that needs a symbol which none defines. */
+  needs(attributes: Attributes): GeneratedFile {
+    if (this.needsFile) return this.needsFile;
+    const paths = new Map(this.members.map(({ member, path }) => [member, path]));
+    const { needs, unread } = findNeeds([...paths.keys()]);
+    this.needsFile = fileOf(attributes, [
+      ...needs.flatMap(({ name, neededBy }) => neededBy.map((member) => `${name} in ${paths.get(member)}`)),
+      ...unread.map((member) => `# can't read ${paths.get(member)}`),
+    ]);
+    return this.needsFile;
   }
 
   /** By file name. Where several members define a symbol, a linker takes the first. */
@@ -40,6 +53,11 @@ export class IndexSnapshot {
     }
     return this.definers;
   }
+}
+
+function fileOf(attributes: Attributes, lines: readonly ByteString[]): GeneratedFile {
+  const text = lines.map((line) => `${printable(toText(line))}\n`).join('');
+  return new GeneratedFile(attributes, wholeOf(new BufferSource(Buffer.from(text))));
 }
 
 export class SymbolsFolder extends Folder {

@@ -34,7 +34,7 @@ export class ViewFolder extends Folder {
   }
 
   override names(): ByteString[] {
-    return this.sync.document.original ? ['index', 'original', 'symbols'] : ['index', 'symbols'];
+    return this.sync.document.original ? ['index', 'needs', 'original', 'symbols'] : ['index', 'needs', 'symbols'];
   }
 
   override child(name: ByteString): Inode | undefined {
@@ -44,6 +44,7 @@ export class ViewFolder extends Folder {
 
   private make(name: ByteString): Inode | undefined {
     if (name === 'index') return this.snapshot().text(this);
+    if (name === 'needs') return this.snapshot().needs(this);
     if (name === 'original') return this.originalFolder();
     return name === 'symbols' ? this.symbols : undefined;
   }
@@ -67,7 +68,12 @@ export class ViewFolder extends Folder {
     // A thin archive's members have no bytes to read symbols from.
     const isIndexed = archive.habits.isThin || archive.prepareIndex(members);
     const names = isIndexed ? archive.indexEntries(members) : [];
-    const listed = entries.map(({ slot }, i) => ({ path: slot.path, names: names[i] ?? [] }));
+    const listed = entries.map(({ slot, member }, i) => ({
+      path: slot.path,
+      names: names[i] ?? [],
+      // The file that a link names is for the reader to open, with the reader's rights.
+      member: archive.isLink(member) ? { ...member, size: 0 } : member,
+    }));
     this.latest = new IndexSnapshot(this.sync.generation, listed, this.utf8Only);
     return this.latest;
   }

@@ -3,7 +3,10 @@
 import { type ByteString, compareBytes, quote } from '../../bytes/text.js';
 import { View } from '../../bytes/view.js';
 import { paddingFor } from '../../bytes/words.js';
+import { addIfNew } from '../../collections.js';
 import { ArchiveError } from '../../errors.js';
+import { isImportDescriptor } from '../../objects/coff-imports.js';
+import { ARM64EC_MAP, Arm64ecSides } from '../arm64ec.js';
 import type { Dialect, WriteOptions, Writer } from '../dialect.js';
 import { ZERO_ATTRIBUTES } from '../fields.js';
 import { encodeNameTable, layOutMembers } from '../long-names.js';
@@ -11,17 +14,14 @@ import type { Member } from '../member.js';
 import { type Placement, Plan } from '../plan.js';
 import { encodeHeader, HEADER_BYTES, MAGIC, type Records, refuseTableName } from '../records.js';
 import { NO_SYMBOLS, PackedNames } from '../symbol-list.js';
-import {
-  attachSymbols,
-  fitsNarrowIndex,
-  joinNames,
-  listedSymbols,
-  type SymbolTable,
-  SystemVTable,
-} from '../symbol-table.js';
+import { attachSymbols, fitsNarrowIndex, joinNames, type SymbolTable, SystemVTable } from '../symbol-table.js';
 import { cannotRebuild, readSystemVIndex } from './gnu.js';
 
-const ARM64EC_MAP = '/<ECSYMBOLS>/';
+/** Each member's entries in the usual map, and in that for ARM64EC. */
+interface Maps {
+  usual: ByteString[][];
+  arm64ec: ByteString[][];
+}
 
 interface Entry {
   name: ByteString;
@@ -36,19 +36,38 @@ export const coff: Dialect = {
     const index = readSystemVIndex(records);
     const [, second, extra] = tables;
     if (second) index.indexFault ??= compareSecondIndex(view, members, second);
-    if (second && extra?.name === ARM64EC_MAP)
-      attachSymbols(view, members, () => readNumberedTable(second, new View(extra)));
-    const names = members.flatMap((member) => [...(member.symbols ?? NO_SYMBOLS)]);
-    const firstDefinitionOnly = new Set(names).size === names.length;
-    return {
-      members,
-      ...index,
-      firstDefinitionOnly,
-      writer: extra ? cannotRebuild(extra) : writer(firstDefinitionOnly),
-    };
+    const hasArm64ecMap = second !== undefined && extra?.name === ARM64EC_MAP;
+    const copies = members.map((member): Member => ({ ...member, symbols: undefined }));
+    if (hasArm64ecMap) {
+      const fault = attachSymbols(view, copies, () => readNumberedTable(second, new View(extra)));
+      index.indexFault ??= fault;
+    }
+    const stored = { usual: members.map(entriesOf), arm64ec: copies.map(entriesOf) };
+    const firstDefinitionOnly = Object.values(stored).every((map) => new Set(map.flat()).size === map.flat().length);
+    const sides = new Arm64ecSides(hasArm64ecMap ? undefined : members);
+    let unknown = hasArm64ecMap ? tables[3] : extra;
+    if (hasArm64ecMap) {
+      if (!index.indexFault && !isSplitByMachine(members, stored, sides)) unknown = extra;
+      members.forEach((member, i) => {
+        member.symbols = [...new Set([...entriesOf(member), ...(stored.arm64ec[i] ?? [])])];
+      });
+    }
+    const written = unknown ? cannotRebuild(unknown) : writer(firstDefinitionOnly, sides);
+    return { members, ...index, firstDefinitionOnly, hasArm64ecMap, writer: written };
   },
-  create: () => ({ members: [], hasIndex: true, firstDefinitionOnly: true, writer: writer(true) }),
+  create: () => ({ members: [], hasIndex: true, firstDefinitionOnly: true, writer: writer(true, new Arm64ecSides()) }),
 };
+
+function entriesOf({ symbols = NO_SYMBOLS }: Member): ByteString[] {
+  return [...symbols];
+}
+
+/** Whether a save would leave each entry in the map that it is in. */
+function isSplitByMachine(members: readonly Member[], { usual, arm64ec }: Maps, sides: Arm64ecSides): boolean {
+  return members.every((member, i) =>
+    sides.isNative(member) ? arm64ec[i]?.every(isImportDescriptor) : usual[i]?.length === 0,
+  );
+}
 
 function isMicrosoft({ tables, hasNulEndings }: Records): boolean {
   if (tables.length === 0) return hasNulEndings;
@@ -80,29 +99,45 @@ function readNumberedTable(secondIndex: Member, view: View): SymbolTable {
   return { names, offsets: names.map((_, i) => offsetOf(numbers.u16(i * 2))) };
 }
 
-function writer(firstDefinitionOnly: boolean): Writer {
+function writer(firstDefinitionOnly: boolean, sides: Arm64ecSides): Writer {
+  const mapsOf = (members: readonly Member[]): Maps => {
+    const isSplit = sides.needsMap(members);
+    const list = (keeps: (member: Member, name: ByteString) => boolean): ByteString[][] => {
+      const seen = new Set<ByteString>();
+      return members.map((member) =>
+        entriesOf(member).filter((name) => keeps(member, name) && (addIfNew(seen, name) || !firstDefinitionOnly)),
+      );
+    };
+    if (!isSplit) return { usual: list(() => true), arm64ec: [] };
+    return {
+      usual: list((member) => sides.isNative(member)),
+      arm64ec: list((member, name) => !sides.isNative(member) || isImportDescriptor(name)),
+    };
+  };
   return {
-    write: (members, options) => write(members, options, firstDefinitionOnly),
+    write: (members, options) => write(members, options.index ? mapsOf(members) : undefined, options),
+    listEntries(members) {
+      const { usual, arm64ec } = mapsOf(members);
+      return usual.map((names, i) => (arm64ec[i] ? [...new Set([...names, ...arm64ec[i]])] : names));
+    },
     refuseName: refuseTableName,
-    refuseObject: ({ machine }) =>
-      machine === 'COFF arm64ec' ? "mount-ar can't write the map that ARM64EC objects need" : undefined,
     keepsEmptyIndex: true,
   };
 }
 
-function write(members: readonly Member[], options: WriteOptions, firstDefinitionOnly: boolean): Plan {
+function write(members: readonly Member[], maps: Maps | undefined, options: WriteOptions): Plan {
   const { body, longNames } = layOutMembers(members, { ending: '\0', shareEntries: true, bareNames: false });
   const nameTable = encodeNameTable(longNames);
+  const arm64ecMap = encodeArm64ecMap(sortedEntries(maps?.arm64ec ?? []));
   const plan = new Plan().text(MAGIC);
-  if (options.index) {
-    const lists = listedSymbols(members, firstDefinitionOnly);
-    const first = new SystemVTable(body.placements, lists);
+  if (maps) {
+    const first = new SystemVTable(body.placements, maps.usual);
     const padding = '\0'.repeat(paddingFor(first.sizeWith(4), 2));
     const firstBytes = first.sizeWith(4) + padding.length;
-    const sorted = sortedEntries(lists);
+    const sorted = sortedEntries(maps.usual);
     const sortedNames = joinNames(sorted.map(({ name }) => name)) + padding;
     const secondBytes = 8 + 4 * members.length + 2 * sorted.length + sortedNames.length;
-    const bodyAt = MAGIC.length + 2 * HEADER_BYTES + firstBytes + secondBytes + nameTable.length;
+    const bodyAt = MAGIC.length + 2 * HEADER_BYTES + firstBytes + secondBytes + nameTable.length + arm64ecMap.size;
     if (!fitsNarrowIndex(body.placements, bodyAt, options.wideOffset)) {
       throw new ArchiveError('EFBIG', "a Microsoft library's index can't reach past 4 GiB");
     }
@@ -111,7 +146,21 @@ function write(members: readonly Member[], options: WriteOptions, firstDefinitio
     plan.text(encodeHeader('/', ZERO_ATTRIBUTES, secondBytes));
     plan.bytes(encodeSecondIndex(body.placements, sorted, bodyAt)).text(sortedNames);
   }
-  return plan.text(nameTable).append(body);
+  return plan.text(nameTable).append(arm64ecMap).append(body);
+}
+
+/** The member with the count, each symbol's member number, and the names. With no entries there is none. */
+function encodeArm64ecMap(sorted: readonly Entry[]): Plan {
+  if (sorted.length === 0) return new Plan();
+  const numbers = Buffer.allocUnsafe(4 + 2 * sorted.length);
+  let at = numbers.writeUInt32LE(sorted.length);
+  for (const { memberNumber } of sorted) at = numbers.writeUInt16LE(memberNumber, at);
+  const joined = joinNames(sorted.map(({ name }) => name));
+  const names = joined + '\0'.repeat(paddingFor(joined.length, 2));
+  return new Plan()
+    .text(encodeHeader(ARM64EC_MAP, ZERO_ATTRIBUTES, numbers.length + names.length))
+    .bytes(numbers)
+    .text(names);
 }
 
 function sortedEntries(lists: readonly ByteString[][]): Entry[] {

@@ -69,8 +69,13 @@ function write(members: readonly Member[], options: WriteOptions, style: NameSty
 }
 
 /** Puts the magic, the index and the table of long names before `body`. */
-export function withSystemVIndex(body: Plan, nameTable: ByteString, options: WriteOptions): Plan {
-  const plan = new Plan().text(MAGIC);
+export function withSystemVIndex(
+  body: Plan,
+  nameTable: ByteString,
+  options: Pick<WriteOptions, 'index' | 'wideOffset'>,
+  magic = MAGIC,
+): Plan {
+  const plan = new Plan().text(magic);
   if (options.index) {
     const table = new SystemVTable(body.placements);
     const paddingWith = (word: WordSize): number => paddingFor(table.sizeWith(word), word === 8 ? 8 : 2);

@@ -49,6 +49,10 @@ export interface Habits {
   readonly hasNoIndex?: boolean;
   /** Its archiver lists one of a symbol's definers, and which one depends on their order. */
   readonly listsOneDefiner?: boolean;
+  /** It can list ARM64EC and x64 members apart from native ones. */
+  readonly hasArm64ecMap?: boolean;
+  /** Its index is `__.SYMDEF`, the only one that Apple's tools take. */
+  readonly hasBsdIndex?: boolean;
   /** It has one index for 32-bit objects and one for 64-bit ones. */
   readonly splitsIndexByWidth?: boolean;
   /** Apple's tools read it. It can be a slice of a universal library, and its dates tell namesakes apart. */
@@ -59,15 +63,20 @@ export interface Habits {
 
 const ARCH: Habits = { headerLayout: '!<arch>' };
 const PLAIN: Habits = { ...ARCH, isBlankWhenEmpty: true };
-const APPLE: Habits = { ...ARCH, isApple: true };
+const APPLE: Habits = { ...ARCH, isApple: true, hasBsdIndex: true };
 
 /** Tried in this order. `bsd` takes any `!<arch>` file that is left. */
 const DIALECTS = [
-  { format: 'coff', dialect: coff, capacity: MICROSOFT, habits: { ...ARCH, listsOneDefiner: true } },
+  {
+    format: 'coff',
+    dialect: coff,
+    capacity: MICROSOFT,
+    habits: { ...ARCH, listsOneDefiner: true, hasArm64ecMap: true },
+  },
   { format: 'gnu', dialect: ti, capacity: { ...COMMON, hasNoUid: true }, habits: PLAIN },
   { format: 'darwin', dialect: darwin, capacity: COMMON, habits: APPLE },
   { format: 'gnu', dialect: gnu, capacity: COMMON, habits: PLAIN },
-  { format: 'bsd', dialect: bsd, capacity: COMMON, habits: PLAIN },
+  { format: 'bsd', dialect: bsd, capacity: COMMON, habits: { ...PLAIN, hasBsdIndex: true } },
   { format: 'darwin', dialect: universal, capacity: COMMON, habits: APPLE },
   {
     format: 'aix-big',

@@ -3,10 +3,14 @@ import { type ByteString, quote } from '../../bytes/text.js';
 import { View } from '../../bytes/view.js';
 import { damaged } from '../../errors.js';
 import type { Dialect, OpenThinTarget } from '../dialect.js';
+import { WIDE_OFFSET } from '../dialect.js';
+import { encodeNameTable } from '../long-names.js';
 import { headerOffsetOf, type Member } from '../member.js';
-import { MAGIC, scanRecords, THIN_MAGIC } from '../records.js';
+import { Plan } from '../plan.js';
+import type { Records } from '../records.js';
+import { MAGIC, scanRecords, THIN_MAGIC, withSize } from '../records.js';
 import { NO_SYMBOLS } from '../symbol-list.js';
-import { readSystemVIndex } from './gnu.js';
+import { readSystemVIndex, withSystemVIndex } from './gnu.js';
 
 /** GNU thin archives hold no data: each name is the path of a file, from the archive's folder. */
 export const thin: Dialect = {
@@ -21,9 +25,21 @@ export const thin: Dialect = {
       references: records.members,
       ending: records.ending,
       writer: { readOnly },
+      reindex: (members) => rewrite(records, members),
     };
   },
 };
+
+/** Every record keeps its name as it is spelled, and so the table of names stays as it is. */
+function rewrite(records: Records, members: readonly Member[]): Plan {
+  const body = new Plan();
+  records.members.forEach((record, i) => {
+    const { size, symbols } = members[i] as Member;
+    body.member({ ...record, symbols, size: 0, intact: false }, withSize(record.header, size), '');
+  });
+  const options = { index: true, wideOffset: WIDE_OFFSET };
+  return withSystemVIndex(body, encodeNameTable(records.longNames?.text ?? ''), options, THIN_MAGIC);
+}
 
 /** `ar` records a member of a nested archive as `/N:OFFSET`, under that archive's name. */
 export function nestedOffsetOf({ header }: Member): number | undefined {

@@ -1,8 +1,10 @@
 // Universal (fat) libraries: a big-endian table of slices, each a whole archive for one architecture.
+
 import type { ByteString } from '../../bytes/text.js';
 import type { View } from '../../bytes/view.js';
 import { paddingFor, type WordSize, Words } from '../../bytes/words.js';
 import { architectureOf, type Cpu, cpuOf, is64Bit } from '../../objects/architectures.js';
+import { traitsOf } from '../../objects/formats.js';
 import type { Dialect, ParsedMembers, WriteOptions, Writer } from '../dialect.js';
 import { checkMemberCount, type Member } from '../member.js';
 import { Plan } from '../plan.js';
@@ -63,11 +65,11 @@ function readSlices(view: View, count: number, word: WordSize): StoredSlice[] {
 }
 
 /** llvm-lipo takes GNU archives as slices too. */
-function readSlice(records: Records): ParsedMembers {
+function readSlice(records: Records): ParsedMembers & { isGnu: boolean } {
   const [index, extra] = records.tables;
   const isGnu = index !== undefined && !isBsdIndex(index.name);
   const contents = (isGnu && gnu.read({ view: records.view, magic: MAGIC, records })) || readDarwin(records);
-  return { ...contents, ending: records.ending, ...(extra && { writer: cannotRebuild(extra) }) };
+  return { ...contents, isGnu, ending: records.ending, ...(extra && { writer: cannotRebuild(extra) }) };
 }
 
 function readArchives(slices: readonly StoredSlice[], word: WordSize): ParsedMembers {
@@ -86,6 +88,7 @@ function readArchives(slices: readonly StoredSlice[], word: WordSize): ParsedMem
     indexFault: parts.find(({ indexFault }) => indexFault)?.indexFault,
     ending: parts.find(({ ending }) => ending?.rest !== 'nothing')?.ending,
     architectures: slices.map((slice) => slice.architecture),
+    gnuSlices: parts.filter(({ isGnu }) => isGnu).map(({ architecture }) => architecture),
     writer: parts.find(({ writer }) => 'readOnly' in writer)?.writer ?? universalWriter(writable, word),
   };
 }
@@ -103,21 +106,29 @@ export function newUniversal(architectures: readonly ByteString[]): ParsedMember
   return { members: [], hasIndex: true, architectures, writer: universalWriter([], 4) };
 }
 
-/** Aligned as by lipo. */
-function newSlice(architecture: ByteString): OpenSlice {
-  const cpu = cpuOf(architecture) as Cpu;
+/** As lipo makes it. The subtype is the objects' own, since its high bits name the ABI of arm64e. */
+function newSlice(architecture: ByteString, members: readonly Member[]): OpenSlice {
+  const isTypical = (member: Member): boolean =>
+    member.architecture === architecture && traitsOf(member)?.architecture === architecture;
+  const object = members.find(isTypical);
+  const cpu = (object && traitsOf(object)?.cpu) ?? (cpuOf(architecture) as Cpu);
   return { architecture, cpu, log2Alignment: is64Bit(cpu) ? 3 : 2, writer: darwinWriter() };
+}
+
+/** An old lipo asked for 4 bytes even where the members need 8. */
+function alignmentOf({ cpu, log2Alignment }: Slice): number {
+  return Math.max(2 ** log2Alignment, is64Bit(cpu) ? 8 : 1);
 }
 
 function write(members: readonly Member[], options: WriteOptions, stored: OpenSlice[], narrowest: WordSize): Plan {
   const slices = options.architectures.map(
-    (architecture) => stored.find((slice) => slice.architecture === architecture) ?? newSlice(architecture),
+    (architecture) => stored.find((slice) => slice.architecture === architecture) ?? newSlice(architecture, members),
   );
   const parts = slices.map((slice) => {
     const own = members.filter((member) => member.architecture === slice.architecture);
     return { slice, plan: slice.writer.write(own, options) };
   });
-  const mostBytes = parts.reduce((sum, { slice, plan }) => sum + plan.size + 2 ** slice.log2Alignment + 32, 8);
+  const mostBytes = parts.reduce((sum, { slice, plan }) => sum + plan.size + alignmentOf(slice) + 32, 8);
   const word = mostBytes < options.wideOffset ? narrowest : 8;
   const field = LAYOUTS[word];
   const table = new Words(Buffer.alloc(HEADER_BYTES + slices.length * field.entryBytes), 'big');
@@ -125,7 +136,7 @@ function write(members: readonly Member[], options: WriteOptions, stored: OpenSl
   table.setWord(4, 4, slices.length);
   const whole = new Plan().bytes(table.bytes);
   parts.forEach(({ slice, plan }, i) => {
-    whole.text('\0'.repeat(paddingFor(whole.size, 2 ** slice.log2Alignment)));
+    whole.text('\0'.repeat(paddingFor(whole.size, alignmentOf(slice))));
     const at = HEADER_BYTES + i * field.entryBytes;
     table.setWord(at, 4, slice.cpu.type);
     table.setWord(at + 4, 4, slice.cpu.subtype);

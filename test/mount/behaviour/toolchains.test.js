@@ -148,7 +148,6 @@ testEachDriver('read-only formats mount, say why, and refuse changes', [], (t, d
     ['thin.a', /thin/],
     ['v6.a', /historic/],
     ['v7-vax.a', /historic/],
-    ['arm64ec.lib', /ECSYMBOLS/],
   ]) {
     const { stderr } = ws.library(name).mount();
     t.regex(stderr, /mounted read-only/);

@@ -9,7 +9,7 @@ testFuseDrivers('.ar is reachable, unlisted and read-only, and follows edits at 
   const agreesWithNm = () => t.is(ws.sh('cat mnt/.ar/index'), ws.sh('nm -s lib.a 2>/dev/null | grep " in "'));
   ws.mount();
   t.false(ws.sh('cp -a mnt copy; ls -A mnt copy').includes('.ar'));
-  t.deepEqual(ws.list('mnt/.ar'), ['index', 'original', 'symbols']);
+  t.deepEqual(ws.list('mnt/.ar'), ['index', 'needs', 'original', 'symbols']);
   t.deepEqual(ws.list('mnt/.ar/symbols'), ['answer', 'common', 'data', 'hidden', 'strong', 'weak']);
   t.is(ws.sh('cmp mnt/.ar/symbols/strong mnt/kinds.o; readlink mnt/.ar/symbols/strong'), '../../kinds.o');
   agreesWithNm();
@@ -81,4 +81,15 @@ testFuseDrivers('the log tells of a strong symbol defined twice, and of no other
   ws.sh('mv mnt/temporary mnt/clash.o; chmod 600 mnt/clash.o');
   t.is(ws.log().match(/already defines/g).length, 1);
   t.regex(ws.log(), /'clash.o' defines 'strong', which 'kinds.o' already defines/);
+});
+
+testFuseDrivers('.ar/needs names who needs each symbol, and follows edits', ['gcc'], (t, driver) => {
+  const ws = new Workspace(t, { driver }).library();
+  const needs = () => ws.lines('grep -v GLOBAL_OFFSET mnt/.ar/needs || true');
+  ws.mount();
+  t.deepEqual(needs(), ['undefined in kinds.o']);
+  ws.compile('mnt/user.o', 'int answer(void); int undefined(void) { return answer(); }');
+  t.deepEqual(needs(), []);
+  ws.sh('rm mnt/the_answer*; head -c 100 mnt/user.o > mnt/cut.o');
+  t.deepEqual(needs(), ['answer in user.o', "# can't read cut.o"]);
 });

@@ -1,0 +1,111 @@
+// A member as a linker sees it.
+import { isLinkable } from '../archive/symbols.js';
+import { isText, Neighbours } from '../archive/unindexed.js';
+import { type ByteString, quote } from '../bytes/text.js';
+import { View } from '../bytes/view.js';
+import type { Member } from '../format/member.js';
+import { systemOf, traitsOf } from '../objects/formats.js';
+import type { Definition, Traits } from '../objects/object-format.js';
+import { type Reading, readObject, type Unreadable } from '../objects/reading.js';
+
+/** What is kept of a reading. Most of a C++ library's symbols are weak, and those would fill the memory. */
+interface Summary {
+  kind: Reading['kind'];
+  unreadable?: Unreadable | undefined;
+  strong: readonly Definition[];
+  importLibrary?: ByteString | undefined;
+}
+
+const IMPORT_HEAD = /^_?_head_+(.+)$/;
+const IMPORT_TAIL = /^_*(.+)_iname$/;
+
+/** Each fact is read when it is first needed, and once. */
+export class Part {
+  private header: { traits: Traits | undefined; system: string | undefined } | undefined;
+  private summary: Summary | undefined;
+
+  /** In a merge, `input` is where it comes from. Duplicates within one input are not the merge's doing. */
+  constructor(
+    readonly member: Member,
+    readonly path: ByteString,
+    readonly input?: { label: string; archive: unknown },
+  ) {}
+
+  /** What messages call it. */
+  get title(): string {
+    const { input, member } = this;
+    if (!input) return quote(this.path);
+    const slice = member.architecture === '' ? '' : ` (${member.architecture})`;
+    return `${input.archive ? `${quote(this.path)} of ` : ''}${input.label}${slice}`;
+  }
+
+  get traits(): Traits | undefined {
+    return this.readHeader().traits;
+  }
+
+  get machine(): string | undefined {
+    return this.traits?.machine;
+  }
+
+  get system(): string | undefined {
+    return this.readHeader().system;
+  }
+
+  get contents(): Summary {
+    if (!this.summary) this.read();
+    return this.summary as Summary;
+  }
+
+  /** All that it defines, for a caller that needs the weak symbols too. */
+  read(): Reading {
+    const reading = readObject(this.member, { withNeeds: this.machine?.startsWith('COFF') ?? false });
+    const { kind } = reading;
+    if (kind !== 'object') this.summary = { kind, strong: [], unreadable: kind === 'unknown' ? undefined : reading };
+    else {
+      const strong = reading.definitions.filter((each) => each.strong);
+      const isCoff = this.machine?.startsWith('COFF');
+      this.summary = { kind, strong, importLibrary: isCoff ? importLibraryOf(strong, reading.needs) : undefined };
+    }
+    return reading;
+  }
+
+  /** A program or a shared library. */
+  get isLinked(): boolean {
+    if (this.traits) return this.traits.isLinked ?? false;
+    return /\.dll$/i.test(this.member.name) && new View(this.member).head(2).toString('latin1') === 'MZ';
+  }
+
+  private readHeader(): NonNullable<Part['header']> {
+    if (this.header) return this.header;
+    const traits = traitsOf(this.member);
+    this.header = { traits, system: traits?.architecture && systemOf(this.member) };
+    return this.header;
+  }
+}
+
+/** A MinGW import library has a head, a member for each import, which needs the head, and a tail. All bear its name. */
+function importLibraryOf(strong: readonly Definition[], needs: readonly ByteString[]): ByteString | undefined {
+  const defined = strong.map(({ name }) => name);
+  const find = (names: readonly ByteString[], pattern: RegExp): ByteString | undefined =>
+    pattern.exec(names.find((name) => pattern.test(name)) ?? '')?.[1];
+  if (defined.some((name) => name.startsWith('__imp_'))) return find(needs, IMPORT_HEAD);
+  return find(needs, IMPORT_TAIL)
+    ? find(defined, IMPORT_HEAD)
+    : defined.length === 1
+      ? find(defined, IMPORT_TAIL)
+      : undefined;
+}
+
+/** Tells which members in no format that we read are likely to be objects all the same. */
+export class Lookalikes {
+  private neighbours: Neighbours | undefined;
+
+  constructor(private readonly members: readonly Member[]) {}
+
+  seemsObject(member: Member): boolean {
+    if (member.symbols?.length) return true;
+    if (member.size === 0) return false;
+    this.neighbours ??= new Neighbours().add(this.members);
+    return this.neighbours.resemble(member) || (isLinkable(member) && !isText(member));
+  }
+}
