@@ -151,16 +151,20 @@ export function convert(format: string, input: string, output: string): Promise<
   );
 }
 
-export function merge({ inputs, output, ...options }: MergeRequest): Promise<number> {
-  return withProgress('merging', (progress) => {
-    const files = new MergeFiles(say);
-    const plan = planMerge(
-      inputs.map((input) => files.read(input)),
-      { ...options, warn: say },
-    );
-    writeOutput(output, plan, files.archives, progress);
-    return EXIT.ok;
-  });
+export async function merge({ inputs, output, ...options }: MergeRequest): Promise<number> {
+  // Some come while the line of progress is showing, so all wait for the end.
+  const warnings: string[] = [];
+  const warn: Warn = (message) => warnings.push(message);
+  try {
+    await withProgress('merging', (progress) => {
+      const files = new MergeFiles(warn);
+      const read = inputs.map((input) => files.read(input));
+      writeOutput(output, planMerge(read, { ...options, warn }), files.archives, progress);
+    });
+  } finally {
+    for (const warning of warnings) say(warning);
+  }
+  return EXIT.ok;
 }
 
 /** `inputs` are by real path. If the output is one of them, it must still be as it was read. */
@@ -169,6 +173,6 @@ function writeOutput(output: string, plan: Plan, inputs: ReadonlyMap<string, Doc
     const target = realPath(output);
     const input = inputs.get(target);
     if (input) input.commit(plan, progress);
-    else Document.create(target, plan, 'an archive', { progress });
+    else Document.create(target, plan, 'an archive', { progress, flushesEarly: true });
   });
 }

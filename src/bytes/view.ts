@@ -83,7 +83,7 @@ export class View implements Extent, ByteSource {
   }
 
   /** Like `strings`, for a table of which few strings are wanted, or kept: a slice would keep all of it in memory. */
-  names(at: number, length: number, what: string): Pick<StringTable, 'at'> {
+  names(at: number, length: number, what: string): Names {
     const bytes = this.bytes(at, length, what);
     let budget: number = LIMITS.tableBytes;
     return {
@@ -94,6 +94,10 @@ export class View implements Extent, ByteSource {
         budget -= name.length;
         if (budget < 0) throw tooLarge(`the text named in ${what}`, this.offset + at);
         return name;
+      },
+      startsWith(prefix, start) {
+        for (let i = 0; i < prefix.length; i++) if (bytes[start + i] !== prefix.charCodeAt(i)) return false;
+        return true;
       },
     };
   }
@@ -115,6 +119,11 @@ export class View implements Extent, ByteSource {
     this.isWindowLent = false;
     return this.window;
   }
+}
+
+export interface Names {
+  at(start: number): ByteString;
+  startsWith(prefix: ByteString, start: number): boolean;
 }
 
 function tooLarge(what: string, offset: number): ArchiveError {

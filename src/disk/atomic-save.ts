@@ -19,6 +19,8 @@ export interface SaveOptions {
   progress?: Progress | undefined;
   /** Without it, unchanged runs pass through this process. */
   copyRange?: CopyRange | undefined;
+  /** Let the disk start on a large file while the rest is written. A descriptor stays open until the event loop turns. */
+  flushesEarly?: boolean | undefined;
   /** Give the new file its checksum. */
   remembersBytes?: boolean | undefined;
   /** Called when the new file is whole, and only the rename is left. */
@@ -27,6 +29,7 @@ export interface SaveOptions {
 
 /** A longer run is split, to report progress and to let the disk start on what is copied. */
 const COPY_STEP_BYTES = 2 * 2 ** 20;
+const FLUSH_STEP_BYTES = 16 * 2 ** 20;
 /** On Windows, a virus scanner or an indexer that has a file open for a moment makes its replacement fail. */
 const RETRY_DELAYS_MS = [10, 20, 50, 100, 200, 500];
 
@@ -67,7 +70,7 @@ export function saveAtomically(target: string, plan: Plan, expected: Expected, o
   let written: Stats;
   let checksum: string | undefined;
   try {
-    writePlan(fd, plan, options);
+    writePlan(fd, plan, options.flushesEarly ? { ...options, progress: flushing(path, options.progress) } : options);
     if (current) copyOwnerAndMode(fd, current);
     // Here it costs least: the disk is busy with what the copy has handed it.
     if (options.remembersBytes) checksum = checksumOfDescriptor(fd, plan.size);
@@ -128,6 +131,24 @@ export function writePlan(fd: number, plan: Plan, { progress, copyRange }: SaveO
       return advance(source.readWith((from) => copyRange(from, offset, fd, done, step)));
     },
   });
+  if (!plan.settle()) return;
+  realFs().ftruncateSync(fd);
+  writePlan(fd, plan, { progress, copyRange });
+}
+
+/**
+ * Adds a flush in the background to each step of progress. Linux tells each descriptor of a write error once, so these
+ * have their own, and the last fsync still hears of it.
+ */
+function flushing(path: string, progress: Progress | undefined): Progress {
+  let flushed = 0;
+  return (done, total) => {
+    progress?.(done, total);
+    if (isWindows || Math.abs(done - flushed) < Math.max(FLUSH_STEP_BYTES, total / 64)) return;
+    flushed = done;
+    const fd = bestEffort(() => realFs().openSync(path, 'r'));
+    if (fd !== undefined) realFs().fdatasync(fd, () => realFs().close(fd, () => {}));
+  };
 }
 
 function requireExpected(target: string, expected: Expected): Stats | undefined {

@@ -26,6 +26,8 @@ export class Plan {
   placements: Placement[] = [];
   private pieces: (ByteString | Extent)[] = [];
   private lastRun: Extent | undefined;
+  /** For a plan that rests on a guess: checks that, and gives the right plan if it was wrong. */
+  recheck: (() => Plan | undefined) | undefined;
 
   text(text: ByteString): this {
     if (text === '') return this;
@@ -97,7 +99,16 @@ export class Plan {
     flush();
   }
 
+  /** Becomes the right plan, and says whether that differs. A writer calls this last, while the disk is busy. */
+  settle(): boolean {
+    const right = this.recheck?.();
+    this.recheck = undefined;
+    if (right) Object.assign(this, right);
+    return right !== undefined;
+  }
+
   toBuffer(): Buffer {
+    this.settle();
     const whole = Buffer.alloc(this.size);
     this.stream({ write() {} }, whole);
     return whole;

@@ -21,9 +21,11 @@ export class PackedNames implements SymbolList, Extent {
   /** The first `count` names from `at` on. The last may end with the view instead of a NUL. */
   static read(view: View, at: number, count: number, what: string): PackedNames {
     const bytes = view.restWithNul(at, what);
+    // A search in a string costs a third of one in a Buffer, which more than pays for the copy.
+    const text = bytes.toString('latin1');
     const starts = new Uint32Array(count + 1);
     for (let i = 0, end = 0; i < count; i++) {
-      end = bytes.indexOf(0, end) + 1;
+      end = text.indexOf('\0', end) + 1;
       if (end === 0) throw view.fault(at, `${what} has fewer than its ${count} names`);
       starts[i + 1] = end;
     }

@@ -58,11 +58,21 @@ export function planMerge(inputs: readonly MergeInput[], options: MergeSettings)
     if (indexed) warn(`${indexed.label}: its index is dropped, since the result starts as a package does`);
     return target.plan(members);
   }
-  renameImports(parts, warn);
-  if (options.sort) members.sort((a, b) => compareBytes(a.name, b.name) || compareData(a, b));
-  if (target.habits.isApple) dateNamesakesApart(members);
-  for (const line of describeFindings(diagnoseMerge(target, byInput))) warn(line);
-  return target.plan(members);
+  const layOut = (): Plan => {
+    if (options.sort) members.sort((a, b) => compareBytes(a.name, b.name) || compareData(a, b));
+    if (target.habits.isApple) dateNamesakesApart(members);
+    return target.plan(members);
+  };
+  // Stored entries are nearly always right. So the result is written with them, and checked while the disk catches up.
+  const recheck = (): Plan | undefined => {
+    const stale = [...byInput].flatMap(([{ label }, own]) =>
+      naming(label, () => own.filter((part) => !part.isRead && mendEntries(part, true))),
+    );
+    const hasRenamed = renameImports(parts, warn);
+    for (const line of describeFindings(diagnoseMerge(target, byInput))) warn(line);
+    return stale.length > 0 || hasRenamed ? layOut() : undefined;
+  };
+  return Object.assign(layOut(), { recheck });
 }
 
 function diagnoseMerge(target: Archive, byInput: ReadonlyMap<MergeInput, readonly Part[]>): Finding[] {
@@ -133,7 +143,10 @@ function take(contents: readonly Unpacked[], target: Archive, options: MergeSett
     if (lost) warn(lost);
     const plain = options.deterministic ? { ...stored, ...DETERMINISTIC, header: '' } : stored;
     const part = new Part(transfer(plain, archive, target, warn), stored.name, input);
-    mendEntries(part, warn);
+    // Which definer Microsoft's index names depends on the order, and so may the order of a member's entries.
+    if (!stored.symbols?.length || options.sort || archive?.habits.listsOneDefiner) mendEntries(part, false);
+    const unreadable = part.member.symbols?.length === 0 ? part.contents.unreadable : undefined;
+    if (unreadable?.kind === 'opaque') warn(`${describeUnreadable(stored.name, unreadable)}; it gets no index entries`);
     if (target.architectures.length === 0) return part;
     part.member.architecture = stored.architecture;
     if (stored.architecture !== '') return part;
@@ -146,35 +159,40 @@ function indexWarning(archive: Archive | undefined): string | undefined {
   return fault ? `can't use its index (${fault}); only the objects that we can read get entries` : undefined;
 }
 
-/** Gives a member all that it defines, in its own order, but for what its archiver left out on purpose. */
-function mendEntries(part: Part, warn: Warn): void {
+/**
+ * Gives a member all that it defines, in its own order, but for what its archiver left out on purpose. Says whether it
+ * had other entries. If not, and `keepsOrder`, the stored list stays.
+ */
+function mendEntries(part: Part, keepsOrder: boolean): boolean {
   const { member } = part;
   const stored = member.symbols;
   const reading = part.read();
-  if (reading.kind === 'object') {
-    let known: Set<ByteString> | undefined;
-    const wasListed = (name: ByteString): boolean => {
-      known ??= new Set(stored);
-      return known.has(name);
-    };
-    const listed = reading.definitions.filter(
-      ({ name, listing }) => !listing || (stored ? wasListed(name) : listing === 'optional'),
-    );
-    const names = listed.map(({ name }) => name);
-    if (!(stored instanceof PackedNames && stored.equals(names))) member.symbols = names;
-    member.is64 = part.traits?.is64 ?? false;
-  } else if (reading.kind === 'opaque' && !stored?.length) {
-    warn(`${describeUnreadable(member.name, reading)}; it gets no index entries`);
+  if (reading.kind !== 'object') {
+    member.symbols = stored && member.size > 0 ? stored : NO_SYMBOLS;
+    return member.symbols.length !== stored?.length;
   }
-  if (!member.symbols || member.size === 0) member.symbols = NO_SYMBOLS;
+  let known: Set<ByteString> | undefined;
+  const wasListed = (name: ByteString): boolean => {
+    known ??= new Set(stored);
+    return known.has(name);
+  };
+  const names = reading.definitions
+    .filter(({ name, listing }) => !listing || (stored ? wasListed(name) : listing === 'optional'))
+    .map(({ name }) => name);
+  const isRight =
+    (stored instanceof PackedNames && stored.equals(names)) ||
+    (stored?.length === names.length && names.every(wasListed));
+  if (!isRight || !keepsOrder) member.symbols = names;
+  return !isRight;
 }
 
-function renameImports(parts: readonly Part[], warn: Warn): void {
+function renameImports(parts: readonly Part[], warn: Warn): boolean {
   const renamed = renameClashingImports(parts);
   const [first] = renamed;
-  if (!first) return;
+  if (!first) return false;
   const example = `${first.title} is now ${quote(first.member.name)}`;
   warn(`${count(renamed.length, 'import member')} got new names, to keep each DLL's table whole: ${example}`);
+  return true;
 }
 
 function cutNames(members: readonly Member[], warn: Warn): void {

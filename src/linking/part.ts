@@ -1,6 +1,9 @@
 // A member as a linker sees it.
+
 import { isLinkable } from '../archive/symbols.js';
 import { isText, Neighbours } from '../archive/unindexed.js';
+import type { Extent } from '../bytes/source.js';
+import { BufferSource, bytesOf, wholeOf } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
 import { View } from '../bytes/view.js';
 import type { Member } from '../format/member.js';
@@ -18,6 +21,10 @@ interface Summary {
 
 const IMPORT_HEAD = /^_?_head_+(.+)$/;
 const IMPORT_TAIL = /^_*(.+)_iname$/;
+
+/** One read into reused memory costs less than a read and a new buffer for each of an object's tables. */
+const SCRATCH_BYTES = 2 ** 20;
+let scratch: Buffer | undefined;
 
 /** Each fact is read when it is first needed, and once. */
 export class Part {
@@ -51,6 +58,10 @@ export class Part {
     return this.readHeader().system;
   }
 
+  get isRead(): boolean {
+    return this.summary !== undefined;
+  }
+
   get contents(): Summary {
     if (!this.summary) this.read();
     return this.summary as Summary;
@@ -58,14 +69,17 @@ export class Part {
 
   /** All that it defines, for a caller that needs the weak symbols too. */
   read(): Reading {
-    const reading = readObject(this.member, { withNeeds: this.machine?.startsWith('COFF') ?? false });
+    const { member } = this;
+    scratch ??= Buffer.allocUnsafe(SCRATCH_BYTES);
+    const fits = member.size <= SCRATCH_BYTES;
+    const data = fits ? wholeOf(new BufferSource(bytesOf(member, scratch.subarray(0, member.size)))) : member;
+    const isCoff = this.readHeader(data).traits?.machine?.startsWith('COFF') ?? false;
+    const reading = readObject(data, { withNeeds: isCoff });
     const { kind } = reading;
-    if (kind !== 'object') this.summary = { kind, strong: [], unreadable: kind === 'unknown' ? undefined : reading };
-    else {
+    if (kind === 'object') {
       const strong = reading.definitions.filter((each) => each.strong);
-      const isCoff = this.machine?.startsWith('COFF');
       this.summary = { kind, strong, importLibrary: isCoff ? importLibraryOf(strong, reading.needs) : undefined };
-    }
+    } else this.summary = { kind, strong: [], unreadable: kind === 'unknown' ? undefined : reading };
     return reading;
   }
 
@@ -75,10 +89,10 @@ export class Part {
     return /\.dll$/i.test(this.member.name) && new View(this.member).head(2).toString('latin1') === 'MZ';
   }
 
-  private readHeader(): NonNullable<Part['header']> {
+  private readHeader(data: Extent = this.member): NonNullable<Part['header']> {
     if (this.header) return this.header;
-    const traits = traitsOf(this.member);
-    this.header = { traits, system: traits?.architecture && systemOf(this.member) };
+    const traits = traitsOf(data);
+    this.header = { traits, system: traits?.architecture && systemOf(data) };
     return this.header;
   }
 }

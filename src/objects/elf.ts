@@ -1,5 +1,5 @@
 import type { ByteString } from '../bytes/text.js';
-import type { StringTable, View } from '../bytes/view.js';
+import type { Names, View } from '../bytes/view.js';
 import type { ByteOrder, Words } from '../bytes/words.js';
 import { isLtoSymbolTable, withLtoDefinitions } from './gcc-lto.js';
 import type { Definition, ObjectFormat } from './object-format.js';
@@ -105,7 +105,7 @@ class Sections {
   readonly count: number = 0;
   private readonly table: Words;
   private readonly namesIndex: number = SHN_UNDEF;
-  private readonly texts = new Map<number, StringTable>();
+  private readonly tablesOfNames = new Map<number, Names>();
 
   constructor(
     readonly object: View,
@@ -146,10 +146,12 @@ class Sections {
   }
 
   /** LLVM keeps the names of sections and of symbols in one table, which is then read once. */
-  strings(index: number, what: string): StringTable {
+  names(index: number, what: string): Names {
+    const known = this.tablesOfNames.get(index);
+    if (known) return known;
     const { offset, size } = this.extentOf(index);
-    const table = this.texts.get(index) ?? this.object.strings(offset, size, what);
-    this.texts.set(index, table);
+    const table = this.object.names(offset, size, what);
+    this.tablesOfNames.set(index, table);
     return table;
   }
 
@@ -162,7 +164,7 @@ class Sections {
   /** Whether a linker keeps one copy of this section, and drops the others in silence. */
   isShared(index: number): boolean {
     if (index >= this.count) return false;
-    return this.hasFlag(index, SHF_GROUP) || this.names().startsWith(LINK_ONCE, this.u32(index, SECTION_NAME));
+    return this.hasFlag(index, SHF_GROUP) || this.ownNames().startsWith(LINK_ONCE, this.u32(index, SECTION_NAME));
   }
 
   private hasFlag(index: number, flags: number): boolean {
@@ -175,15 +177,13 @@ class Sections {
   ltoTables(): { offset: number; size: number }[] {
     const candidates: number[] = [];
     for (let index = 0; index < this.count; index++) if (this.mayBeLto(index)) candidates.push(index);
-    const isLto = (index: number): boolean => isLtoSymbolTable(this.names(), this.u32(index, SECTION_NAME));
+    const isLto = (index: number): boolean => isLtoSymbolTable(this.ownNames(), this.u32(index, SECTION_NAME));
     return candidates.filter(isLto).map((index) => this.extentOf(index));
   }
 
-  private names(): ByteString {
+  private ownNames(): Pick<Names, 'startsWith'> {
     const { namesIndex } = this;
-    return namesIndex === SHN_UNDEF || namesIndex >= this.count
-      ? ''
-      : this.strings(namesIndex, 'the section names').text;
+    return namesIndex === SHN_UNDEF || namesIndex >= this.count ? '' : this.names(namesIndex, 'the section names');
   }
 
   private mayBeLto(index: number): boolean {
@@ -199,7 +199,7 @@ function readSymbols(sections: Sections, needs?: ByteString[]): Definition[] {
   const { symbol: field, word } = sections.encoding.layout;
   const index = sections.find(SHT_SYMTAB);
   if (index < 0) return [];
-  const names = sections.strings(sections.linkOf(index), 'the symbol names');
+  const names = sections.names(sections.linkOf(index), 'the symbol names');
   const symbols = sections.words(index, 'the symbol table');
   const wideAt = sections.count < SHN_LORESERVE ? -1 : sections.find(SHT_SYMTAB_SHNDX);
   const wideNumbers = wideAt < 0 ? undefined : sections.words(wideAt, 'the table of section numbers');

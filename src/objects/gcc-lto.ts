@@ -1,7 +1,8 @@
 // With -flto, GCC keeps an object's real symbols in sections of its own. A slim object's ELF or COFF table holds only
 // markers. A fat one's has the compiled symbols too, among them any from assembly, which the LTO table lacks.
+
 import type { ByteString } from '../bytes/text.js';
-import type { View } from '../bytes/view.js';
+import type { Names, View } from '../bytes/view.js';
 import type { Definition } from './object-format.js';
 
 /** After an entry's name and COMDAT group: kind (1), visibility (1), size (8), slot (4). */
@@ -12,7 +13,7 @@ const MARKER = /^_?__gnu_lto_(slim|v1)$|\.[\da-f]{8}$/;
 
 type Tables = readonly { offset: number; size: number }[];
 
-export function isLtoSymbolTable(sectionNames: ByteString, nameOffset: number): boolean {
+export function isLtoSymbolTable(sectionNames: Pick<Names, 'startsWith'>, nameOffset: number): boolean {
   return sectionNames.startsWith('.gnu.lto_.symtab', nameOffset);
 }
 
