@@ -8,7 +8,7 @@ import { realPath } from '../../src/disk/real-path.js';
 import { filesBeside, membersWithData, readThinMember } from '../../src/disk/thin-members.js';
 import { Document } from '../../src/document/document.js';
 import { MergeFiles } from '../../src/document/merge-files.js';
-import { bestEffort, codeOf, naming, reasonOf } from '../../src/errors.js';
+import { bestEffort, naming } from '../../src/errors.js';
 import type { Member } from '../../src/format/member.js';
 import type { Plan } from '../../src/format/plan.js';
 import { describeFindings, isCuredByReindex } from '../../src/linking/findings.js';
@@ -70,16 +70,11 @@ export function showInfo(label: string, json: boolean): number {
 }
 
 /** An archive that can't be read does not keep the others waiting. The highest status wins. */
-function forEachArchive(
-  labels: readonly string[],
-  work: (label: string) => number,
-  onError?: (label: string, error: unknown) => void,
-): number {
+function forEachArchive(labels: readonly string[], work: (label: string) => number): number {
   const statuses = labels.map((label) => {
     try {
       return work(label);
     } catch (error) {
-      onError?.(label, error);
       return report(error);
     }
   });
@@ -87,23 +82,18 @@ function forEachArchive(
 }
 
 export function check(labels: readonly string[], { strict = false, json = false }): number {
-  const results: object[] = [];
-  const checkOne = (label: string): number =>
+  return forEachArchive(labels, (label) =>
     withArchive(label, ({ archive, document, members, warn }) => {
       const result = document.file.readWith(() => reportCheck(archive, members(), strict));
-      if (json) results.push({ archive: label, ...result });
+      if (json) printJson({ path: label, ...result });
       else {
         const findings = [...result.problems, ...result.notes];
         for (const line of describeFindings(findings, ({ severity, code }) => `${severity} [${code}]: `)) warn(line);
         print(`${printable(label)}: ${formatVerdict(result, archive.entries.length)}\n`);
       }
       return result.ok ? EXIT.ok : EXIT.found;
-    });
-  const status = forEachArchive(labels, checkOne, (archive, error) => {
-    results.push({ archive, ok: false, error: { code: codeOf(error), message: reasonOf(error) } });
-  });
-  if (json) printJson(results);
-  return status;
+    }),
+  );
 }
 
 function formatVerdict({ ok, problems, notes, omitted, unchecked }: CheckReport, memberCount: number): string {
