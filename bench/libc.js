@@ -82,21 +82,46 @@ export function bulk() {
   prepareLibc();
   sh('mkdir objects; cd extracted; ls | head -2000 | xargs cp -t ../objects');
   const expected = sh('cat objects/* | cksum');
+  const steps = (mount, unmount) => {
+    const figures = time(mount, 'cp objects/* mnt/', unmount);
+    return [...figures, figures.reduce((sum, each) => sum + each)];
+  };
   const results = medians(7, {
-    'mount-ar `-o async`, to the end of `-u`': () => {
-      sh(`rm -f bulk.a; ${mountAr('--create -o async bulk.a mnt')}`);
-      const figures = time(`cp objects/* mnt/; ${mountAr('-u mnt')}`);
+    'mount-ar `-o async`': () => {
+      sh('rm -f bulk.a');
+      const figures = steps(mountAr('--create -o async bulk.a mnt'), mountAr('-u mnt'));
       expectSame(sh('ar p bulk.a | cksum'), expected, 'the bytes stored');
       return figures;
     },
     bindfs: () => {
       sh('rm -rf target; mkdir target');
-      return mounted(bindfs('target'), () => time('cp objects/* mnt/'));
+      return steps('bindfs target mnt', 'fusermount3 -u mnt');
     },
   });
-  printTable('`cp` of 2,000 objects', ['ms'], results);
-  const [[mount], [peer]] = Object.values(results);
-  return [atMost('add 2,000 objects', mount / peer, 3, 'x the time of bindfs')];
+  printTable('`cp` of 2,000 objects (ms)', ['mount', '`cp`', 'unmount', 'all'], results);
+  const [mount, peer] = Object.values(results).map((row) => row.at(-1));
+  return [atMost('add 2,000 objects, from mount to unmount', mount / peer, 2, 'x the time of bindfs')];
+}
+
+/** The same files are written in batches, each of which is open all at once. */
+export function parallel() {
+  const FILES = 4000;
+  const script = (batch) => `for (let i = 0; i < ${FILES}; i += ${batch}) {
+    const fds = Array.from({ length: ${batch} }, (_, j) => fs.openSync("mnt/" + (i + j), "w"));
+    for (const fd of fds) fs.writeSync(fd, "x");
+    for (const fd of fds) fs.closeSync(fd);
+  }`;
+  const write = (batch) => () => {
+    sh('rm -f parallel.a');
+    const run = () => time(`ulimit -n 4096; "$NODE" -e '${script(batch)}'`);
+    const [milliseconds] = mounted(ours('parallel.a', '--create -o async'), run);
+    expectSame(sh('ar p parallel.a'), 'x'.repeat(FILES), 'the bytes stored');
+    return [(1000 * milliseconds) / FILES];
+  };
+  const results = medians(5, { '20 open at once': write(20), '2,000 open at once': write(2000) });
+  printTable('One file, with `-o async`', ['µs'], results);
+  const [[few], [many]] = Object.values(results);
+  return [atMost('a file among 2,000 open ones', many / few, 1.15, 'x its time among 20')];
 }
 
 export function start() {

@@ -4,7 +4,7 @@ import { diff, undo } from './changes.js';
 import { cpuTicks, has } from './harness.js';
 import { edit, large } from './large.js';
 import { lazy } from './lazy.js';
-import { add, bulk, read, start } from './libc.js';
+import { add, bulk, parallel, read, start } from './libc.js';
 import { merge } from './merge.js';
 import { deb, debMemory } from './package.js';
 import { rewrite, strip } from './rewrite.js';
@@ -17,6 +17,7 @@ const BENCHMARKS = {
   undo,
   diff,
   bulk,
+  parallel,
   rewrite,
   strip,
   start,

@@ -7,7 +7,11 @@ type ErrnoName = keyof typeof constants.errno;
 /** An everyday answer such as ENOENT. Unlike an ArchiveError it has no cause to explain, so it is never logged. */
 export class Errno extends Error {
   constructor(readonly code: ErrnoName) {
+    // Taking the stack would cost more than the rest of most requests.
+    const { stackTraceLimit } = Error;
+    Error.stackTraceLimit = 0;
     super(code);
+    Error.stackTraceLimit = stackTraceLimit;
   }
 }
 

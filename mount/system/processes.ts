@@ -1,13 +1,14 @@
 // What /proc tells of the processes that use a mount. A process that waits for our answer may hold its own locks, so
 // the files that need those (`stat`, the links in `fd`) are read only where that can't make us wait for it.
 
-import { constants, readdirSync, readlinkSync } from 'node:fs';
+import { closeSync, constants, openSync, readdirSync, readlinkSync, readSync } from 'node:fs';
 import { constants as osConstants } from 'node:os';
 import { bestEffort, codeOf } from '../../src/errors.js';
 import { readProc } from './proc.js';
 
 /** In `stat`, counted from the field after the name. */
 const EXIT_CODE_FIELD = 49;
+const ZERO = '0'.charCodeAt(0);
 const SIGNAL_BITS = 0x7f;
 const { SIGHUP, SIGINT, SIGKILL, SIGTERM } = osConstants.signals;
 /** The signals by which programs are told to end, as a mask. */
@@ -33,9 +34,21 @@ export function mainThreadOf(thread: number): number {
   return Number(/^Tgid:\s*(\d+)/m.exec(readProc(`${thread}/status`) ?? '')?.[1] ?? thread);
 }
 
-/** A thread gives up its memory before its descriptors. */
+/** This is asked at every close, mostly of the same thread as last time, so its file is kept open. */
+let statm: { thread: number; fd: number } | undefined;
+const firstByte = Buffer.alloc(1);
+
+/** A thread gives up its memory before its descriptors, and `statm` then starts with a size of 0. */
 export function isExiting(thread: number): boolean {
-  return hasProc() && (readProc(`${thread}/statm`)?.startsWith('0 ') ?? false);
+  const hasNoMemory = (fd: number): boolean => readSync(fd, firstByte, 0, 1, 0) === 1 && firstByte[0] === ZERO;
+  const kept = statm?.thread === thread ? statm.fd : undefined;
+  // The read fails if the id has gone to another thread since.
+  const answer = kept === undefined ? undefined : bestEffort(() => hasNoMemory(kept));
+  if (answer !== undefined) return answer;
+  if (statm) closeSync(statm.fd);
+  const fd = hasProc() && thread > 0 ? bestEffort(() => openSync(`/proc/${thread}/statm`, 'r')) : undefined;
+  statm = fd === undefined ? undefined : { thread, fd };
+  return fd !== undefined && (bestEffort(() => hasNoMemory(fd)) ?? false);
 }
 
 /** Only for a thread that `isExiting`. A crash shows only in the exit code, which is hidden unless we may trace it. */

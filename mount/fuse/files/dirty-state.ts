@@ -12,15 +12,15 @@
  */
 export type FileState = 'stored' | 'changed' | 'temporary' | 'abandoned';
 
-/** `emptied` has only created or truncated the file so far. `mapping` may have made stores that came with no name. */
-type WriterState = 'idle' | 'emptied' | 'busy' | 'mapping' | 'closed' | 'failed';
+/** `emptied` has only created or truncated the file so far. `cached` has carried pages that may be another's. */
+type WriterState = 'idle' | 'emptied' | 'busy' | 'cached' | 'closed' | 'failed';
 
-const AT_WORK: readonly WriterState[] = ['emptied', 'busy', 'mapping'];
+const AT_WORK: readonly WriterState[] = ['emptied', 'busy', 'cached'];
 
 /** One open of the file for writing, with all the descriptors and mappings that derive from it. */
 export interface FileWriter {
   state: WriterState;
-  readonly canMap: boolean;
+  readonly isCached: boolean;
   /** Why it has failed. More writes would land on the old content, so all that follow fail too. */
   failure: unknown;
   /** A write that failed and was not repeated. To stage it would store the file with that piece missing. */
@@ -36,16 +36,16 @@ export class DirtyState {
     return this.writers.find(({ hole, state }) => hole && state !== 'failed')?.hole?.error;
   }
 
-  get mayBeMapped(): boolean {
-    return this.writers.some(({ canMap }) => canMap);
+  get mayBeCached(): boolean {
+    return this.writers.some(({ isCached }) => isCached);
   }
 
   get isFinishedTemporary(): boolean {
     return this.state === 'temporary' && !this.has(AT_WORK);
   }
 
-  open(canMap = false): FileWriter {
-    const writer: FileWriter = { state: 'idle', canMap, failure: undefined, hole: undefined };
+  open(isCached = false): FileWriter {
+    const writer: FileWriter = { state: 'idle', isCached, failure: undefined, hole: undefined };
     this.writers.push(writer);
     return writer;
   }
@@ -67,10 +67,10 @@ export class DirtyState {
     if (this.state !== 'temporary') this.state = 'changed';
   }
 
-  /** Pages of a mapping have come back through `writer`. The kernel picks any that has one, so they may be another's. */
-  editMapped(writer: FileWriter): void {
+  /** Pages have come back through `writer`. The kernel picks any that is cached, so any of those can finish them. */
+  editFromCache(writer: FileWriter): void {
     if (writer.state === 'failed') throw writer.failure;
-    if (writer.state !== 'busy') writer.state = 'mapping';
+    if (writer.state !== 'busy') writer.state = 'cached';
     this.edit(undefined);
   }
 
@@ -98,7 +98,7 @@ export class DirtyState {
   /** The writer's last descriptor is gone, or a mapping that outlived that. */
   close(writer: FileWriter): boolean {
     if (writer.state === 'failed') return false;
-    this.claimStores(writer);
+    this.claimCachedPages(writer);
     writer.state = 'closed';
     // The staging then fails, and undoes the change while there is still a close to report that to.
     return this.isDue || writer.hole !== undefined;
@@ -116,7 +116,7 @@ export class DirtyState {
 
   /** `fsync` vouches for the work of its own writer, and of any that is gone. */
   sync(writer: FileWriter | undefined): boolean {
-    if (writer) this.claimStores(writer);
+    if (writer) this.claimCachedPages(writer);
     if (writer && AT_WORK.includes(writer.state)) writer.state = 'idle';
     if (this.state !== 'stored' && !this.has(AT_WORK)) this.state = 'changed';
     return this.isDue || writer?.hole !== undefined;
@@ -137,8 +137,8 @@ export class DirtyState {
     for (const writer of this.writers) Object.assign(writer, { state: 'failed', failure });
   }
 
-  private claimStores({ canMap }: FileWriter): void {
-    for (const other of this.writers) if (canMap && other.state === 'mapping') other.state = 'idle';
+  private claimCachedPages({ isCached }: FileWriter): void {
+    for (const other of this.writers) if (isCached && other.state === 'cached') other.state = 'idle';
   }
 
   private get isDue(): boolean {

@@ -8,8 +8,8 @@ export interface Handle {
   readonly node: Inode;
   /** Undefined if it only reads. */
   readonly writer: FileWriter | undefined;
-  /** It can have a shared mapping, whose stores reach us only when the kernel writes its pages back. */
-  isMappable: boolean;
+  /** Its writes may wait in the kernel's pages, as those of a shared mapping do, until the kernel writes them back. */
+  isCached: boolean;
   /** Who held it and died of a signal, if the driver can tell: the program that wrote the file, or only a helper. */
   killed: 'writer' | 'helper' | undefined;
 }
@@ -24,6 +24,8 @@ export function isForWriting(openFlags: number): boolean {
  * every file would rebuild itself each time.
  */
 export class Handles {
+  /** The kernel caches every write, and not only those of mappings. */
+  areWritesCached = false;
   private readonly slots: (Handle | undefined)[] = [];
   private readonly freeIds: number[] = [];
 
@@ -38,12 +40,12 @@ export class Handles {
   }
 
   add(node: Inode, flags: number): Handle {
-    const isMappable = (flags & constants.O_RDWR) !== 0;
+    const isCached = (flags & (constants.O_RDWR | (this.areWritesCached ? constants.O_WRONLY : 0))) !== 0;
     const handle: Handle = {
       id: this.freeIds.pop() ?? this.slots.length,
       node,
-      writer: isForWriting(flags) && node instanceof FileNode ? node.dirty.open(isMappable) : undefined,
-      isMappable,
+      writer: isForWriting(flags) && node instanceof FileNode ? node.dirty.open(isCached) : undefined,
+      isCached,
       killed: undefined,
     };
     this.slots[handle.id] = handle;

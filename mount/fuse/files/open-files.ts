@@ -45,13 +45,13 @@ export class OpenFiles {
 
   /** The files that may have stores in a mapping, which we have not seen. A mapping can outlive the last close. */
   get mappable(): FileNode[] {
-    const open = this.handles.all.filter(({ isMappable, writer }) => isMappable && writer?.state !== 'failed');
+    const open = this.handles.all.filter(({ isCached, writer }) => isCached && writer?.state !== 'failed');
     return [...new Set(open.map(({ node }) => node))].filter((node) => node instanceof FileNode);
   }
 
   /** For the end of a mount: the file's mappings have nothing more for us. */
   noteCollected(node: Inode): void {
-    for (const handle of this.handles.all) if (handle.node === node) handle.isMappable = false;
+    for (const handle of this.handles.all) if (handle.node === node) handle.isCached = false;
   }
 
   open(node: Inode, flags: number): Handle {
@@ -81,17 +81,20 @@ export class OpenFiles {
     return count;
   }
 
-  write({ node, writer }: Handle, bytes: Buffer, position: number, isFromMapping = false): void {
-    if (!writer) throw new Errno('EBADF');
-    const file = this.beginEdit(node, writer, position + bytes.length, isFromMapping);
+  write({ node, writer }: Handle, bytes: Buffer, position: number, isFromCache = false): void {
+    if (!writer || !(node instanceof FileNode)) throw new Errno('EBADF');
+    // A program that is refused at its call knows what is missing. One whose write came from the cache does not.
+    if (!isFromCache) this.beginEdit(node, writer, position + bytes.length);
     try {
-      this.sync.document.makingRoom(() => this.bufferOf(file).write(bytes, position));
-      file.dirty.wrote(writer, position);
+      if (isFromCache) this.beginEdit(node, writer, position + bytes.length, true);
+      this.sync.document.makingRoom(() => this.bufferOf(node).write(bytes, position));
+      node.dirty.wrote(writer, position);
     } catch (error) {
-      file.dirty.wrote(writer, position, error);
+      node.dirty.wrote(writer, position, error);
+      if (isFromCache) this.tree.listener?.attributesChanged(node);
       throw error;
     }
-    file.touch();
+    node.touch();
     this.sync.postpone();
   }
 
@@ -161,11 +164,11 @@ export class OpenFiles {
     if (node.isLinked && was !== writer.state && dirty.state === 'temporary') this.staging.awaitTemporary(node);
   }
 
-  private beginEdit(node: Inode, writer: FileWriter | undefined, size: number, isFromMapping = false): FileNode {
+  private beginEdit(node: Inode, writer: FileWriter | undefined, size: number, isFromCache = false): FileNode {
     if (!(node instanceof FileNode)) throw new Errno('EISDIR');
     if (node.isStale) throw writer?.failure ?? new Errno('ESTALE');
     this.sync.archive.rules.checkSize(node.slot.path, size);
-    if (writer && isFromMapping) node.dirty.editMapped(writer);
+    if (writer && isFromCache) node.dirty.editFromCache(writer);
     else node.dirty.edit(writer);
     this.tree.noteEdit(node);
     return node;

@@ -23,7 +23,7 @@ export class Staging {
   stage(node: FileNode): void {
     if (!node.isLinked) return;
     // If it finds a change, that rescues the buffer, which a failed save would only undo.
-    this.sync.reloadIfStale();
+    if (this.sync.policy === 'write-through') this.sync.reloadIfStale();
     if (node.isStale) throw new Errno('ESTALE');
     const { buffer, member: before } = node;
     try {
@@ -42,6 +42,7 @@ export class Staging {
   }
 
   wouldRefuse({ slot, data }: FileNode): boolean {
+    if (slot.architecture === '' && !this.sync.archive.rules.refusesSomeObjects) return false;
     try {
       if (data) this.sync.archive.checkObject(slot.path, data);
       return false;
@@ -88,6 +89,7 @@ export class Staging {
     node.dirty.undo(new Errno((codeOf(error) ?? 'EIO') as Errno['code']));
     this.noteStored(node);
     if (!before) this.tree.withdraw(node);
+    else if (this.sync.handles.areWritesCached) this.tree.renew(node, before);
     if (hadBuffer) this.tree.listener?.contentChanged(node);
     this.sync.freeSpareBytes();
     // `install` and `mv` remove their target first, and that was a save of its own.

@@ -75,6 +75,7 @@ export function createOperations(filesystem: Filesystem, paths: Paths): object {
       let answer: Parameters<Callback>;
       try {
         const value = handler(...(values as never[]));
+        if (value instanceof Errno) throw value;
         answer = name in counted ? [value as number] : [0, value];
       } catch (error) {
         answer = [-errnoFor(error, options.log)];

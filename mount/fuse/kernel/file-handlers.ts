@@ -14,6 +14,7 @@ export function withoutSetuid({ mode }: Inode): number {
 
 export function fileHandlers({ filesystem, cache, holders, prefetch }: Context): Handlers {
   const { files } = filesystem;
+  const { handles } = filesystem.sync;
   const handleOf = (request: Request): Handle => files.handle(request.u64(P.IO_IN.handle));
   const opened = (handle: Handle, request: Request, reply: Message): void => {
     if (handle.writer) holders.noteOpen(handle, request.thread, filesystem.sync.policy === 'write-through');
@@ -48,10 +49,10 @@ export function fileHandlers({ filesystem, cache, holders, prefetch }: Context):
     },
     write(request, reply) {
       const [handle, size, flags] = [handleOf(request), request.u32(P.IO_IN.size), request.u32(P.IO_IN.flags)];
-      const isFromMapping = (flags & P.WRITE_FROM_CACHE) !== 0;
-      if (isFromMapping && handle.node.isStale) filesystem.noteLostStores(handle.node);
+      const isFromCache = (flags & P.WRITE_FROM_CACHE) !== 0;
+      if (isFromCache && handle.node.isStale && !handles.areWritesCached) filesystem.noteLostStores(handle.node);
       holders.noteWrite(handle, request.thread);
-      files.write(handle, request.bytes(P.IO_IN.bytes, size), request.u64(P.IO_IN.offset), isFromMapping);
+      files.write(handle, request.bytes(P.IO_IN.bytes, size), request.u64(P.IO_IN.offset), isFromCache);
       if (flags & P.KILL_SETUID.onWrite) dropSetuid(handle.node);
       reply.u32(size).u32(0);
     },

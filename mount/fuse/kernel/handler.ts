@@ -6,8 +6,8 @@ import type { OP } from './protocol.js';
 import type { Message, Request } from './wire.js';
 
 /**
- * Reads a request and writes the body of the reply, or throws. One that has to wait returns a promise of the handler
- * that then takes over, and other requests are served in the meantime.
+ * Reads a request and writes the body of the reply, or throws or returns an `Errno`. One that has to wait returns a
+ * promise of the handler that then takes over, and other requests are served in the meantime.
  */
 export type Handler = (request: Request, reply: Message) => unknown;
 

@@ -40,10 +40,10 @@ function nameHandlers({ filesystem, cache }: Context): Handlers {
   };
   return {
     lookup(request, reply) {
-      const node = filesystem.lookup(cache.folder(request.nodeId), request.name());
+      const folder = cache.folder(request.nodeId);
+      const node = filesystem.lookup(folder, request.name());
       if (node) entry(reply, node);
-      // Node id 0 says "no such file". With no time to live, the kernel caches nothing.
-      else reply.zeros(P.ENTRY_BYTES);
+      else reply.noEntry(cache.mayRememberAbsence(folder));
     },
     forget: (request) => forget(request.nodeId, request.u64(0)),
     batchForget(request) {
@@ -71,6 +71,7 @@ function maskedMode(request: Request, fields: { mode: number; umask: number }): 
 }
 
 function attributeHandlers({ filesystem, cache }: Context): Handlers {
+  const { handles } = filesystem.sync;
   /** A size of 0 asks how much room the value needs. */
   const sized = (request: Request, reply: Message, value: Buffer): void => {
     const room = request.u32(P.XATTR_IN.size);
@@ -91,6 +92,9 @@ function attributeHandlers({ filesystem, cache }: Context): Handlers {
       const { node } = known;
       // This is how a kernel without epochs learns that the name leads elsewhere now.
       if (node.isStale && node.openCount === 0 && !cache.hasEpochs) throw new Errno('ESTALE');
+      // A cached write asks this first, which is our only chance to stop a program whose earlier pages were lost.
+      const mayBeWrite = handles.areWritesCached && request.u32(P.GETATTR_IN.hasHandle) !== 0;
+      if (mayBeWrite && node instanceof FileNode && node.dirty.holeError !== undefined) throw node.dirty.holeError;
       known.hasWrongSize = false;
       reply.attributes(node, filesystem.owners);
     },
@@ -98,13 +102,16 @@ function attributeHandlers({ filesystem, cache }: Context): Handlers {
       const node = cache.node(request.nodeId);
       const setsOnlyTime = (request.u32(P.SETATTR_IN.valid) & (P.SET.mtime | P.SET.size)) === P.SET.mtime;
       // Stores that were made before this call must arrive before it, or they would set mtime again.
-      const mustCollect = setsOnlyTime && node instanceof FileNode && node.dirty.mayBeMapped;
+      // A kernel that caches all writes sees to that itself.
+      const mustCollect =
+        setsOnlyTime && !handles.areWritesCached && node instanceof FileNode && node.dirty.mayBeCached;
       return mustCollect ? cache.collectStores(node).then(() => setattr) : setattr(request, reply);
     },
     access: (request) => filesystem.access(cache.node(request.nodeId), request.u32(0)),
     readlink: (request, reply) => reply.text(filesystem.readLink(cache.node(request.nodeId))),
     getxattr(request, reply) {
-      sized(request, reply, extendedAttribute(cache.node(request.nodeId), request.name(P.XATTR_IN.bytes)));
+      const value = extendedAttribute(cache.node(request.nodeId), request.name(P.XATTR_IN.bytes));
+      return value instanceof Errno ? value : sized(request, reply, value);
     },
     listxattr: (request, reply) => sized(request, reply, Buffer.alloc(0)),
     statfs(_, reply) {

@@ -84,6 +84,12 @@ export class KernelCache implements CacheListener {
     return node;
   }
 
+  /** Call for every name that is not found. Only a new epoch can take that answer back. */
+  mayRememberAbsence(folder: Folder): boolean {
+    this.isEpochFresh = false;
+    return this.hasEpochs && !folder.isDerived;
+  }
+
   remembers(node: Inode): boolean {
     return this.known.has(node.id);
   }
@@ -109,6 +115,7 @@ export class KernelCache implements CacheListener {
     if (node instanceof Folder) {
       // Unlike a file's pages, those of a listing are never locked while the kernel waits for us.
       this.transport.send(invalidateInode(this.notice.reset(), node, 0));
+      if (this.hasEpochs) this.doubtAllNames();
       return;
     }
     known.hasWrongSize = true;
@@ -142,13 +149,17 @@ export class KernelCache implements CacheListener {
   }
 
   private doubtName(parent: Folder, name: ByteString): void {
-    if (!this.hasEpochs) {
+    if (this.hasEpochs) {
+      this.doubtAllNames();
+    } else {
       const message = new Message(NOTIFICATION_BYTES).u64(parent.id).u32(name.length).u32(0).text(`${name}\0`);
       this.enqueue(message.seal(NOTIFY.invalidateEntry));
-    } else if (!this.isEpochFresh) {
-      this.transport.send(this.notice.reset().seal(NOTIFY.newEpoch));
-      this.isEpochFresh = true;
     }
+  }
+
+  private doubtAllNames(): void {
+    if (!this.isEpochFresh) this.transport.send(this.notice.reset().seal(NOTIFY.newEpoch));
+    this.isEpochFresh = true;
   }
 
   private enqueue(message: Message): void {

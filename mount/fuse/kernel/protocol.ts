@@ -54,6 +54,9 @@ export const FEATURE = {
   killPrivileges: 1 << 28,
 } as const;
 
+/** The kernel gathers writes in its page cache, and from then on trusts only its own size and mtime of a file. */
+export const WRITEBACK_CACHE = 1 << 16;
+
 export const OPEN = { keepCache: 1 << 1, cacheListing: 1 << 3, noFlush: 1 << 5 } as const;
 export const SET = {
   mode: 1,
@@ -80,6 +83,7 @@ export const DIRENT_BYTES = 24;
 // The bodies of requests, as offsets from the end of the header.
 export const INIT_IN = { major: 0, minor: 4, maxReadahead: 8, features: 12 } as const;
 export const IO_IN = { handle: 0, offset: 8, size: 16, flags: 20, bytes: 40 } as const;
+export const GETATTR_IN = { hasHandle: 0 } as const;
 export const OPEN_IN = { flags: 0, openFlags: 4 } as const;
 export const CREATE_IN = { flags: 0, mode: 4, umask: 8, bytes: 16 } as const;
 export const MKNOD_IN = { mode: 0, umask: 8, bytes: 16 } as const;

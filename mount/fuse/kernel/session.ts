@@ -1,12 +1,12 @@
 import { constants } from 'node:os';
-import { errnoFor } from '../errno.js';
+import { Errno, errnoFor } from '../errno.js';
 import type { Filesystem } from '../filesystem.js';
 import type { Handler } from './handler.js';
 import { createHandlers } from './handlers.js';
 import { Holders } from './holders.js';
 import { KernelCache, type Transport } from './kernel-cache.js';
 import { Prefetch } from './prefetch.js';
-import { FEATURE, INIT_IN, MAX_IO_BYTES, OP, VERSION } from './protocol.js';
+import { FEATURE, INIT_IN, MAX_IO_BYTES, OP, VERSION, WRITEBACK_CACHE } from './protocol.js';
 import { Message, Request } from './wire.js';
 
 const WANTED_FEATURES = Object.values(FEATURE).reduce((all, feature) => all | feature);
@@ -87,7 +87,8 @@ export class Session {
       // Told ENOSYS, the kernel stops asking, and does without: setxattr, for one, fails with EOPNOTSUPP.
       if (!handler) errno = constants.errno.ENOSYS;
       const next = handler?.(request, this.reply.reset());
-      if (next instanceof Promise) {
+      if (next instanceof Errno) errno = constants.errno[next.code];
+      else if (next instanceof Promise) {
         this.resume(request, next, (copy, then: Handler) => this.answer(copy, then));
         return;
       }
@@ -125,7 +126,11 @@ export class Session {
       throw Object.assign(new Error(`the kernel's FUSE protocol, ${major}.${minor}, is too old`), { code: 'EPROTO' });
     }
     reply.u32(VERSION.major).u32(Math.min(minor, VERSION.minor)).u32(request.u32(INIT_IN.maxReadahead));
-    reply.u32(request.u32(INIT_IN.features) & WANTED_FEATURES);
+    // Only a command's mount never shows an outside change, which would bring sizes that the kernel does not expect.
+    const { policy, handles } = this.filesystem.sync;
+    const features = request.u32(INIT_IN.features) & (WANTED_FEATURES | (policy === 'manual' ? WRITEBACK_CACHE : 0));
+    handles.areWritesCached = (features & WRITEBACK_CACHE) !== 0;
+    reply.u32(features);
     reply.u16s(BACKGROUND.most, BACKGROUND.congested).u32(MAX_IO_BYTES);
     const timeGranularityNanoseconds = 1;
     reply.u32(timeGranularityNanoseconds);

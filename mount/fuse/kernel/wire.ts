@@ -4,11 +4,13 @@
 import type { ByteSource } from '../../../src/bytes/source.js';
 import type { ByteString } from '../../../src/bytes/text.js';
 import type { Caller, Inode, Owners } from '../inodes.js';
-import { IN_HEADER, MESSAGE_BYTES, OUT_HEADER_BYTES } from './protocol.js';
+import { ENTRY_BYTES, IN_HEADER, MESSAGE_BYTES, OUT_HEADER_BYTES } from './protocol.js';
 
 const TWO_32 = 2 ** 32;
 /** We tell the kernel of every change that it does not make itself, so it may trust what it knows for a day. */
 const CACHE_SECONDS = 86_400;
+/** Enough for `cp`, which asks twice. A program that waits for a file must still learn that the server has gone. */
+const ABSENCE_SECONDS = 1;
 /** `cp` and `cat` size their reads and writes by this. */
 const PREFERRED_IO_BYTES = 128 * 1024;
 
@@ -143,6 +145,14 @@ export class Message {
   entry(node: Inode, owners: Owners): this {
     const seconds = node.isDerived ? 0 : CACHE_SECONDS;
     return this.u64(node.id).u64(0).u64(seconds).u64(seconds).u64(0).attr(node, owners);
+  }
+
+  /** The fuse_entry_out of node 0, which says "no such file". */
+  noEntry(mayCache: boolean): this {
+    return this.u64(0)
+      .u64(0)
+      .u64(mayCache ? ABSENCE_SECONDS : 0)
+      .zeros(ENTRY_BYTES - 24);
   }
 
   /** fuse_attr_out */

@@ -2,7 +2,7 @@ import type { Archive, ArchiveEntry } from '../../../src/archive/archive.js';
 import { folderOf, nameOf } from '../../../src/archive/paths.js';
 import type { ByteString } from '../../../src/bytes/text.js';
 import { thinTarget } from '../../../src/disk/thin-members.js';
-import type { Attributes } from '../../../src/format/member.js';
+import type { Attributes, Member } from '../../../src/format/member.js';
 import { FileNode, Folder, type Inode, now, ROOT_ID, Symlink } from '../inodes.js';
 
 /** How the filesystem tells a driver of changes that no request of the kernel asked for. */
@@ -65,7 +65,7 @@ export class Tree {
         : new FileNode(slot, member, member);
       this.attach(folders[i] as Folder, nameOf(slot.path), node);
     });
-    if (before.length === 0) return;
+    if (before.length === 0 && !this.listener) return;
     for (const folder of kept) {
       folder.touch();
       this.listener?.contentChanged(folder);
@@ -94,6 +94,13 @@ export class Tree {
     node.isStale = true;
     this.detach(node);
     this.listener?.entryRemoved(parent, name, node);
+  }
+
+  /** Gives the name to a new inode, for a kernel that would not believe another size of the old one. */
+  renew(file: FileNode, member: Member): void {
+    const { parent, name } = file;
+    this.withdraw(file);
+    if (parent) this.attach(parent, name, new FileNode(file.slot, member, member));
   }
 
   folders(): Folder[] {

@@ -13,9 +13,12 @@ const ATTRIBUTES = new Map<ByteString, (file: FileNode) => ByteString>([
   ['user.ar.symbols', ({ member }) => (member ? Array.from(symbolsOf(member), asLine).join('') : '')],
 ]);
 
-export function extendedAttribute(node: Inode, name: ByteString): Buffer {
-  // ENODATA for `security.selinux` and the like would make `ls -l` ask again for every file.
-  if (!name.startsWith('user.')) throw new Errno('EOPNOTSUPP');
+/** ENODATA for `security.selinux` and the like would make `ls -l` ask again for every file. */
+const NOT_OURS = new Errno('EOPNOTSUPP');
+
+/** The kernel asks for `security.capability` before most writes, so that refusal is returned and not thrown. */
+export function extendedAttribute(node: Inode, name: ByteString): Buffer | Errno {
+  if (!name.startsWith('user.')) return NOT_OURS;
   if (node.isStale && node.openCount === 0) throw new Errno('ESTALE');
   const value = node instanceof FileNode ? ATTRIBUTES.get(name)?.(node) : undefined;
   if (value === undefined) throw new Errno('ENODATA');

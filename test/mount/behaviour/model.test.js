@@ -1,10 +1,12 @@
 // Random operations on a mount, on the memfs front end and on a plain folder. All three must agree.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
 import { createArchive, openArchive } from 'mount-ar';
 import { askServerAt } from '../../../dist/mount/server/mountpoint.js';
 import { seeded } from '../../support/bytes.js';
-import { testEachDriver } from '../../support/needs.js';
-import { errorCodeOf, readFixture, Workspace } from '../../support/workspace.js';
+import { testEachDriver, testFuseDrivers } from '../../support/needs.js';
+import { CLI, errorCodeOf, readFixture, Workspace } from '../../support/workspace.js';
 
 const PATHS = ['a.o', 'b', 'a_name_that_is_long.o', 'é x', 'd', 'd/a.o', 'd/e', 'd/e/f', 'g', 'g/b'];
 const OBJECTS = ['elf64-little', 'wasm', 'mach-o64'].map((name) => readFixture(`objects/${name}.o`));
@@ -46,23 +48,42 @@ function snapshot(someFs, root) {
     });
 }
 
-for (const [seed, format, options] of [
+/** Returns the folder that shows lib.a, and the function that ends that. */
+async function mount(ws, mode) {
+  if (mode !== 'command') {
+    ws.mount(['-o', ws.driver === 'folder' ? 'rw' : mode]);
+    return [ws.path('mnt'), () => ws.unmount()];
+  }
+  const words = [CLI, '--driver', ws.driver, 'lib.a', '--', 'sh', '-c', 'pwd; cat'];
+  const child = spawn(process.execPath, words, { cwd: ws.dir, env: ws.env, stdio: ['pipe', 'pipe', 'ignore'] });
+  const [folder] = await once(child.stdout, 'data');
+  const end = () => {
+    child.stdin.end();
+    return once(child, 'exit');
+  };
+  return [String(folder).trim(), end];
+}
+
+for (const [seed, format, mode] of [
   [1, 'gnu', 'sync'],
   [2, 'bsd', 'async'],
   [3, 'coff', 'sync'],
   [4, 'aix-big', 'async'],
+  [5, 'gnu', 'command'],
 ]) {
-  testEachDriver(`a ${format} mount (-o ${options}), memfs and a plain folder agree`, [], async (t, driver) => {
+  // A command's plain folder can't be saved between the steps.
+  const declare = mode === 'command' ? testFuseDrivers : testEachDriver;
+  declare(`a ${format} mount (${mode}), memfs and a plain folder agree`, [], async (t, driver) => {
     const ws = new Workspace(t, { driver });
     const random = seeded(seed + Number(process.env.MOUNT_AR_FUZZ_SEED ?? 0));
     const quiet = { onWarning() {} };
-    const [plain, mnt] = [ws.path('plain'), ws.path('mnt')];
+    const plain = ws.path('plain');
     // A member that is never touched, so that the archive always shows its dialect.
     let lib = createArchive({ format, files: { keep: '' }, ...quiet });
     ws.write('lib.a', lib.toBuffer());
     ws.sh('mkdir plain; install -m 644 /dev/null plain/keep');
     for (let session = 0; session < 4; session++) {
-      ws.mount(['-o', driver === 'folder' ? 'rw' : options]);
+      const [mnt, unmount] = await mount(ws, mode);
       for (let step = 0; step < 120; step++) {
         const { name, run, title } = randomOperation(random);
         const expected = errorCodeOf(() => run(fs, plain));
@@ -82,7 +103,7 @@ for (const [seed, format, options] of [
       }
       t.deepEqual(snapshot(fs, mnt), snapshot(fs, plain));
       t.deepEqual(snapshot(lib.fs, ''), snapshot(fs, plain));
-      ws.unmount();
+      await unmount();
 
       lib = openArchive(lib.toBuffer(), quiet);
       const stored = openArchive(ws.path('lib.a'));
