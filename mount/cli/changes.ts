@@ -6,10 +6,10 @@ import type { ByteSource } from '../../src/bytes/source.js';
 import { wholeOf } from '../../src/bytes/source.js';
 import { realPath } from '../../src/disk/real-path.js';
 import { diffArchives } from '../../src/document/archive-diff.js';
+import { summarise } from '../../src/document/differences-text.js';
 import type { DocumentOptions } from '../../src/document/document.js';
 import { Document } from '../../src/document/document.js';
 import { openKeptVersion, sweepKeptVersions, UNDO_FOLDER } from '../../src/document/undo.js';
-import { summarise } from '../../src/document/wording.js';
 import { ArchiveError, bestEffort, naming, withPath } from '../../src/errors.js';
 import { Plan } from '../../src/format/plan.js';
 import { AlreadyMounted, ArchiveLock } from '../server/lock.js';
@@ -46,6 +46,7 @@ export async function undo(label: string, isWatched: boolean): Promise<number> {
     const changes = isWatched ? bestEffort(() => summarise(diffArchives(path, kept.path))) : undefined;
     await withProgress('saving', (progress) => document?.commit(new Plan().copy(wholeOf(kept)), progress));
     const redo = document?.canBeUndone ? ['another --undo redoes the edit'] : [];
+    document?.close();
     if (isWatched) say(`${label}: ${['undone', ...(changes ? [changes] : []), ...redo].join('; ')}`);
     return EXIT.ok;
   } catch (error) {

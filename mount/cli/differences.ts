@@ -1,5 +1,5 @@
 import type { Differences } from '../../src/document/comparison.js';
-import { listDifferences } from '../../src/document/wording.js';
+import { listDifferences } from '../../src/document/differences-text.js';
 import { EXIT, print, printJson } from './exit.js';
 /** Returns the exit status of `--diff`. */
 export function printDifferences(differences: Differences, json: boolean): number {

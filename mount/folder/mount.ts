@@ -9,6 +9,7 @@ import { bestEffort, codeOf } from '../../src/errors.js';
 import { isWindows } from '../../src/host.js';
 import { count, listNames } from '../../src/reporting.js';
 import type { MountContext } from '../server/context.js';
+import { tellSummary, wayBack } from '../server/summary.js';
 import { birthOf } from '../system/proc.js';
 import type { Disk, DiskPath } from './disk.js';
 import { isAsRecorded, type Manifest } from './manifest.js';
@@ -67,8 +68,8 @@ export class FolderMount {
   describeRemovals(): string | undefined {
     const { removed, contents } = this.sync;
     if (removed.length === 0 || this.context.isCommand) return undefined;
-    const wayBack = contents.document.canBeUndone ? `; ${this.context.undoAdvice}` : '';
-    return `${count(removed.length, 'file')} left the folder, and so the archive: ${listNames(removed)}${wayBack}`;
+    const removal = `${count(removed.length, 'file')} left the folder, and so the archive: ${listNames(removed)}`;
+    return [removal, ...wayBack(this.context, contents.document)].join('; ');
   }
 
   /** Saves, and removes the folder. Returns a sentence for each failed edit. If the save throws, nothing is removed. */
@@ -82,7 +83,7 @@ export class FolderMount {
     // A summary names the removals too.
     const removals = isWhole && context.wantsSummary ? undefined : this.describeRemovals();
     for (const warning of [...sync.warnings(), ...(removals ? [removals] : [])]) context.log.remind(warning);
-    if (isWhole) await context.summarise(sync.contents);
+    if (isWhole) await tellSummary(context, sync.contents);
     const left = await clearFolder(disk, manifest, this.mode);
     if (refused.length === 0) return [...sync.failedEdits, ...describeLeft(disk, left)];
     const isKept = left.length > 0 && !context.isCommand;

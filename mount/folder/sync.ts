@@ -19,6 +19,7 @@ import { Unpacker } from './unpacker.js';
 
 /** While it unpacks, signals and sockets get a turn this often. */
 const SLICE_MS = 50;
+const CHANGED_BY_OTHERS = 'another program has changed, moved or removed the archive';
 const MAX_SAFE_NAMES = 10;
 
 export interface SaveRequest {
@@ -56,10 +57,9 @@ export class FolderSync {
     return [...this.baseline.gone];
   }
 
+  /** A stale document may be fresh again in a moment, as when a restore puts the same bytes back. */
   get isConflicted(): boolean {
-    if (this.contents.document.isStale)
-      this.markConflicted('another program has changed, moved or removed the archive');
-    return this.conflict !== undefined;
+    return this.conflict !== undefined || this.contents.document.isStale;
   }
 
   /** From now until it is unpacked again, edits go to a rescue file. */
@@ -115,6 +115,7 @@ export class FolderSync {
   /** Shows the archive's present version. Save first. */
   async reload(): Promise<void> {
     this.contents.reload();
+    this.markConflicted(CHANGED_BY_OTHERS);
     await this.unpack();
     this.conflict = undefined;
   }
@@ -174,6 +175,7 @@ export class FolderSync {
     } catch (error) {
       if (codeOf(error) !== 'ESTALE' || !this.isConflicted) throw error;
     }
+    this.markConflicted(CHANGED_BY_OTHERS);
     const where = await this.contents.rescue(tree);
     if (where) this.failedEdits.push(`${this.conflict}; ${where}`);
     return [];

@@ -5,6 +5,7 @@ import type { Progress } from '../../src/reporting.js';
 import type { MountContext } from '../server/context.js';
 import { COMMAND_CUT_SHORT, COMMAND_FAILED } from '../server/context.js';
 import type { ControlRequest, RequestHandler } from '../server/control.js';
+import { tellSummary } from '../server/summary.js';
 import type { LivePolicy } from '../settings.js';
 import { type MountEntry, mountsOf } from '../system/mount-table.js';
 import type { Detach } from '../system/unmount.js';
@@ -152,7 +153,7 @@ export class FuseServer implements RequestHandler {
     for (const warning of filesystem.warnings()) context.log.remind(warning);
     if (failedEdits.length > 0) return failedEdits;
     context.writeOutput(document, this.progress);
-    await context.summarise({
+    await tellSummary(context, {
       document,
       differences: async () => editor.differences(sync.entries()),
       unmetNeeds: () => editor.unmetNeeds(sync.entries()),

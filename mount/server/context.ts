@@ -7,15 +7,13 @@ import { removeStrayFiles } from '../../src/disk/atomic-save.js';
 import { checkThinCopy, filesBeside } from '../../src/disk/thin-members.js';
 import { whyUnwritable } from '../../src/disk/writable.js';
 import type { ArchiveEditorOptions } from '../../src/document/archive-editor.js';
-import type { Contents } from '../../src/document/contents.js';
 import type { DocumentOptions } from '../../src/document/document.js';
 import { Document, requireArchiveOrNothing } from '../../src/document/document.js';
 import { sweepKeptVersions, UNDO_FOLDER } from '../../src/document/undo.js';
-import { summarise } from '../../src/document/wording.js';
 import type { ErrorCode } from '../../src/errors.js';
 import { ArchiveError, bestEffort, codeOf, naming, reasonOf, withPath } from '../../src/errors.js';
 import type { Progress } from '../../src/reporting.js';
-import { latest, listNames, shellWord } from '../../src/reporting.js';
+import { latest, listNames } from '../../src/reporting.js';
 import { isOsMetadata } from '../folder/disk-names.js';
 import type { MountSettings } from '../settings.js';
 import { isInside, makeFolders, privateFolder, removeFolders } from '../system/folders.js';
@@ -59,6 +57,7 @@ export class MountContext {
   readonly madeFolders: string[] = [];
   /** The archive, if `--create` has made it. */
   private created: Document | undefined;
+  private document: Document | undefined;
   private undoFolder: string | undefined;
   /** Say at the end what has changed. */
   wantsSummary: boolean;
@@ -101,7 +100,7 @@ export class MountContext {
     const undoFolder = undo && !dryRun && !this.readOnly ? privateFolder(UNDO_FOLDER) : undefined;
     // A server must never touch its own mount.
     if (undoFolder && !isInside(undoFolder, this.paths.mountpoint)) this.undoFolder = undoFolder;
-    return Document.open(source, {
+    this.document = Document.open(source, {
       ...options,
       rescueFolders,
       output: source === target ? undefined : target,
@@ -109,6 +108,7 @@ export class MountContext {
       remembersBytes: true,
       keepsOriginal: true,
     });
+    return this.document;
   }
 
   /** With `--output`, that file is written even if nothing is edited. */
@@ -121,7 +121,7 @@ export class MountContext {
     try {
       return await steps(this);
     } catch (error) {
-      this.undo({ keepsArchive: false });
+      this.release({ keepsArchive: false });
       throw error;
     }
   }
@@ -220,28 +220,6 @@ export class MountContext {
     this.log.warn(where ? `${COMMAND_FAILED}; ${where}` : COMMAND_FAILED);
   }
 
-  /** After the last save, if somebody is watching. */
-  async summarise(edited: Pick<Contents, 'document' | 'differences' | 'unmetNeeds'>): Promise<void> {
-    if (!this.wantsSummary || this.readOnly) return;
-    const { document } = edited;
-    try {
-      const differences = document.hasNewBytes ? await edited.differences() : undefined;
-      const changes = differences && (summarise(differences) || 'it holds the same files, stored anew');
-      const where = this.settings.output === undefined ? [] : [`written to ${this.label}`];
-      const wayBack = changes && document.canBeUndone ? [this.undoAdvice] : [];
-      this.log.tell([changes ?? 'nothing changed', ...where, ...wayBack].join('; '));
-      const needs = differences?.symbols.lost.length ? (edited.unmetNeeds?.() ?? []) : [];
-      if (needs.length > 0) this.log.tell(`its members still need ${listNames(needs)}, which it no longer defines`);
-    } catch (error) {
-      if (codeOf(error) === undefined) throw error;
-      this.log.tell(`no summary: ${reasonOf(error)}`);
-    }
-  }
-
-  get undoAdvice(): string {
-    return `to go back: mount-ar --undo ${shellWord(this.isCommand ? this.label : this.paths.target)}`;
-  }
-
   /** The error for a request that a command's mount does not take. */
   savesOnlyAtItsEnd(): ArchiveError {
     return new ArchiveError('ERR_USAGE', "a command's mount is saved once, when that ends", {
@@ -251,7 +229,7 @@ export class MountContext {
 
   /** The last step of every mount. Throws if some edits did not reach the archive. */
   end(failedEdits: readonly string[], { keepsArchive }: { keepsArchive: boolean }): void {
-    this.undo({ keepsArchive });
+    this.release({ keepsArchive });
     if (this.undoFolder) sweepKeptVersions(this.undoFolder);
     if (this.settings.verbose) this.log.note('unmounted');
     this.requireNoFailedEdits(failedEdits, 'unmounted');
@@ -263,7 +241,8 @@ export class MountContext {
     throw new FailedEdits(done, told, this.settings.archive);
   }
 
-  private undo({ keepsArchive }: { keepsArchive: boolean }): void {
+  private release({ keepsArchive }: { keepsArchive: boolean }): void {
+    this.document?.close();
     removeFolders(this.madeFolders);
     if (!keepsArchive) bestEffort(() => this.created?.remove());
     this.lock?.release();

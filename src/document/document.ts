@@ -122,7 +122,7 @@ export class Document {
     const { file } = Document.open(this.path, { remembersBytes: this.options.remembersBytes });
     const parsed = closingOnFailure(file, parse);
     this.advanceTo(file);
-    this.undo?.startAnew();
+    this.undo?.finish();
     if (this.original?.isSameInode(file.stats)) this.dropOriginal('another program wrote over it');
     return parsed;
   }
@@ -137,6 +137,7 @@ export class Document {
   revert(original: ArchiveFile, progress?: Progress): void {
     const copy = this.write(new Plan().copy(wholeOf(original)), progress, original);
     original.become(copy);
+    this.undo?.afterRevert();
     this.advanceTo(original);
     this.retired = this.retired.filter((file) => file !== original);
   }
@@ -161,14 +162,12 @@ export class Document {
     return this.file.overlookCtime(() => writeRescueFile(this.rescuePlaces, plan()));
   }
 
-  /** Runs `write`. If the disk is full, the kept versions go and it runs again, and then the same with the original. */
-  makingRoom<T>(write: () => T, keeps?: ByteSource): T {
+  /** Runs `write`, and runs it again without the original if the disk is full, unless `write` reads that. */
+  makingRoom<T>(write: () => T, reads?: ByteSource): T {
     try {
       return write();
     } catch (error) {
-      if (!isDiskFull(error)) throw error;
-      if (this.undo?.giveRoom(realFs().statSync(dirname(this.destination)).dev)) return this.makingRoom(write, keeps);
-      if (!this.original || this.original === this.file || this.original === keeps) throw error;
+      if (!isDiskFull(error) || !this.original || this.original === this.file || this.original === reads) throw error;
       this.dropOriginal('the disk needed its room');
       return write();
     }
@@ -192,6 +191,7 @@ export class Document {
 
   /** Frees every descriptor. The document can still tell whether it is stale, and commit. */
   close(): void {
+    this.undo?.finish();
     for (const file of [this.file, this.original, ...this.retired.splice(0)]) file?.close();
   }
 
@@ -207,8 +207,16 @@ export class Document {
     const replaced = output === undefined ? this.file : requireArchiveOrNothing(output);
     const beforeReplace: SaveOptions['beforeReplace'] = (next) => replaced && undo?.beforeReplace(replaced, next);
     const options = { progress, copyRange, remembersBytes, beforeReplace };
+    const save = (): ArchiveFile => {
+      try {
+        return saveAtomically(destination, plan, replaced ?? 'anything', options);
+      } catch (error) {
+        if (isDiskFull(error) && undo?.giveRoom(plan.size)) return save();
+        throw error;
+      }
+    };
     try {
-      const file = this.makingRoom(() => saveAtomically(destination, plan, replaced ?? 'anything', options), reads);
+      const file = this.makingRoom(save, reads);
       if (replaced) undo?.afterReplace();
       [this.path, this.output] = [destination, undefined];
       return file;

@@ -4,8 +4,9 @@
 //   KEY.ID     a kept version: a hard link to the file that was replaced, or a copy of it
 //
 // Nothing here is synced or locked. Instead, a version is used only if both it and the archive are as the record says.
+
 import type { Stats } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { wholeOf } from '../bytes/source.js';
 import { digest } from '../bytes/text.js';
 import { groupBy } from '../collections.js';
@@ -35,16 +36,15 @@ interface Generation {
 
 interface UndoRecord {
   path: string;
-  /** Newest first. The one before stays until the save that ends it is done. */
+  /** Newest first. The one before stays until the run of saves is over, since that may fail or cancel out. */
   generations: Generation[];
 }
 
 /** Keeps the version that a run of saves started from. No failure of its own fails a save. */
 export class UndoKeeper {
   private generation: Generation | undefined;
-  private isRecorded = false;
-  /** Its first version could not be kept, and a later one would pass for it. */
-  private hasGivenUp = false;
+  /** `lost` is when the first version could not be kept, or had to go. A later one must not pass for it. */
+  private state: 'no save yet' | 'kept' | 'lost' = 'no save yet';
 
   constructor(
     private readonly folder: string,
@@ -52,12 +52,12 @@ export class UndoKeeper {
   ) {}
 
   get hasVersion(): boolean {
-    return this.isRecorded;
+    return this.state === 'kept';
   }
 
-  /** Keeps `current` if no version is kept yet, and says whether one is at hand. */
+  /** Keeps `current` if nothing is saved yet, and says whether a version is at hand. */
   keep(current: ArchiveFile): boolean {
-    if (!this.generation && !this.hasGivenUp) this.generation = bestEffort(() => this.store(current));
+    if (this.state === 'no save yet') this.generation ??= bestEffort(() => this.store(current));
     return this.generation !== undefined;
   }
 
@@ -65,39 +65,51 @@ export class UndoKeeper {
     this.keep(current);
     const { generation } = this;
     if (!generation) return;
-    generation.left = [identityOf(next), ...(this.isRecorded ? [identityOf(current)] : [])];
-    const earlier = this.isRecorded ? [] : (readRecord(this.folder, this.path)?.generations ?? []);
-    if (!bestEffort(() => this.record([generation, ...earlier]))) this.forget();
+    generation.left = [identityOf(next), ...(this.hasVersion ? [identityOf(current)] : [])];
+    if (!bestEffort(() => this.record([generation, ...this.others()]))) this.forget();
   }
 
   afterReplace(): void {
-    if (this.isRecorded) return;
-    const { generation } = this;
-    this.isRecorded = generation !== undefined;
-    this.hasGivenUp = !generation;
-    const earlier = readRecord(this.folder, this.path)?.generations.filter(({ name }) => name !== generation?.name);
-    if (generation && earlier?.length) bestEffort(() => this.record([generation]));
-    if (!generation) remove(this.folder, recordName(this.path));
-    for (const { name } of earlier ?? []) remove(this.folder, name);
+    this.state = this.generation ? 'kept' : 'lost';
   }
 
   /** For a save that failed. A link to the file that is still in place would follow other programs' writes. */
   afterFailure(): void {
-    if (!this.isRecorded) this.forget();
+    if (!this.hasVersion) this.forget();
   }
 
-  /** After another program's change: to go back past that would undo its work too. */
-  startAnew(): void {
-    [this.generation, this.isRecorded, this.hasGivenUp] = [undefined, false, false];
+  /** The archive has its first bytes again, so what could be undone before still can. */
+  afterRevert(): void {
+    this.forget();
+    this.state = 'no save yet';
   }
 
-  /** Removes every kept version if they lie on this device, and says whether that freed anything. */
-  giveRoom(device: number): boolean {
-    const files = bestEffort(() => realFs().statSync(this.folder).dev) === device ? listFiles(this.folder) : [];
+  /** Ends a run of saves. That is also due after another program's change: to go back past it would undo it too. */
+  finish(): void {
+    const { generation, state } = this;
+    if (state === 'no save yet') this.forget();
+    const outdated = state === 'no save yet' ? [] : this.others();
+    if (outdated.length > 0) bestEffort(() => this.record(generation ? [generation] : []));
+    for (const { name } of outdated) remove(this.folder, name);
+    [this.generation, this.state] = [undefined, 'no save yet'];
+  }
+
+  /** Removes every kept version, if that gives a file of `size` bytes room beside the archive. Says whether it did. */
+  giveRoom(size: number): boolean {
+    const [fs, beside] = [realFs(), dirname(this.path)];
+    const files = bestEffort(() => fs.statSync(this.folder).dev === fs.statSync(beside).dev)
+      ? listFiles(this.folder)
+      : [];
+    const { bavail = 0, bsize = 0 } = bestEffort(() => fs.statfsSync(beside)) ?? {};
+    if (files.length === 0 || bavail * bsize + sizeOf(files) < size) return false;
+    this.forget();
     for (const { name } of files) remove(this.folder, name);
-    if (files.length > 0)
-      [this.generation, this.isRecorded, this.hasGivenUp] = [undefined, false, this.isRecorded || this.hasGivenUp];
-    return files.length > 0;
+    return true;
+  }
+
+  /** The generations of earlier runs. */
+  private others(): Generation[] {
+    return generationsOf(this.folder, this.path).filter(({ name }) => name !== this.generation?.name);
   }
 
   private store(current: ArchiveFile): Generation | undefined {
@@ -124,15 +136,14 @@ export class UndoKeeper {
 
   private forget(): void {
     if (this.generation) remove(this.folder, this.generation.name);
-    this.hasGivenUp ||= this.isRecorded;
-    [this.generation, this.isRecorded] = [undefined, false];
+    this.generation = undefined;
+    if (this.hasVersion) this.state = 'lost';
   }
 }
 
 /** The version to put in the place of the archive at `path`, which is now `current`. Throws with the cause if none. */
 export function openKeptVersion(folder: string, path: string, current: ArchiveFile | undefined): ArchiveFile {
-  const exists = ({ name }: Generation): boolean => realFs().existsSync(join(folder, name));
-  const generations = readRecord(folder, path)?.generations.filter(exists) ?? [];
+  const generations = generationsOf(folder, path);
   const [newest] = generations;
   if (!newest) throw new ArchiveError('ENOENT', 'there is nothing to undo: no earlier version of it is kept');
   const now = current && identityOf(current.rememberBytes());
@@ -158,7 +169,7 @@ export function sweepKeptVersions(folder: string): void {
   }));
   let total = 0;
   for (const [i, { files, time }] of dated.sort((a, b) => b.time - a.time).entries()) {
-    total += files.reduce((sum, { stats }) => sum + stats.size, 0);
+    total += sizeOf(files);
     const mayStay = Date.now() - time < MAX_AGE_MS && (i === 0 || total <= MAX_TOTAL_BYTES);
     if (!mayStay) for (const { name } of files) remove(folder, name);
   }
@@ -172,13 +183,18 @@ function recordName(path: string): string {
   return `${digest(path)}.json`;
 }
 
-function readRecord(folder: string, path: string): UndoRecord | undefined {
+/** Those whose version is still there. A record that can't be read has none. */
+function generationsOf(folder: string, path: string): Generation[] {
   try {
     const record: UndoRecord = JSON.parse(realFs().readFileSync(join(folder, recordName(path)), 'utf8'));
-    return record.path === path ? record : undefined;
+    return record.path === path ? record.generations.filter(({ name }) => realFs().existsSync(join(folder, name))) : [];
   } catch {
-    return undefined;
+    return [];
   }
+}
+
+function sizeOf(files: readonly { stats: Stats }[]): number {
+  return files.reduce((sum, { stats }) => sum + stats.size, 0);
 }
 
 function listFiles(folder: string): { name: string; stats: Stats }[] {

@@ -206,6 +206,14 @@ testEachDriver('edits that cancel out leave the bytes that were there', [], (t, 
   t.is(ws.sh('echo more >> mnt/notes.txt; mount-ar -u mnt; ar p lib.a notes.txt | tail -1'), 'more');
 });
 
+testEachDriver('edits that cancel out leave the edit before them to be undone', [], (t, driver) => {
+  const { ws, run } = workspace(t, driver);
+  run('rm kinds.o');
+  ws.mount();
+  ws.sh('echo swap > mnt/.notes.swp; settle; rm mnt/.notes.swp; mount-ar -u mnt; mount-ar --undo lib.a');
+  t.deepEqual(ws.read('lib.a'), GNU);
+});
+
 testEachDriver("a thin archive's mount says that its members are the real files", [], (t, driver) => {
   const { ws, run } = workspace(t, driver);
   ws.library('thin.a');
