@@ -4,17 +4,9 @@ import { accessSync, constants, readFileSync, renameSync, rmSync, statSync, writ
 import { dirname } from 'node:path';
 import { Script } from 'node:vm';
 
-const SELDOM_USED = ['node:crypto', 'node:fs/promises'];
-
 /** Runs a CommonJS bundle whose name holds a hash of its text, since V8 compares only the length. */
 export function runBundle(path: string, require: NodeJS.Require): void {
-  compileBundle(path, require).runInThisContext()(deferring(require), path);
-}
-
-/** A bundle requires all that any of its modules imports. What most runs never use is loaded only when it is used. */
-function deferring(require: NodeJS.Require): (name: string) => unknown {
-  return (name) =>
-    SELDOM_USED.includes(name) ? new Proxy({}, { get: (_, key) => require(name)[key] }) : require(name);
+  compileBundle(path, require).runInThisContext()(require, path);
 }
 
 export function compileBundle(path: string, require: NodeJS.Require): Script {

@@ -86,8 +86,9 @@ testInstall("under Yarn's Plug'n'Play, which provides only what is declared", (t
     YARN_ENABLE_TELEMETRY: 'false',
   });
   t.notRegex(ws.sh('yarn add "mount-ar@file:$1"', TARBALL), /doesn't provide/);
-  ws.write('library.cjs', `${LIBRARY}; require('mount-ar/package'); require('mount-ar').createArchive().save('new.a')`);
-  t.deepEqual(ws.lines('yarn node library.cjs; cat new.a'), ['true gnu', '!<arch>']);
+  ws.write('save.cjs', `require('mount-ar/package'); require('mount-ar').createArchive().save('new.a')`);
+  ws.write('open.mjs', `import { openArchive } from 'mount-ar'; console.log(openArchive('new.a').format)`);
+  t.is(ws.sh('yarn node save.cjs; yarn node open.mjs'), 'gnu');
   t.is(ws.sh('yarn node -e "$1"', MOUNT), 'true');
   t.is(ws.sh('yarn mount-ar lib.a -- cat notes.txt'), 'odd');
 });
@@ -145,8 +146,11 @@ for (const environment of ['node', 'jsdom']) {
     ws.sh(`mkdir -p deb/DEBIAN; printf 'some ' > deb/notes.txt
       printf '%s\\n' Package:p Version:1 Architecture:all Maintainer:m Description:d > deb/DEBIAN/control
       for codec in gzip xz zstd; do dpkg-deb -Z$codec -b deb $codec.deb; done`);
-    const { status, stderr } = ws.try(`jest -i --env=$1 --testRegex='spec\\.cjs$'`, environment);
-    t.regex(stderr, /Test Suites: 2 passed, 2 total/);
+    // In a .js file, jest moves the mocks above the imports.
+    ws.write('hoisted.js', `require('./under-test.cjs');\n${ws.read('jest.spec.cjs')}`);
+    ws.write('under-test.cjs', `expect(require('fs').readdirSync('/')).toContain('kinds.o');`);
+    const { status, stderr } = ws.try(`jest -i --env=$1 --testRegex='(spec\\.cjs|hoisted\\.js)$'`, environment);
+    t.regex(stderr, /Test Suites: 3 passed, 3 total/);
     t.is(status, 0);
   });
 }
