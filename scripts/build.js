@@ -66,6 +66,8 @@ async function bundleProgram(source) {
   const bundle = `${name}-${Buffer.from(hash, 'base64').toString('hex')}.cjs`;
   const contents = `#!/usr/bin/env node
     import { runBundle } from './mount/code-cache.ts';
+    import { giveHeadStart } from './mount/server/head-start.ts';
+    ${name === 'mount-ar' ? "giveHeadStart(__dirname + '/daemon.cjs');" : ''}
     runBundle(__dirname + '/${bundle}', require);`;
   await build({ ...settings, stdin: { contents, resolveDir: '.' }, outfile: `dist/bin/${name}.cjs` });
   writeFileSync(`dist/bin/${bundle}`, text.replace(/^#!.*\n/, ''));

@@ -1,9 +1,10 @@
 // The entry point of a background server, and of errands. Whoever starts it reads its standard output.
 
-import { writeSync } from 'node:fs';
+import { closeSync, readFileSync, writeSync } from 'node:fs';
 import { bestEffort } from '../../src/errors.js';
 import { abandonFolder } from '../folder/recovery.js';
 import type { Errand } from './errands.js';
+import { REQUEST_FD } from './head-start.js';
 import type { Launch, Report } from './launch.js';
 import { ServerLog } from './log.js';
 import { packError, throttled } from './messages.js';
@@ -47,7 +48,13 @@ async function runErrand(job: Errand): Promise<void> {
   report({ warnings });
 }
 
-const job: Launch | Errand = JSON.parse(process.argv[2] ?? '');
+function awaitRequest(): string {
+  const request = readFileSync(REQUEST_FD, 'utf8');
+  closeSync(REQUEST_FD);
+  return request || process.exit(0);
+}
+
+const job: Launch | Errand = JSON.parse(process.argv[2] ?? awaitRequest());
 // fuse-native would keep the process alive.
 ('errand' in job ? runErrand(job) : runServer(job)).then(
   () => process.exit(0),

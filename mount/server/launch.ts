@@ -7,6 +7,7 @@ import type { MountSettings } from '../settings.js';
 import { mountsOf } from '../system/mount-table.js';
 import { askAt, type ControlRequest } from './control.js';
 import { unmountNow } from './errands.js';
+import { serverOptions, useWaitingServer } from './head-start.js';
 import { openLogFile } from './log.js';
 import type { MountInfo } from './messages.js';
 import { type Client, type Outcome, onMessages, unpackError } from './messages.js';
@@ -43,13 +44,14 @@ export function launch(
   const [node, daemon] = [nodePath(), programPath('daemon')];
   const log = logsToFile ? openLogFile() : undefined;
   const request: Launch = { settings, tiedToParent, logFile: log?.path, terminal: log && findTerminal() };
-  const child = spawn(node, [daemon, JSON.stringify(request)], {
-    detached: true,
-    windowsHide: true,
-    // Node would read these certificates before it ran a line, which can double its start. A server has no use for them.
-    env: { ...serverEnvironment(), NODE_EXTRA_CA_CERTS: undefined },
-    stdio: [tiedToParent ? 'pipe' : 'ignore', 'pipe', log?.fd ?? 'inherit'],
-  });
+  const text = JSON.stringify(request);
+  const child =
+    (tiedToParent && !log && useWaitingServer(text)) ||
+    spawn(node, [daemon, text], {
+      ...serverOptions(serverEnvironment()),
+      stdio: [tiedToParent ? 'pipe' : 'ignore', 'pipe', log?.fd ?? 'inherit'],
+    });
+  keepAlive(child, 'ref');
   if (log) closeSync(log.fd);
   return new Promise((resolve, reject) => {
     let reported: Error | undefined;

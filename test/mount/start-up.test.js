@@ -30,6 +30,18 @@ test('a cache that is cut short, or is none, does no harm', (t) => {
   }
 });
 
+testWith('kernel', 'strace')('a command starts one server, which leaves if it is not needed after all', (t) => {
+  const ws = new Workspace(t).library();
+  const traced = (...args) => {
+    // strace ends only when every process has.
+    const { status, stderr } = ws.try('strace -fqq -s 999 -e trace=execve -o calls mount-ar "$@"', ...args);
+    return { status, stderr, servers: ws.read('calls', 'utf8').match(/daemon\.cjs"/g)?.length ?? 0 };
+  };
+  t.deepEqual(traced('lib.a', '--', 'rm', 'notes.txt'), { status: 0, stderr: '', servers: 1 });
+  t.like(traced('lib.a', '--'), { status: 2, servers: 1 });
+  t.like(traced('--driver', 'folder', 'lib.a', '--', 'test', '!', '-e', 'notes.txt'), { status: 0, stderr: '' });
+});
+
 testWith('root')("no cache is made under V8's flags, or in another user's folder", (t) => {
   const ws = installed(t);
   t.regex(ws.sh('NODE_OPTIONS=--max-old-space-size=99 dist/bin/mount-ar.cjs --version'), VERSION);
