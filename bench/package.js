@@ -26,33 +26,73 @@ const EDITS = {
   },
 };
 
+const BY_HAND = `mkdir -p raw/DEBIAN; ar p edited.deb control.tar.xz | tar xJ -C raw/DEBIAN; (cd raw; ${EDITS.control.command})
+  tar cJf control.tar.xz --owner=0 --group=0 -C raw/DEBIAN .; ar r edited.deb control.tar.xz`;
+
 /** MOUNT_AR_GIT_DEB names a copy that is already here. */
-export function deb() {
-  if (!has('dpkg-deb')) return [];
+function fetchGit() {
   const given = process.env.MOUNT_AR_GIT_DEB;
   sh(given ? `cp "${resolve(given)}" git.deb` : 'apt-get download git >/dev/null 2>&1; mv git_*.deb git.deb');
-  const timesOf = (scriptFor) => () => {
-    const times = Object.values(EDITS).flatMap(({ command, check }) => {
-      sh('rm -rf raw; cp git.deb edited.deb; sync');
-      const figures = time(scriptFor(command));
-      expectSame(sh(check).slice(0, 6), 'edited', 'the edit');
-      return figures;
-    });
-    return [...times, Number(sh('stat -c %s edited.deb')) / 1024];
+  return `git ${sh('dpkg-deb -f git.deb Version').trim()}`;
+}
+
+const ours = (flags, { command }) => mountAr(`--package ${flags} edited.deb -- ${command}`);
+const rebuilt = ({ command }) => `dpkg-deb -R edited.deb raw; (cd raw; ${command}); dpkg-deb -b raw edited.deb`;
+
+/** A contender whose figures are its time, and the size of the package afterwards. */
+const editing =
+  ({ check }, script) =>
+  () => {
+    sh('rm -rf raw; cp git.deb edited.deb; sync');
+    const figures = time(script);
+    expectSame(sh(check).slice(0, 6), 'edited', 'the edit');
+    return [...figures, Number(sh('stat -c %s edited.deb')) / 1024];
   };
+
+export function debControl() {
+  if (!has('dpkg-deb')) return [];
+  const [title, edit] = [fetchGit(), EDITS.control];
   const results = medians(ROUNDS, {
-    '`mount-ar --package`': timesOf((command) => mountAr(`--package edited.deb -- ${command}`)),
-    '`dpkg-deb -R` and `-b`': timesOf(
-      (command) => `dpkg-deb -R edited.deb raw; (cd raw; ${command}); dpkg-deb -b raw edited.deb`,
-    ),
+    '`mount-ar --package --control`': editing(edit, ours('--control', edit)),
+    '`ar` and `tar`, by hand': editing(edit, BY_HAND),
+    '`mount-ar --package`': editing(edit, ours('', edit)),
+    '`dpkg-deb -R` and `-b`': editing(edit, rebuilt(edit)),
   });
-  const columns = ['control edit (ms)', 'data edit (ms)', 'size after the data edit (KiB)'];
-  printTable(`git ${sh('dpkg-deb -f git.deb Version').trim()}`, columns, results);
-  const [mount, peer] = Object.values(results);
+  printTable(title, ['control edit (ms)', 'size (KiB)'], results);
+  const [[control], [byHand], [whole], [peer]] = Object.values(results);
   return [
-    atLeast("edit a package's control file", peer[0] / mount[0], 6, 'x faster than dpkg-deb'),
-    atLeast("edit a package's data", peer[1] / mount[1], 1, 'x faster than dpkg-deb'),
+    atMost("edit a package's control file with --control", control / byHand, 2.5, 'x the way by hand'),
+    atLeast("edit a package's control file", peer / whole, 6, 'x faster than dpkg-deb'),
   ];
+}
+
+export function deb() {
+  if (!has('dpkg-deb')) return [];
+  const [title, edit] = [fetchGit(), EDITS.data];
+  const results = medians(ROUNDS, {
+    '`mount-ar --package`': editing(edit, ours('', edit)),
+    '`dpkg-deb -R` and `-b`': editing(edit, rebuilt(edit)),
+  });
+  printTable(title, ['data edit (ms)', 'size (KiB)'], results);
+  const [[mount], [peer]] = Object.values(results);
+  return [atLeast("edit a package's data", peer / mount, 1, 'x faster than dpkg-deb')];
+}
+
+/** Such a package packs so tightly that it is first checked as a possible bomb. */
+export function debFiles() {
+  if (!has('dpkg-deb')) return [];
+  sh(`rm -rf raw; mkdir -p raw/DEBIAN; cd raw
+    printf 'Package: p\\nVersion: 1\\nArchitecture: all\\n' > DEBIAN/control
+    for d in $(seq 200); do mkdir -p usr/share/p/$d; for f in $(seq 100); do echo "file $d $f" > usr/share/p/$d/$f; done; done
+    find usr -type f | xargs md5sum > DEBIAN/md5sums
+    cd ..; dpkg-deb -z1 -b raw many.deb >/dev/null 2>&1; rm -r raw`);
+  const results = medians(ROUNDS + 2, {
+    '`mount-ar --package -- true`': () => time(mountAr('--package many.deb -- true')),
+    '`dpkg-deb -R` and `rm -r`': () => time('dpkg-deb -R many.deb raw; rm -r raw'),
+  });
+  printTable('A package of 20,000 small files', ['open and close (ms)'], results);
+  const [[mount], [peer]] = Object.values(results);
+  return [atMost('open and close a package of 20,000 files', mount / peer, 2, 'x dpkg-deb')];
 }
 
 /** The server's peak memory, after it has unpacked a package and saved a data edit. */

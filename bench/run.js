@@ -6,7 +6,7 @@ import { edit, large } from './large.js';
 import { lazy } from './lazy.js';
 import { add, bulk, parallel, read, start } from './libc.js';
 import { merge } from './merge.js';
-import { deb, debMemory } from './package.js';
+import { deb, debControl, debFiles, debMemory } from './package.js';
 import { rewrite, strip } from './rewrite.js';
 import { scale } from './scale.js';
 import { startUp } from './start.js';
@@ -28,6 +28,8 @@ const BENCHMARKS = {
   lazy,
   merge,
   deb,
+  debControl,
+  debFiles,
   debMemory,
 };
 

@@ -24,14 +24,28 @@ export function diskPathIn(folder: DiskPath, name: ByteString): DiskPath {
 export type DiskListing = Map<DiskPath, BigIntStats>;
 type Test = (path: DiskPath, stats: BigIntStats) => boolean;
 
-/** Freeing a file's blocks waits for the disk, and those waits can overlap. */
+/** Freeing a file's blocks waits for the disk, and those waits can overlap. Where there are none, that only costs time. */
 const REMOVALS_AT_ONCE = 16;
+const SLOW_REMOVAL_MS = 0.5;
+/** A busy machine makes the odd one slow too, so ten quick ones make up for one. */
+const MAX_SLOW_REMOVALS = 3;
+/** ext4, XFS and Btrfs, as statfs numbers them. */
+const STAMPING_DISKS = [0xef53, 0x58465342, 0x9123683e];
 const OWNER = { read: 0o400, all: 0o700 } as const;
 /** A pipe that has taken a file's place must not hang us. Windows has neither flag. */
 const READ_FLAGS = fs.constants.O_RDONLY | fs.constants.O_NOFOLLOW | fs.constants.O_NONBLOCK;
 
 export class Disk {
+  private slowRemovals = 0;
+
   constructor(readonly root: string) {}
+
+  /** Whether every write moves a file's times, even the first one through a mapping. On tmpfs that one does not. */
+  get stampsEveryWrite(): boolean {
+    return (
+      process.platform === 'linux' && STAMPING_DISKS.includes(bestEffort(() => fs.statfsSync(this.root).type) ?? 0)
+    );
+  }
 
   /** Text where that is possible, since only then does Node lift Windows's limit on the length of a path. */
   pathOf(path: DiskPath): string | Buffer {
@@ -81,7 +95,8 @@ export class Disk {
       for (const each of inside) left.push(each);
       if (!stats || inside.length > 0) return;
       if (!mayGo(path, stats)) left.push(path);
-      else await (stats.isDirectory() ? rmdir : unlink)(this.pathOf(path));
+      else if (stats.isDirectory()) await rmdir(this.pathOf(path));
+      else if (!this.unlinkWhileQuick(path)) await unlink(this.pathOf(path));
     };
     let queue: DiskPath[] = [];
     bestEffort(() => {
@@ -97,6 +112,15 @@ export class Disk {
     };
     await Promise.all(Array.from({ length: Math.min(REMOVALS_AT_ONCE, queue.length) }, work));
     return left.sort();
+  }
+
+  /** False, with nothing done, once removals have turned out to wait. */
+  private unlinkWhileQuick(path: DiskPath): boolean {
+    if (this.slowRemovals >= MAX_SLOW_REMOVALS) return false;
+    const started = performance.now();
+    fs.unlinkSync(this.pathOf(path));
+    this.slowRemovals = Math.max(0, this.slowRemovals + (performance.now() - started > SLOW_REMOVAL_MS ? 1 : -0.1));
+    return true;
   }
 
   /** Only Linux's table tells of a bind mount from the same disk. Elsewhere the device is all that we have. */

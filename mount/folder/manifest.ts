@@ -29,6 +29,8 @@ export interface ManifestEntry {
   statData: string;
   /** When the stat data was first seen. Undefined once the bytes were read a tick later, so that it vouches for them. */
   racySince: number | undefined;
+  /** No write can leave its stat data as it is, so even a thorough look skips its bytes. */
+  isSealed?: boolean | undefined;
   /** Of a folder, whose stat data leaves it out. */
   ctime?: string | undefined;
 }
@@ -62,7 +64,7 @@ export class Manifest {
   enter(path: DiskPath, entry: ManifestEntry): void {
     this.entries.set(path, entry);
     this.byInode = undefined;
-    if (nameOf(path) === nameOf(entry.path)) this.storedNames.delete(path);
+    if (path === entry.path || nameOf(path) === nameOf(entry.path)) this.storedNames.delete(path);
     else this.storedNames.set(path, nameOf(entry.path));
   }
 
@@ -136,6 +138,7 @@ export function newEntry(
     birth: Number(stats.birthtimeNs),
     statData: statDataOf(stats),
     racySince: what.kind === 'file' ? Date.now() : undefined,
+    isSealed: false,
     ctime: what.kind === 'folder' ? String(stats.ctimeNs) : undefined,
   };
 }

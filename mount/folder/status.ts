@@ -30,7 +30,7 @@ export class Status {
   private readonly takenPaths = new Map<ByteString, DiskPath>();
   private keptBytes = 0;
 
-  /** `thorough` reads every file: a stat misses writes through a mapping, and some disks have no ctime. */
+  /** `thorough` reads every file that is not sealed: a stat misses writes through a mapping, and some disks have no ctime. */
   constructor(
     private readonly disk: Disk,
     private readonly manifest: Manifest,
@@ -63,13 +63,14 @@ export class Status {
 
     const file = new DiskFile(this.disk, diskPath, stats);
     const hasSameStatData = before?.statData === statDataOf(stats);
-    const isVouchedFor = hasSameStatData && !this.thorough && !isDueForReading(before);
+    const isVouchedFor = hasSameStatData && (before.isSealed || (!this.thorough && !isDueForReading(before)));
     const data = kind === 'file' && !hasSameStatData ? this.keepIfSmall(wholeOf(file)) : wholeOf(file);
     let content = '';
     if (kind === 'symlink') content = reading(diskPath, () => this.disk.readLink(diskPath));
     if (kind === 'file') content = isVouchedFor ? before.content : digestOf(data);
 
-    const entry = newEntry({ path, attributes, kind, content }, file.stats);
+    const isAsItWas = isVouchedFor && before.isSealed && before.path === path;
+    const entry = isAsItWas ? before : newEntry({ path, attributes, kind, content }, file.stats);
     if (hasSameStatData) entry.racySince = !isVouchedFor && isDueForReading(before) ? undefined : before.racySince;
     this.entries.set(diskPath, entry);
     const common = {
@@ -83,8 +84,9 @@ export class Status {
       hasSameData: content === before?.content,
       isUnchanged: here?.kind === kind && here.content === content && areAlike(here.attributes, attributes),
     };
-    if (kind === 'file') return { ...common, kind, data, inode: `${stats.dev}:${stats.ino}` };
-    return kind === 'symlink' ? { ...common, kind, target: content } : { ...common, kind };
+    // A spread would copy it, which is slow enough to show.
+    if (kind === 'file') return Object.assign(common, { kind, data, inode: `${stats.dev}:${stats.ino}` });
+    return kind === 'symlink' ? Object.assign(common, { kind, target: content }) : Object.assign(common, { kind });
   }
 
   private withoutMaker({ mtime, uid, gid, mode }: Attributes): Attributes {

@@ -21,6 +21,9 @@ type Of<Kind> = Extract<TreeEntry, { kind: Kind }>;
 /** Also under fakeroot, although Node then reads back the real owners and not those that we set. */
 const IS_ROOT = process.getuid?.() === 0;
 
+/** The kernel's clock for files ticks at least this often. */
+const TICK_MS = 10;
+
 export interface UnpackOptions {
   readOnly: boolean;
   /** Called with the size of each chunk that is written. */
@@ -34,6 +37,10 @@ export class Unpacker {
   /** What this run has unpacked or kept. */
   private readonly placed = new Set<ByteString>();
   private readonly folders = new Map<ByteString, Attributes>();
+  /** The files that this run has written, and when. */
+  private readonly written = new Map<ManifestEntry, number>();
+  /** The modes that `open` gives as they are, whatever the umask. */
+  private readonly plainModes = new Set<number>();
   private readonly plainFolder: Attributes = {
     mtime: Math.floor(Date.now() / 1000),
     uid: process.getuid?.() ?? 0,
@@ -57,7 +64,7 @@ export class Unpacker {
     const attributes = { mtime, uid, gid, mode: mode & PERMISSION_BITS };
     try {
       if (wanted.kind === 'folder') this.addFolder(path, attributes);
-      else if (wanted.kind === 'file') await this.addFile({ ...wanted, attributes });
+      else if (wanted.kind === 'file') await this.addFile(path, attributes, wanted.data);
       else this.addLink({ ...wanted, attributes });
     } catch (error) {
       if (error instanceof ArchiveError || codeOf(error) === undefined) throw error;
@@ -81,6 +88,18 @@ export class Unpacker {
       this.record(diskPath, { path, attributes, kind: 'folder', content: '' });
     }
     if ([...this.manifest.entries.keys()].some(mayBeRespelled)) this.manifest.learnSpellings(this.disk);
+    this.seal();
+  }
+
+  /**
+   * Nobody has mapped a file that we have just made, and the user's turn comes after its ctime's tick. So on a disk that
+   * stamps every write, with times finer than a second, its stat data tells all.
+   */
+  private seal(): void {
+    const latest = Date.now() - 2 * TICK_MS;
+    for (const [entry, ctime] of this.disk.stampsEveryWrite ? this.written : []) {
+      if (ctime < latest && ctime % 1000 !== 0) Object.assign(entry, { isSealed: true, racySince: undefined });
+    }
   }
 
   private folderAt(path: ByteString): DiskPath {
@@ -105,7 +124,7 @@ export class Unpacker {
     this.placed.add(path);
   }
 
-  private async addFile({ path, attributes, data }: Of<'file'>): Promise<void> {
+  private async addFile(path: ByteString, attributes: Attributes, data: Extent | Stream): Promise<void> {
     this.folderAt(folderOf(path));
     const entry = this.entryAt(path);
     const old = entry?.kind === 'file' ? this.diskPaths.get(path) : undefined;
@@ -113,15 +132,21 @@ export class Unpacker {
       entry?.kind === 'file' && areAlike(entry.attributes, attributes) && entry.content === digest();
     if ('source' in data && isRight(() => digestOf(data))) return;
 
+    const mode = this.modeOnDisk(attributes.mode & 0o400 ? attributes.mode : attributes.mode | 0o600);
     let fd = -1;
     const open = (at: fs.PathLike): void => {
-      fd = fs.openSync(at, 'wx', 0o600);
+      fd = fs.openSync(at, 'wx', mode & 0o200 ? mode & 0o755 : 0o600);
     };
     // A new version is written aside, so that no reader meets half of it.
     const written = this.create(old === undefined ? path : joinPath(folderOf(path), `.mount-ar-${process.pid}`), open);
     let content: string;
     try {
-      content = await this.fill(fd, data, attributes).finally(() => fs.closeSync(fd));
+      try {
+        content = await this.fill(fd, data);
+        this.setAttributes(fd, attributes, mode);
+      } finally {
+        fs.closeSync(fd);
+      }
       if (old !== undefined) {
         const stats = this.disk.stat(old);
         // An edit that came just now is the later change, and stands.
@@ -138,18 +163,23 @@ export class Unpacker {
     this.record(old ?? written, { path, attributes, kind: 'file', content });
   }
 
-  /** Gives a new file its bytes, and as much of its attributes as is safe. Returns the digest. */
-  private async fill(fd: number, data: Extent | Stream, { mtime, uid, gid, mode }: Attributes): Promise<string> {
+  /** Returns the digest. */
+  private fill(fd: number, data: Extent | Stream): Promise<string> {
     let position = 0;
-    const digest = await digestWhile(data, (chunk) => {
+    return digestWhile(data, (chunk) => {
       writeFully(fd, chunk, position);
       position += chunk.length;
       return this.options.advance(chunk.length);
     });
+  }
+
+  private setAttributes(fd: number, { mtime, uid, gid }: Attributes, mode: number): void {
     bestEffort(() => fs.futimesSync(fd, mtime, mtime));
-    bestEffort(() => fs.fchmodSync(fd, this.modeOnDisk(mode & 0o400 ? mode : mode | 0o600)));
+    if (!this.plainModes.has(mode)) {
+      if ((fs.fstatSync(fd).mode & PERMISSION_BITS) === mode) this.plainModes.add(mode);
+      else bestEffort(() => fs.fchmodSync(fd, mode));
+    }
     if (IS_ROOT && (uid !== 0 || gid !== 0)) bestEffort(() => fs.fchownSync(fd, uid, gid));
-    return digest;
   }
 
   /** A folder that is kept from an earlier version may have another owner already. */
@@ -213,7 +243,9 @@ export class Unpacker {
   }
 
   private record(diskPath: DiskPath, what: Parameters<typeof newEntry>[0]): ManifestEntry {
-    const entry = newEntry(what, fs.lstatSync(this.disk.pathOf(diskPath), { bigint: true }));
+    const stats = fs.lstatSync(this.disk.pathOf(diskPath), { bigint: true });
+    const entry = newEntry(what, stats);
+    if (what.kind === 'file') this.written.set(entry, Number(stats.ctimeMs));
     this.manifest.enter(diskPath, entry);
     this.diskPaths.set(what.path, diskPath);
     return entry;

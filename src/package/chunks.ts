@@ -25,21 +25,24 @@ export async function* batched(chunks: Chunks): AsyncGenerator<Buffer> {
 /** Reads a stream by the byte. */
 export class ChunkReader {
   position = 0;
-  private rest: Buffer = Buffer.alloc(0);
+  private chunk: Buffer = Buffer.alloc(0);
+  private used = 0;
 
   constructor(private readonly chunks: AsyncIterator<Buffer>) {}
 
+  /** These bytes if they are at hand, which spares a small entry several turns of the event loop. */
+  atHand(size: number): Buffer | undefined {
+    return size <= this.chunk.length - this.used ? this.take(size) : undefined;
+  }
+
   /** Up to `size` bytes, without a copy. Empty at the end. */
   async some(size: number): Promise<Buffer> {
-    while (this.rest.length === 0) {
+    while (this.used === this.chunk.length) {
       const next = await this.chunks.next();
       if (next.done) break;
-      this.rest = next.value;
+      [this.chunk, this.used] = [next.value, 0];
     }
-    const part = this.rest.subarray(0, size);
-    this.rest = this.rest.subarray(part.length);
-    this.position += part.length;
-    return part;
+    return this.take(size);
   }
 
   /** Fewer than `size` bytes only at the end. */
@@ -51,5 +54,12 @@ export class ChunkReader {
     for (let count = done; count > 0 && done < size; done += count)
       count = (await this.some(size - done)).copy(whole, done);
     return whole.subarray(0, done);
+  }
+
+  private take(size: number): Buffer {
+    const part = this.chunk.subarray(this.used, this.used + size);
+    this.used += part.length;
+    this.position += part.length;
+    return part;
   }
 }

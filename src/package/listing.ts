@@ -24,6 +24,8 @@ export function isInControl(path: ByteString): boolean {
 
 /** A name with no empty part, `.` or `..`. Undefined if it leads outside. An absolute one starts at the root. */
 export function resolved(name: ByteString): ByteString | undefined {
+  const usual = /^(?:\.\/)?((?:[^/.][^/]*\/)*[^/.][^/]*)\/?$/.exec(name);
+  if (usual) return usual[1];
   const plain = `/${name}/`.replace(/\/\.?(?=\/)/g, '');
   if (!plain.includes('/../')) return plain.slice(1, -1);
   const parts: ByteString[] = [];

@@ -50,8 +50,7 @@ export function ownedByBuilder(entries: TarEntries): TarEntry[] {
 
 /** What a front end is to show. As for dpkg and tar, an owner's name counts, and its number only if the name is unknown. */
 export function attributesOf({ header }: TarEntry): Attributes {
-  const [uid = 0, gid = 0] = HALVES.map((half) => localId(header, half));
-  return { mtime: header.mtime, uid, gid, mode: header.mode };
+  return { mtime: header.mtime, uid: localId(header, HALVES[0]), gid: localId(header, HALVES[1]), mode: header.mode };
 }
 
 /** The kernel clears setuid and setgid when a file is given away, but it never saw those that the folder hides. */

@@ -1,6 +1,6 @@
 import { Archive } from '../archive/archive.js';
 import { DEBIAN_MARKER } from '../archive/packages.js';
-import { type ByteSource, bytesOf } from '../bytes/source.js';
+import { BufferSource, type ByteSource, bytesOf, wholeOf } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
 import type { TreeEntry } from '../document/tree.js';
 import { ArchiveError } from '../errors.js';
@@ -48,7 +48,7 @@ export class Package {
   /** What it had, when opened, with an owner or a special bit. A file that returns after a save takes after these. */
   privileged: TarEntries = new Map();
   /** It came from a save of ours, which has made every repair. */
-  isRepaired = false;
+  isFromSave = false;
   readonly isIpk: boolean;
   /** The one that the user chose, if any. */
   readonly codec: Codec | undefined;
@@ -102,7 +102,7 @@ export class Package {
   /** Whether the options ask for this member to be written anew, edited or not. */
   needsRepair({ codec, actualCodec, entries }: TarMember): boolean {
     const { repack, rootOwnerGroup } = this.options;
-    if (this.isRepaired) return false;
+    if (this.isFromSave) return false;
     if (repack || (this.codec && (this.codec !== codec || this.codec !== actualCodec))) return true;
     return Boolean(rootOwnerGroup) && [...entries.values()].some(({ header }) => !isRootOwned(header));
   }
@@ -111,7 +111,7 @@ export class Package {
   async *unpack(progress?: Progress): AsyncGenerator<TreeEntry> {
     const { warn } = this.options;
     if (this.codec) await requireEncoder(this.codec);
-    for await (const { entry, data } of this.read(progress)) if (!isSpecial(entry)) yield asTreeEntry(entry, data);
+    for await (const listed of this.read(progress)) if (!isSpecial(listed.entry)) yield asTreeEntry(listed);
     const hidden = [...this.control.values(), ...this.data.values()].filter(isSpecial).map(({ path }) => quote(path));
     if (hidden.length > 0) warn(`devices and pipes are kept, but not shown: ${firstOf(hidden)}`);
     if (this.data.has(STRAY_CONTROL_FOLDER))
@@ -129,7 +129,7 @@ export class Package {
       const { path, header, content } = listed.entry;
       const bytes = header.type === TYPE.file && isReadByUs(path) ? await gather(listed.data) : undefined;
       if (bytes) texts.set(content, bytes.toString('latin1'));
-      yield bytes ? { ...listed, data: only(bytes) } : listed;
+      yield bytes ? { ...listed, data: [bytes] } : listed;
     }
     const read = [...this.control.values()].filter(({ path, content }) => isReadByUs(path) && texts.has(content));
     this.texts = new Map(read.map(({ path, content }) => [path, texts.get(content) as ByteString]));
@@ -137,16 +137,12 @@ export class Package {
   }
 }
 
-function asTreeEntry(entry: TarEntry, chunks: AsyncIterable<Buffer>): TreeEntry {
+function asTreeEntry({ entry, data }: Listed): TreeEntry {
   const { path, header, leader } = entry;
-  const common = { path, attributes: attributesOf(entry) };
-  if (leader !== undefined) return { ...common, kind: 'hardlink', target: leader };
-  if (header.type === TYPE.symlink) return { ...common, kind: 'symlink', target: header.link };
-  return header.type === TYPE.folder
-    ? { ...common, kind: 'folder' }
-    : { ...common, kind: 'file', data: { size: header.size, chunks } };
-}
-
-async function* only(bytes: Buffer): AsyncGenerator<Buffer> {
-  yield bytes;
+  const attributes = attributesOf(entry);
+  if (leader !== undefined) return { path, attributes, kind: 'hardlink', target: leader };
+  if (header.type === TYPE.symlink) return { path, attributes, kind: 'symlink', target: header.link };
+  if (header.type === TYPE.folder) return { path, attributes, kind: 'folder' };
+  const bytes = Array.isArray(data) ? wholeOf(new BufferSource(data[0])) : { size: header.size, chunks: data };
+  return { path, attributes, kind: 'file', data: bytes };
 }

@@ -10,7 +10,7 @@ import { firstOf, listNames } from '../reporting.js';
 import { type DerivedFields, hasUsersSums, updateDerivedFields } from './dpkg/derived-fields.js';
 import { CURES, isProblem } from './dpkg/faults.js';
 import { layoutFaults } from './dpkg/layout.js';
-import { strayLines, sumFaults } from './dpkg/md5sums.js';
+import { noteUnlisted, strayLines, sumFaults } from './dpkg/md5sums.js';
 import { FILES, isLeftover, isReadByUs, type Outline, type Texts } from './dpkg/outline.js';
 import { judgeEdit, warningsOf } from './dpkg/verdict.js';
 import { checkEntryCount, inMiB, overLimit, PACKAGE_LIMITS } from './limits.js';
@@ -62,6 +62,7 @@ export async function repack(
 
   // The data goes first, since writing it gives the sums.
   const dataMember = newData ? await writeMember(old, oldData, newData, options) : oldData.member;
+  if (!old.isFromSave) noteUnlisted(old.data, old.texts);
   const isDataEdited = data?.hasChanges ?? false;
   const [derived, texts] = updateDerivedFields(old.derived, outline, { isDataEdited, isRepack });
   const control = reviseControl(texts);
@@ -85,7 +86,7 @@ export async function repack(
     ),
     open(source) {
       const { privileged } = old;
-      const next = Object.assign(new Package(source, old.options), { derived, texts, privileged, isRepaired: true });
+      const next = Object.assign(new Package(source, old.options), { derived, texts, privileged, isFromSave: true });
       inherit(next.members.control, newControl, oldControl);
       inherit(next.members.data, newData, oldData);
       for (const warning of [...warnings, ...warningsOf([...layoutFaults(next), ...faults])]) warn(warning);

@@ -104,12 +104,13 @@ export class TarMember {
     const listing = new TarListing(this.root, member.mtime, noteQuirk);
     try {
       for await (const { header, end, data } of readTar(this.decoded(advance), this.maxBytes, listeners)) {
-        for (const entry of listing.add(header)) yield { entry, end, data: this.relay(data) };
+        for (const entry of listing.add(header))
+          yield { entry, end, data: Array.isArray(data) ? data : this.relay(data) };
       }
     } catch (error) {
       throw this.named(error);
     }
-    for (const entry of listing.finish()) yield { entry, end: 0, data: this.relay([]) };
+    for (const entry of listing.finish()) yield { entry, end: 0, data: [Buffer.alloc(0)] };
     this.entries = listing.entries;
   }
 

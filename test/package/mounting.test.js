@@ -125,6 +125,16 @@ test('a file that returns after a save has its owner and mode, and -u repeats wh
   t.regex(contentsOf(ws).join('\n'), /-rwxr-sr-x root\/shadow .*sgid\n-rw-r--r-- root\/root .*spool/);
 });
 
+testWith(...TOOLS, 'python3')('in a large folder too, edits that keep the size and the mtime are saved', (t) => {
+  const ws = buildPackage(new Workspace(t), 'gzip', 'mkdir var/many; (cd var/many; seq 3000 | xargs touch)');
+  const script = `import mmap, os
+m = mmap.mmap(os.open('usr/share/doc/a', os.O_RDWR), 0); m[0]; m[0:1] = b'M'
+old = os.stat('usr/share/doc/z'); os.write(os.open('usr/share/doc/z', os.O_WRONLY), b'W')
+os.utime('usr/share/doc/z', ns=(old.st_atime_ns, old.st_mtime_ns))`;
+  ws.sh('mount-ar --package app.deb -- python3 -c "$1"', script);
+  t.is(ws.sh('dpkg-deb --fsys-tarfile app.deb | tar xO ./usr/share/doc/{a,z} | cut -c1'), 'M\nW');
+});
+
 test('progress through xz is what it has compressed, not what it has taken in', async (t) => {
   const [chunks, reports] = [[], []];
   // The input goes on until xz has answered, however fast the machine is.

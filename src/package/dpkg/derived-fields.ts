@@ -3,7 +3,7 @@ import type { ByteString } from '../../bytes/text.js';
 import type { TarEntries } from '../listing.js';
 import type { Revised } from '../revision.js';
 import { installedSize, statedSize, unitOfIpk, withSize } from './installed-size.js';
-import { noteUnlisted, updatedSums } from './md5sums.js';
+import { updatedSums } from './md5sums.js';
 import { FILES, type Outline, type Texts } from './outline.js';
 
 /** JSON, so that it can outlive a process. */
@@ -17,7 +17,6 @@ export interface DerivedFields {
 }
 
 export function readDerivedFields({ texts, data, isIpk }: Outline<TarEntries>): DerivedFields {
-  if (data) noteUnlisted(data, texts);
   return {
     ours: Object.values(formsOf(texts)),
     unit: isIpk && data ? unitOfIpk(texts.get(FILES.control), data) : 1,

@@ -13,8 +13,8 @@ export interface TarRecord {
   header: TarHeader & Overrides;
   /** How much the tar has unpacked to by the end of its data. */
   end: number;
-  /** Good until the next record is asked for. It need not be read. */
-  data: AsyncIterable<Buffer>;
+  /** A stream is good until the next record is asked for. It need not be read. */
+  data: [whole: Buffer] | AsyncIterable<Buffer>;
 }
 
 interface Listeners {
@@ -36,7 +36,7 @@ export async function* readTar(
   try {
     for (let record = await reader.nextRecord(); record; record = await reader.nextRecord()) {
       yield record;
-      await reader.skipRest(record.header);
+      if (!reader.atHand(reader.bytesLeft)) await reader.skipRest(record.header);
     }
   } finally {
     await chunks.return?.();
@@ -63,7 +63,7 @@ class TarReader extends ChunkReader {
     const overrides: Overrides = {};
     for (let extensions = 0; extensions <= MAX_EXTENSIONS; extensions++) {
       const offset = this.position;
-      const block = await this.exactly(BLOCK);
+      const block = this.atHand(BLOCK) ?? (await this.exactly(BLOCK));
       const isBlank = isZero(block);
       if (isBlank && extensions === 0) return this.finish(block.length > 0);
       if (isBlank || block.length < BLOCK) throw damaged(offset, 'it is cut short in a tar header');
@@ -81,9 +81,13 @@ class TarReader extends ChunkReader {
     throw damaged(this.position, 'a run of extended tar headers describes no entry');
   }
 
+  /** Of this record, with its padding. */
+  get bytesLeft(): number {
+    return this.end + paddingAfter(this.end) - this.position;
+  }
+
   async skipRest(header: TarHeader): Promise<void> {
-    const end = this.end + paddingAfter(this.end);
-    while (this.position < end) await this.partUntil(end, header);
+    while (this.bytesLeft > 0) await this.partUntil(this.position + this.bytesLeft, header);
   }
 
   private async recordOf(header: TarRecord['header'], block: Buffer, offset: number): Promise<TarRecord> {
@@ -101,7 +105,8 @@ class TarReader extends ChunkReader {
       header.size = map.size;
     }
     this.checkRoom(stored);
-    return { header, end: this.end + this.holeBytes, data: this.dataOf(lengths, header) };
+    const whole = map ? undefined : this.atHand(stored);
+    return { header, end: this.end + this.holeBytes, data: whole ? [whole] : this.dataOf(lengths, header) };
   }
 
   /** `lengths` are those of a hole and of stored bytes, in turn. */
