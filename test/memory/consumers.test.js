@@ -51,7 +51,8 @@ test('globby', async (t) => {
 
 test('import and require give the same few exports', (t) => {
   const require = createRequire(import.meta.url);
-  t.deepEqual(Object.keys(api), ['ArchiveError', 'createArchive', 'diffArchives', 'mergeArchives', 'openArchive']);
+  const functions = 'checkArchive createArchive diffArchives mergeArchives neededSymbols openArchive';
+  t.is(Object.keys(api).join(' '), `ArchiveError ${functions}`);
   t.is(require('mount-ar').openArchive, api.openArchive);
   t.deepEqual(Object.keys(require('mount-ar/mount')), ['mount']);
 });
