@@ -64,8 +64,8 @@ export class Filesystem {
     const mtime = Math.max(0, Math.floor(document.file.stats.mtimeMs / 1000));
     this.tree = new Tree({ ...trueIdentity(), mode: 0o755, mtime });
     this.owners = {
-      uid: uid === undefined ? idMapper('uid') : () => uid,
-      gid: gid === undefined ? idMapper('gid') : () => gid,
+      uid: uid === undefined ? rememberingLast(idMapper('uid')) : () => uid,
+      gid: gid === undefined ? rememberingLast(idMapper('gid')) : () => gid,
     };
     this.sync = new TreeSync(editor, this.tree, options);
     this.staging = new Staging(this.sync);
@@ -230,7 +230,8 @@ export class Filesystem {
   }
 
   private beginEdit(node: Inode): void {
-    this.sync.reloadIfStale();
+    if (this.sync.policy === 'write-through') this.sync.reloadIfStale();
+    else this.sync.reloadIfDue();
     this.requireWritable(node);
     // Refused now, a redirection fails in the shell. Refused at its close, it would not.
     if (this.sync.isUnreadable) throw new Errno('ESTALE');
@@ -247,6 +248,15 @@ export class Filesystem {
     this.beginEditIn(parent, name);
     if (this.archive !== archive) throw new Errno('ESTALE');
   }
+}
+
+/** Most archives have one owner throughout. */
+function rememberingLast(map: (id: number) => number): (id: number) => number {
+  let [stored, shown] = [0, map(0)];
+  return (id) => {
+    if (id !== stored) [stored, shown] = [id, map(id)];
+    return shown;
+  };
 }
 
 /** On ESTALE the kernel looks the path up again, and so finds the node's successor. */

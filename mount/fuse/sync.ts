@@ -148,7 +148,7 @@ export class TreeSync {
     setTimeout(() => this.reloadIfStale(), WATCH_INTERVAL_MS).unref();
   }
 
-  /** For opens that only read, which come by the thousand. */
+  /** For requests that save nothing, which come by the thousand. */
   reloadIfDue(): void {
     if (performance.now() - this.lastCheck > READ_CHECK_MS) this.reloadIfStale();
   }

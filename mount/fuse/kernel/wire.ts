@@ -4,7 +4,7 @@
 import type { ByteSource } from '../../../src/bytes/source.js';
 import type { ByteString } from '../../../src/bytes/text.js';
 import type { Caller, Inode, Owners } from '../inodes.js';
-import { ENTRY_BYTES, IN_HEADER, MESSAGE_BYTES, OUT_HEADER_BYTES } from './protocol.js';
+import { DIRENT_BYTES, ENTRY_BYTES, IN_HEADER, MESSAGE_BYTES, OUT_HEADER_BYTES } from './protocol.js';
 
 const TWO_32 = 2 ** 32;
 /** We tell the kernel of every change that it does not make itself, so it may trust what it knows for a day. */
@@ -106,23 +106,18 @@ export class Message {
   }
 
   u64(value: number): this {
-    const { words, length } = this;
-    words[length >> 2] = value;
-    words[(length >> 2) + 1] = value >>> 0 === value ? 0 : Math.floor(value / TWO_32);
-    this.length = length + 8;
+    this.putU64(this.length >> 2, value);
+    this.length += 8;
     return this;
   }
 
   zeros(count: number): this {
-    while (count-- > 0) this.buffer[this.length++] = 0;
+    this.reserve(count);
     return this;
   }
 
   text(text: ByteString): this {
-    // For names, this loop is faster than a call into Buffer.
-    const { buffer, length } = this;
-    for (let i = 0; i < text.length; i++) buffer[length + i] = text.charCodeAt(i);
-    this.length += text.length;
+    this.length += this.buffer.write(text, this.length, 'latin1');
     return this;
   }
 
@@ -143,8 +138,12 @@ export class Message {
 
   /** fuse_entry_out */
   entry(node: Inode, owners: Owners): this {
-    const seconds = node.isDerived ? 0 : CACHE_SECONDS;
-    return this.u64(node.id).u64(0).u64(seconds).u64(seconds).u64(0).attr(node, owners);
+    const { words } = this;
+    const at = this.reserve(40);
+    words[at] = node.id;
+    if (node.id >= TWO_32) words[at + 1] = node.id / TWO_32;
+    words[at + 4] = words[at + 6] = node.isDerived ? 0 : CACHE_SECONDS;
+    return this.attr(node, owners);
   }
 
   /** The fuse_entry_out of node 0, which says "no such file". */
@@ -164,26 +163,55 @@ export class Message {
 
   /** fuse_dirent */
   dirent(node: Inode, name: ByteString, nextOffset: number): this {
-    this.u64(node.id)
-      .u64(nextOffset)
-      .u32(name.length)
-      .u32(node.mode >> 12);
-    return this.text(name).zeros(-name.length & 7);
+    const { words } = this;
+    const at = this.reserve(DIRENT_BYTES + name.length + (-name.length & 7));
+    words[at] = node.id;
+    if (node.id >= TWO_32) words[at + 1] = node.id / TWO_32;
+    words[at + 2] = nextOffset;
+    words[at + 4] = name.length;
+    words[at + 5] = node.mode >> 12;
+    this.buffer.write(name, 4 * at + DIRENT_BYTES, 'latin1');
+    return this;
   }
 
   /** fuse_attr */
   private attr(node: Inode, owners: Owners): this {
-    const { size, mtime, mtimeNanoseconds, atime, ctime } = node;
-    this.u64(node.id)
-      .u64(size)
-      .u64(Math.ceil(size / 512));
-    this.u64(atime?.seconds ?? mtime)
-      .u64(mtime)
-      .u64(ctime?.seconds ?? mtime);
-    this.u32(atime?.nanoseconds ?? mtimeNanoseconds)
-      .u32(mtimeNanoseconds)
-      .u32(ctime?.nanoseconds ?? 0);
-    this.u32(node.mode).u32(node.linkCount).u32(owners.uid(node.uid)).u32(owners.gid(node.gid));
-    return this.u32(0).u32(PREFERRED_IO_BYTES).u32(0);
+    const { words } = this;
+    const { id, size, mtime, mtimeNanoseconds, atime, ctime } = node;
+    const at = this.reserve(88);
+    const blocks = Math.ceil(size / 512);
+    words[at] = id;
+    words[at + 2] = size;
+    words[at + 4] = blocks;
+    words[at + 6] = words[at + 8] = words[at + 10] = mtime;
+    words[at + 12] = words[at + 13] = mtimeNanoseconds;
+    words[at + 15] = node.mode;
+    words[at + 16] = node.linkCount;
+    words[at + 17] = owners.uid(node.uid);
+    words[at + 18] = owners.gid(node.gid);
+    words[at + 20] = PREFERRED_IO_BYTES;
+    if (!atime && !ctime && id < TWO_32 && size < TWO_32 && mtime >>> 0 === mtime) return this;
+
+    const wide = [id, size, blocks, atime?.seconds ?? mtime, mtime, ctime?.seconds ?? mtime];
+    for (let i = 0; i < wide.length; i++) this.putU64(at + 2 * i, wide[i] as number);
+    words[at + 12] = atime?.nanoseconds ?? mtimeNanoseconds;
+    words[at + 14] = ctime?.nanoseconds ?? 0;
+    return this;
+  }
+
+  /**
+   * Appends zeros, and returns the index of their first word. A first listing runs before anything is optimised, when
+   * a call for each field would double its cost, so entries are filled in word by word.
+   */
+  private reserve(bytes: number): number {
+    const at = this.length >> 2;
+    this.length += bytes;
+    this.words.fill(0, at, this.length >> 2);
+    return at;
+  }
+
+  private putU64(at: number, value: number): void {
+    this.words[at] = value;
+    this.words[at + 1] = value >>> 0 === value ? 0 : Math.floor(value / TWO_32);
   }
 }
