@@ -152,8 +152,8 @@ export class OpenFiles {
     if (!writer || !(node instanceof FileNode)) return;
     const { dirty } = node;
     const was = writer.state;
-    const isCutShort = killed === 'writer' || (killed === 'helper' && looksCutShort(node));
-    if (isCutShort && node.isLinked && dirty.abandon(writer)) {
+    const isInDoubt = killed !== undefined && node.isLinked && node.hasPendingChanges;
+    if (isInDoubt && (killed === 'writer' || looksCutShort(node)) && dirty.abandon(writer)) {
       const path = quote(node.path);
       this.sync.options.log(
         `the program that was writing ${path} was killed, so it is not stored; run sync on it to store it anyway`,
