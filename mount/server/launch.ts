@@ -45,13 +45,15 @@ export function launch(
   const log = logsToFile ? openLogFile() : undefined;
   const request: Launch = { settings, tiedToParent, logFile: log?.path, terminal: log && findTerminal() };
   const text = JSON.stringify(request);
+  const waiting = tiedToParent && !log ? useWaitingServer(text) : undefined;
+  // Only for that one: under Bun, a needless ref outlasts the unref.
+  if (waiting) keepAlive(waiting, 'ref');
   const child =
-    (tiedToParent && !log && useWaitingServer(text)) ||
+    waiting ??
     spawn(node, [daemon, text], {
       ...serverOptions(serverEnvironment()),
       stdio: [tiedToParent ? 'pipe' : 'ignore', 'pipe', log?.fd ?? 'inherit'],
     });
-  keepAlive(child, 'ref');
   if (log) closeSync(log.fd);
   return new Promise((resolve, reject) => {
     let reported: Error | undefined;
