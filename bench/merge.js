@@ -13,8 +13,8 @@ _, status, use = os.wait4(os.spawnvp(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)
 print((time.time() - start) * 1000, (use.ru_utime + use.ru_stime) * 1000, use.ru_maxrss / 1024)
 sys.exit(status != 0)`;
 
-/** llvm-ar does not wait for the disk, so here neither do we. */
-const NO_SYNC = "require('node:fs').fsyncSync = () => {};";
+/** We wait for the disk and llvm-ar does not, so the others are followed by a sync of their file. */
+const synced = (command, output) => `sh -c '${command} "$@" && sync ${output}' sh`;
 
 /** The least that any Node program spends: it copies the bytes, and looks at none. */
 const COPY = `const fs = require('node:fs');
@@ -28,19 +28,19 @@ const measuring = (output, command) => () =>
 export function merge() {
   const megabytes = Number(sh(`cat ${INPUTS} | wc -c`)) / 1e6;
   if (megabytes < 200) throw new Error(`${INPUTS} are missing (Debian: apt install llvm-19-dev)`);
-  for (const [name, text] of Object.entries({ 'measure.py': MEASURE, 'no-sync.cjs': NO_SYNC, 'copy.cjs': COPY })) {
+  for (const [name, text] of Object.entries({ 'measure.py': MEASURE, 'copy.cjs': COPY })) {
     fs.writeFileSync(join(scratch, name), text);
   }
   const results = medians(ROUNDS, {
-    'mount-ar --merge': measuring('ours.a', '"$NODE" -r ./no-sync.cjs "$CLI" --merge --output ours.a -o deterministic'),
-    'llvm-ar qcL': measuring('theirs.a', 'llvm-ar-19 qcLD theirs.a'),
-    'a bare copy in Node': measuring('copy', '"$NODE" copy.cjs copy'),
+    'mount-ar --merge': measuring('ours.a', '"$NODE" "$CLI" --merge --output ours.a -o deterministic'),
+    'llvm-ar qcL, then sync': measuring('theirs.a', synced('llvm-ar-19 qcLD theirs.a', 'theirs.a')),
+    'a bare copy in Node, then sync': measuring('copy', synced('"$NODE" copy.cjs copy', 'copy')),
   });
   expectSame(sh('cksum < ours.a'), sh('cksum < theirs.a; rm ours.a theirs.a copy'), 'the merged library');
-  printTable(`Merge ${megabytes.toFixed(0)} MB of libraries, with no sync`, ['ms', 'CPU ms', 'peak MiB'], results);
+  printTable(`Merge ${megabytes.toFixed(0)} MB of libraries, synced`, ['ms', 'CPU ms', 'peak MiB'], results);
   const [[ourMs, , peakMiB], [theirMs]] = Object.values(results);
   return [
-    atLeast('Merge, against llvm-ar qcL', theirMs / ourMs, 2, 'x faster'),
+    atLeast('Merge, against llvm-ar qcL and sync', theirMs / ourMs, 1, 'x faster'),
     atMost('Merge, peak memory', peakMiB, 150, ' MiB'),
   ];
 }

@@ -1,11 +1,13 @@
 // The commands that work on an archive without mounting it. They need no FUSE.
 
+import { existsSync } from 'node:fs';
 import { Archive } from '../../src/archive/archive.js';
 import { listMembers, listSymbols } from '../../src/archive/listing.js';
 import { printable } from '../../src/bytes/text.js';
 import { groupBy } from '../../src/collections.js';
 import { realPath } from '../../src/disk/real-path.js';
 import { filesBeside, membersWithData, readThinMember } from '../../src/disk/thin-members.js';
+import type { DocumentOptions } from '../../src/document/document.js';
 import { Document } from '../../src/document/document.js';
 import { MergeFiles } from '../../src/document/merge-files.js';
 import { bestEffort, naming } from '../../src/errors.js';
@@ -38,11 +40,13 @@ interface Opened {
   warn: Warn;
 }
 
-function withArchive<T>(label: string, work: (opened: Opened) => T): T {
+/** Without `options`, the archive is only looked at. */
+function withArchive<T>(label: string, work: (opened: Opened) => T, options?: DocumentOptions): T {
   return naming(label, () => {
     const warn: Warn = (message) => say(`${label}: ${message}`);
-    const document = Document.open(realPath(label));
-    const archive = Archive.read(document.file, { utf8Only: true, warn, openFile: filesBeside(document.path) });
+    const document = Document.open(realPath(label), options);
+    const openFile = filesBeside(document.path);
+    const archive = Archive.read(document.file, { utf8Only: true, warn, openFile, neverSaves: options === undefined });
     try {
       return work({ archive, document, members: () => membersWithData(archive, document.path), warn });
     } finally {
@@ -118,43 +122,56 @@ export function showNeeds(labels: readonly string[], json: boolean): number {
   return EXIT.ok;
 }
 
-export function reindex(labels: readonly string[], verbose: boolean): Promise<number> {
-  return withProgress('saving', (progress) =>
-    forEachArchive(labels, (label) =>
-      withArchive(label, ({ archive, document, members, warn }) => {
-        const plan = planReindex(archive, members(), warn);
-        if (plan) document.commit(plan, progress);
-        if (verbose) warn(plan ? 'the index was rebuilt' : 'the index was already right');
-        return EXIT.ok;
-      }),
-    ),
-  );
+export async function reindex(labels: readonly string[], verbose: boolean): Promise<number> {
+  const options = await keepingUndo();
+  return withProgress('saving', (progress) => {
+    const mend = ({ archive, document, members, warn }: Opened): number => {
+      const plan = planReindex(archive, members(), warn);
+      if (plan) document.commit(plan, progress);
+      if (verbose) warn(plan ? 'the index was rebuilt' : 'the index was already right');
+      return EXIT.ok;
+    };
+    return forEachArchive(labels, (label) => withArchive(label, mend, options));
+  });
 }
 
-export function convert(format: string, input: string, output: string): Promise<number> {
-  return withProgress('converting', (progress) =>
-    withArchive(input, ({ archive, document, members, warn }) => {
+export async function convert(format: string, input: string, output: string): Promise<number> {
+  const options = await optionsFor([input], output);
+  return withProgress('converting', (progress) => {
+    const copy = ({ archive, document, members, warn }: Opened): number => {
       const plan = planConversion(archive, members(), format, warn);
       writeOutput(output, plan, new Map([[document.path, document]]), progress);
       return EXIT.ok;
-    }),
-  );
+    };
+    return withArchive(input, copy, options);
+  });
 }
 
 export async function merge({ inputs, output, ...options }: MergeRequest): Promise<number> {
+  const opening = await optionsFor(inputs, output);
   // Some come while the line of progress is showing, so all wait for the end.
   const warnings: string[] = [];
   const warn: Warn = (message) => warnings.push(message);
   try {
     await withProgress('merging', (progress) => {
       const files = new MergeFiles(warn);
-      const read = inputs.map((input) => files.read(input));
+      const read = inputs.map((input) => files.read(input, opening));
       writeOutput(output, planMerge(read, { ...options, warn }), files.archives, progress);
     });
   } finally {
     for (const warning of warnings) say(warning);
   }
   return EXIT.ok;
+}
+
+async function keepingUndo(): Promise<DocumentOptions> {
+  return (await import('./changes.js')).keepingUndo();
+}
+
+/** A command that writes over one of its inputs can be undone. */
+async function optionsFor(inputs: readonly string[], output: string): Promise<DocumentOptions> {
+  const fileOf = (label: string): string | undefined => bestEffort(() => realPath(label));
+  return existsSync(output) && inputs.map(fileOf).includes(fileOf(output)) ? keepingUndo() : {};
 }
 
 /** `inputs` are by real path. If the output is one of them, it must still be as it was read. */

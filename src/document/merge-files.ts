@@ -3,10 +3,13 @@ import { Archive } from '../archive/archive.js';
 import { type MergeInput, readArchiveOrObject } from '../archive/merge-input.js';
 import { fromText } from '../bytes/text.js';
 import { ClosedFile } from '../disk/closed-file.js';
+import { realFs } from '../disk/real-fs.js';
 import { realPath } from '../disk/real-path.js';
 import { filesBeside, membersWithData } from '../disk/thin-members.js';
-import { naming } from '../errors.js';
+import { bestEffort, naming } from '../errors.js';
+import { isWindows } from '../host.js';
 import type { Warn } from '../reporting.js';
+import type { DocumentOptions } from './document.js';
 import { Document } from './document.js';
 
 /** The inputs of one merge. Their bytes stay on the disk until the result is written. */
@@ -16,10 +19,11 @@ export class MergeFiles {
 
   constructor(private readonly warn: Warn) {}
 
-  read(label: string): MergeInput {
+  read(label: string, options?: DocumentOptions): MergeInput {
     return naming(label, () => {
-      const target = realPath(label);
-      const document = this.archives.get(target) ?? Document.open(target);
+      // One call serves for most, where realPath makes one for each folder on the way.
+      const target = (isWindows ? undefined : bestEffort(() => realFs().realpathSync.native(label))) ?? realPath(label);
+      const document = this.archives.get(target) ?? Document.open(target, options);
       this.archives.set(target, document);
       const { file } = document;
       const { mtimeMs, uid, gid, mode } = file.stats;

@@ -46,9 +46,15 @@ export class PackedNames implements SymbolList, Extent {
     return new PackedNames(this.source, this.starts, this.first + start, stop - start);
   }
 
-  equals(names: readonly ByteString[]): boolean {
-    if (names.length !== this.length) return false;
-    return this.source.buffer.toString('latin1', this.offset, this.offset + this.size - 1) === names.join('\0');
+  /** Whether these are its names, in its order. */
+  equals(symbols: readonly { name: ByteString }[]): boolean {
+    const { starts, first, offset } = this;
+    if (symbols.length !== this.length) return false;
+    const text = this.source.buffer.toString('latin1', offset, offset + this.size);
+    return symbols.every(
+      ({ name }, i) =>
+        text.slice((starts[first + i] as number) - offset, (starts[first + i + 1] as number) - offset - 1) === name,
+    );
   }
 
   [Symbol.iterator](): Iterator<ByteString> {

@@ -63,10 +63,10 @@ export function findLackingInputs(inputs: ReadonlyMap<{ label: string }, readonl
   const slicesOf = (parts: readonly Part[]): ByteString[] => [
     ...new Set(parts.map(({ member }) => member.architecture)),
   ];
-  const offered = [...inputs.values()].flatMap(slicesOf);
-  const slices = [...new Set(offered)];
-  // With one input for each architecture, this is lipo's job.
-  if (slices.length < 2 || slices.length === offered.length) return [];
+  const offered = [...inputs.values()].map(slicesOf).filter((own) => own.length > 0);
+  const slices = [...new Set(offered.flat())];
+  const isOneForEach = offered.length === slices.length && offered.every((own) => own.length === 1);
+  if (slices.length < 2 || isOneForEach) return [];
   const all = [...inputs.values()].flat();
   const defined = new Map(
     slices.map((slice) => [slice, entriesOf(all.filter(({ member }) => member.architecture === slice))]),

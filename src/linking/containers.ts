@@ -23,7 +23,9 @@ export interface Unpacked {
 export function takeApart(input: MergeInput, depth = 0): Unpacked[] {
   const mayNest = depth < MAX_DEPTH && !isPackage(input.members);
   return input.members.flatMap((member) => {
-    const inner = mayNest ? openContainer(member, input.label) : undefined;
+    // No archiver gives a container entries, so a member that has some is spared the read. A thin one may have changed.
+    const isIndexed = member.symbols?.length && !input.archive?.habits.isThin;
+    const inner = mayNest && !isIndexed ? openContainer(member, input.label) : undefined;
     const contents = inner && !inner.archive?.habits.isThin ? takeApart(inner, depth + 1) : [];
     return contents.some((each) => isCode(each.member)) ? contents : { member, input };
   });

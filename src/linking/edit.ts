@@ -14,7 +14,14 @@ import { findDuplicates } from './duplicates.js';
 import type { Finding } from './findings.js';
 import { findImportClashes } from './imports.js';
 import { findMixtures } from './machines.js';
-import { Part } from './part.js';
+import { Part, startsImportTable } from './part.js';
+
+interface Edit {
+  before: readonly Part[];
+  after: readonly Part[];
+  /** Those of `after` that are new or changed. */
+  added: readonly Part[];
+}
 
 /**
  * Call between the plan and the commit, while `saved` can be read. `mayPass` says that a tool could be midway, as
@@ -35,31 +42,24 @@ export function diagnoseEdit(
   const added = after.filter(({ member }) => !member.intact);
   const before = saved.filter(isLinkable).map((member) => new Part(member, member.name));
   const isNewName = ({ member }: Part): boolean => !saved.some(({ name }) => name === member.name);
-  const bringsNew = (fact: 'machine' | 'system'): boolean => {
-    const kindOf = (part: Part): string => `${part.member.architecture}/${part[fact]}`;
-    const kinds = new Set(added.filter((part) => part[fact]).map(kindOf));
-    return [...kinds].some((kind) => !before.some((part) => kindOf(part) === kind));
-  };
-  const isNewKind = { 'mixed-machines': bringsNew('machine'), 'mixed-systems': bringsNew('system') };
-  const newMixtures = (): Finding[] =>
-    findMixtures(after, separationOf(archive)).filter(({ code }) => isNewKind[code as keyof typeof isNewKind]);
-  const bringsImport = added.some(({ member }) =>
-    [...(member.symbols ?? NO_SYMBOLS)].some((name) => /^_?_head_/.test(name)),
-  );
-  const areFirst = before.length === 0;
+  const firstObjects = before.length === 0 ? added.map(({ member }) => member) : [];
   return [
     ...added.filter((part) => part.isLinked && isNewName(part)).flatMap(findSharedLibrary),
-    ...(Object.values(isNewKind).includes(true) ? newMixtures() : []),
-    ...(areFirst
-      ? findGnuIndex(
-          archive,
-          after.map(({ member }) => member),
-        )
-      : []),
-    ...newDuplicates(before, after, added),
-    ...(bringsImport ? unlessBefore(findImportClashes, before, after) : []),
+    ...(firstObjects.length > 0 ? findGnuIndex(archive, firstObjects) : []),
+    ...newMixtures(archive, { before, after, added }),
+    ...newDuplicates({ before, after, added }),
+    ...(added.some(startsImportTable) ? unlessBefore(findImportClashes, before, after) : []),
     ...(comparesSlices ? unlessBefore(findUnevenSlices, before, inOldSlices(after, before)) : []),
   ];
+}
+
+function newMixtures(archive: Archive, { before, after, added }: Edit): Finding[] {
+  return (['machine', 'system'] as const).flatMap((fact) => {
+    const kindOf = (part: Part): string => `${part.member.architecture}/${part[fact]}`;
+    const kinds = new Set(added.filter((part) => part[fact]).map(kindOf));
+    if ([...kinds].every((kind) => before.some((part) => kindOf(part) === kind))) return [];
+    return findMixtures(after, separationOf(archive)).filter(({ code }) => code === `mixed-${fact}s`);
+  });
 }
 
 function inOldSlices(after: readonly Part[], before: readonly Part[]): Part[] {
@@ -67,7 +67,7 @@ function inOldSlices(after: readonly Part[], before: readonly Part[]): Part[] {
   return after.filter(({ member }) => slices.has(member.architecture));
 }
 
-function newDuplicates(before: readonly Part[], after: readonly Part[], added: readonly Part[]): Finding[] {
+function newDuplicates({ before, after, added }: Edit): Finding[] {
   const definers = new Map<ByteString, Part[]>();
   for (const part of added) for (const name of part.member.symbols ?? NO_SYMBOLS) addTo(definers, name, part);
   if (definers.size === 0) return [];

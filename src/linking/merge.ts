@@ -171,6 +171,7 @@ function mendEntries(part: Part, keepsOrder: boolean): boolean {
     member.symbols = stored && member.size > 0 ? stored : NO_SYMBOLS;
     return member.symbols.length !== stored?.length;
   }
+  if (stored instanceof PackedNames && stored.equals(reading.definitions)) return false;
   let known: Set<ByteString> | undefined;
   const wasListed = (name: ByteString): boolean => {
     known ??= new Set(stored);
@@ -179,9 +180,7 @@ function mendEntries(part: Part, keepsOrder: boolean): boolean {
   const names = reading.definitions
     .filter(({ name, listing }) => !listing || (stored ? wasListed(name) : listing === 'optional'))
     .map(({ name }) => name);
-  const isRight =
-    (stored instanceof PackedNames && stored.equals(names)) ||
-    (stored?.length === names.length && names.every(wasListed));
+  const isRight = stored?.length === names.length && names.every(wasListed);
   if (!isRight || !keepsOrder) member.symbols = names;
   return !isRight;
 }

@@ -1,5 +1,6 @@
 // A member as a linker sees it.
 
+import type { MergeInput } from '../archive/merge-input.js';
 import { isLinkable } from '../archive/symbols.js';
 import { isText, Neighbours } from '../archive/unindexed.js';
 import type { Extent } from '../bytes/source.js';
@@ -35,7 +36,7 @@ export class Part {
   constructor(
     readonly member: Member,
     readonly path: ByteString,
-    readonly input?: { label: string; archive: unknown },
+    readonly input?: MergeInput,
   ) {}
 
   /** What messages call it. */
@@ -103,11 +104,13 @@ function importLibraryOf(strong: readonly Definition[], needs: readonly ByteStri
   const find = (names: readonly ByteString[], pattern: RegExp): ByteString | undefined =>
     pattern.exec(names.find((name) => pattern.test(name)) ?? '')?.[1];
   if (defined.some((name) => name.startsWith('__imp_'))) return find(needs, IMPORT_HEAD);
-  return find(needs, IMPORT_TAIL)
-    ? find(defined, IMPORT_HEAD)
-    : defined.length === 1
-      ? find(defined, IMPORT_TAIL)
-      : undefined;
+  if (find(needs, IMPORT_TAIL)) return find(defined, IMPORT_HEAD);
+  return defined.length === 1 ? find(defined, IMPORT_TAIL) : undefined;
+}
+
+/** Goes by its entries, so nothing is read. */
+export function startsImportTable({ member }: Part): boolean {
+  return [...(member.symbols ?? [])].some((name) => IMPORT_HEAD.test(name));
 }
 
 /** Tells which members in no format that we read are likely to be objects all the same. */

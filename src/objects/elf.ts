@@ -104,6 +104,9 @@ function encodingOf(object: View): Encoding {
 class Sections {
   readonly count: number = 0;
   private readonly table: Words;
+  private readonly entryBytes: number;
+  /** Where an entry has the low half of its flags. */
+  private readonly flagsAt: number;
   private readonly namesIndex: number = SHN_UNDEF;
   private readonly tablesOfNames = new Map<number, Names>();
 
@@ -113,6 +116,8 @@ class Sections {
   ) {
     const { layout, order } = encoding;
     const { section: field, word } = layout;
+    this.entryBytes = field.bytes;
+    this.flagsAt = field.flags + (order === 'big' ? word - 4 : 0);
     const header = object.words(0, layout.header.bytes, order, 'the ELF header');
     const start = header.word(layout.header.sectionsAt, word);
     if (start !== 0) {
@@ -128,9 +133,9 @@ class Sections {
     this.table = object.words(start, this.count * field.bytes, order, 'the section table');
   }
 
-  /** The first section of this type, or -1. */
+  /** The section of this type, or -1. Compilers put the tables of symbols last. */
   find(type: number): number {
-    for (let index = 0; index < this.count; index++) if (this.u32(index, SECTION_TYPE) === type) return index;
+    for (let index = this.count - 1; index >= 0; index--) if (this.u32(index, SECTION_TYPE) === type) return index;
     return -1;
   }
 
@@ -168,9 +173,7 @@ class Sections {
   }
 
   private hasFlag(index: number, flags: number): boolean {
-    const { layout, order } = this.encoding;
-    const lowHalf = layout.section.flags + (order === 'big' ? layout.word - 4 : 0);
-    return (this.u32(index, lowHalf) & flags) !== 0;
+    return (this.u32(index, this.flagsAt) & flags) !== 0;
   }
 
   /** They are plain data that is never loaded. Without such a section, the names need not be read. */
@@ -191,7 +194,7 @@ class Sections {
   }
 
   private u32(index: number, field: number): number {
-    return this.table.u32(index * this.encoding.layout.section.bytes + field);
+    return this.table.u32(index * this.entryBytes + field);
   }
 }
 

@@ -30,6 +30,20 @@ function makeUniversal(ws) {
 
 const APPLE = ['kernel', 'clang-19', 'llvm-ar-19', 'llvm-lipo-19'];
 
+testRecipe('My library does not link', ['gcc', 'ar'], (t, ws, recipe) => {
+  makeLibrary(ws, 'bar');
+  ws.compile('foo.o', 'int bar(void); int foo(void) { return bar(); }');
+  ws.sh('ar rc libfoo.a foo.o libbar.a');
+  const { stdout, stderr } = ws.try(recipe);
+  t.regex(stdout, /^ELF64 \w+: 1 object\n.*1 problem\n.*^bar$/ms);
+  t.regex(stderr, /nested-archive.*'libbar\.a'/);
+});
+
+testRecipe('Demangle C++ names', ['g++', 'ar', 'c++filt'], (t, ws, recipe) => {
+  ws.sh('g++ -xc++ -c -o a.o - <<< "int area(double); int f(char) { return area(1); }"; ar qc libfoo.a a.o a.o');
+  t.regex(ws.sh(recipe), /^area\(double\)$.*defines 'f\(char\)'/ms);
+});
+
 testRecipe('Merge libraries', ['gcc', 'ar'], (t, ws, recipe) => {
   for (const name of ['foo', 'bar']) makeLibrary(ws, name);
   ws.compile('extra.o', 'int foo(void), bar(void); int main(void) { return 40 + foo() + bar(); }');
@@ -44,6 +58,23 @@ testRecipe("Remove a duplicate object from a vendor's universal library", APPLE,
     ws.sh('llvm-lipo-19 -thin "$1" libvendor.a -output slice.a', cpu);
     t.deepEqual(ws.index('slice.a'), ['_sdk in sdk.o']);
   }
+});
+
+testRecipe('Edit each library of an .xcframework', APPLE, (t, ws, recipe) => {
+  makeUniversal(ws);
+  ws.sh(
+    'mkdir -p Vendor.xcframework/{one,both}; mv arm64.a Vendor.xcframework/one; mv libvendor.a Vendor.xcframework/both',
+  );
+  ws.sh(recipe);
+  t.deepEqual(ws.lines('llvm-nm-19 --arch=all -gj Vendor.xcframework/*/*.a | grep ^_'), ['_sdk', '_sdk', '_sdk']);
+});
+
+testRecipe('Reorder members', ['gcc', 'ar', 'jq'], (t, ws, recipe) => {
+  for (const [name, value] of Object.entries({ slow: 1, fast: 42 }))
+    ws.compile(`${name}.o`, `int main() { return ${value}; }`);
+  ws.sh(`ar rc libfoo.a slow.o fast.o; ${recipe}`);
+  t.deepEqual(ws.names('libordered.a'), ['fast.o', 'slow.o']);
+  t.is(ws.try('gcc libordered.a; ./a.out').status, 42);
 });
 
 testRecipe('Thin a universal library', APPLE, (t, ws, recipe) => {

@@ -7,7 +7,7 @@ import { addIfNew } from '../../collections.js';
 import { ArchiveError } from '../../errors.js';
 import { isImportDescriptor } from '../../objects/coff-imports.js';
 import { ARM64EC_MAP, Arm64ecSides } from '../arm64ec.js';
-import type { Dialect, WriteOptions, Writer } from '../dialect.js';
+import type { Dialect, ParsedMembers, WriteOptions, Writer } from '../dialect.js';
 import { ZERO_ATTRIBUTES } from '../fields.js';
 import { encodeNameTable, layOutMembers } from '../long-names.js';
 import type { Member } from '../member.js';
@@ -36,27 +36,42 @@ export const coff: Dialect = {
     const index = readSystemVIndex(records);
     const [, second, extra] = tables;
     if (second) index.indexFault ??= compareSecondIndex(view, members, second);
-    const hasArm64ecMap = second !== undefined && extra?.name === ARM64EC_MAP;
-    const copies = members.map((member): Member => ({ ...member, symbols: undefined }));
-    if (hasArm64ecMap) {
-      const fault = attachSymbols(view, copies, () => readNumberedTable(second, new View(extra)));
-      index.indexFault ??= fault;
+    if (second && extra?.name === ARM64EC_MAP) {
+      return readWithArm64ecMap(records, index.indexFault, () => readNumberedTable(second, new View(extra)));
     }
-    const stored = { usual: members.map(entriesOf), arm64ec: copies.map(entriesOf) };
-    const firstDefinitionOnly = Object.values(stored).every((map) => new Set(map.flat()).size === map.flat().length);
-    const sides = new Arm64ecSides(hasArm64ecMap ? undefined : members);
-    let unknown = hasArm64ecMap ? tables[3] : extra;
-    if (hasArm64ecMap) {
-      if (!index.indexFault && !isSplitByMachine(members, stored, sides)) unknown = extra;
-      members.forEach((member, i) => {
-        member.symbols = [...new Set([...entriesOf(member), ...(stored.arm64ec[i] ?? [])])];
-      });
-    }
-    const written = unknown ? cannotRebuild(unknown) : writer(firstDefinitionOnly, sides);
-    return { members, ...index, firstDefinitionOnly, hasArm64ecMap, writer: written };
+    const firstDefinitionOnly = hasNoRepeats(members.map(entriesOf));
+    const written = extra ? cannotRebuild(extra) : writer(firstDefinitionOnly, new Arm64ecSides(members));
+    return { members, ...index, firstDefinitionOnly, writer: written };
   },
   create: () => ({ members: [], hasIndex: true, firstDefinitionOnly: true, writer: writer(true, new Arm64ecSides()) }),
 };
+
+/** Each member ends with its entries from both maps. */
+function readWithArm64ecMap(
+  { view, members, tables }: Records,
+  fault: string | undefined,
+  readMap: () => SymbolTable,
+): ParsedMembers {
+  const copies = members.map((member): Member => ({ ...member, symbols: undefined }));
+  const indexFault = attachSymbols(view, copies, readMap) ?? fault;
+  const maps = { usual: members.map(entriesOf), arm64ec: copies.map(entriesOf) };
+  const entries = bothMaps(maps);
+  for (const [i, member] of members.entries()) member.symbols = entries[i];
+  const firstDefinitionOnly = hasNoRepeats(maps.usual) && hasNoRepeats(maps.arm64ec);
+  const sides = new Arm64ecSides();
+  const unknown = indexFault || isSplitByMachine(members, maps, sides) ? tables[3] : tables[2];
+  const written = unknown ? cannotRebuild(unknown) : writer(firstDefinitionOnly, sides);
+  return { members, hasIndex: true, indexFault, firstDefinitionOnly, hasArm64ecMap: true, writer: written };
+}
+
+function bothMaps({ usual, arm64ec }: Maps): ByteString[][] {
+  return usual.map((names, i) => (arm64ec[i] ? [...new Set([...names, ...arm64ec[i]])] : names));
+}
+
+function hasNoRepeats(map: readonly ByteString[][]): boolean {
+  const names = map.flat();
+  return new Set(names).size === names.length;
+}
 
 function entriesOf({ symbols = NO_SYMBOLS }: Member): ByteString[] {
   return [...symbols];
@@ -116,10 +131,7 @@ function writer(firstDefinitionOnly: boolean, sides: Arm64ecSides): Writer {
   };
   return {
     write: (members, options) => write(members, options.index ? mapsOf(members) : undefined, options),
-    listEntries(members) {
-      const { usual, arm64ec } = mapsOf(members);
-      return usual.map((names, i) => (arm64ec[i] ? [...new Set([...names, ...arm64ec[i]])] : names));
-    },
+    listEntries: (members) => bothMaps(mapsOf(members)),
     refuseName: refuseTableName,
     keepsEmptyIndex: true,
   };

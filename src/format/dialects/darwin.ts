@@ -43,8 +43,9 @@ function firstObject(members: readonly Member[]): Member | undefined {
 
 export function holdsAppleObjects(members: readonly Member[]): boolean {
   const object = firstObject(members);
-  if (!object) return false;
-  return objectFormatOf(object) === machO || isWrapped(object) || traitsOf(object)?.architecture !== undefined;
+  const format = object && objectFormatOf(object);
+  if (!object || format !== bitcode) return format === machO;
+  return isWrapped(object) || traitsOf(object)?.architecture !== undefined;
 }
 
 export function darwinWriter(style = DARWIN_RANLIB): Writer {
