@@ -1,5 +1,6 @@
 // Finds the command that a command line asks for.
 
+import { existsSync } from 'node:fs';
 import { ArchiveError } from '../../src/errors.js';
 import { usageError } from '../settings.js';
 import type { FlagName, Flags } from './flags.js';
@@ -34,10 +35,12 @@ export function runCommandOf(call: Omit<Invocation, 'name'>): Promise<number> {
 
 /** Some of ar's letters are flags of ours too, and `--create` may make an archive of any name. */
 function parseUnlessAr(words: string[]): { values: Flags; positionals: string[] } {
-  const hint = arHint(words);
+  const [first = ''] = words;
+  const isBareFlag = Object.hasOwn(FLAGS, first) && !existsSync(first);
+  const hint = isBareFlag ? `there is no file '${first}'; did you mean --${first}?` : arHint(words);
   try {
     const parsed = parseFlags(words, FLAGS);
-    if (!hint || words[0]?.startsWith('-') || parsed.values.create) return parsed;
+    if (!hint || first.startsWith('-') || parsed.values.create) return parsed;
   } catch (error) {
     if (!hint) throw error;
   }
@@ -56,6 +59,6 @@ function describeStray(flag: FlagName, command: Command): string {
   const users = COMMANDS.filter((each) => accepts(each, flag));
   if (users.every(({ chosenBy }) => chosenBy.includes(flag)))
     return `${nameOf(command)} and --${flag} can't be combined`;
-  const names = new Set(users.map(({ chosenBy: [first] }) => (first ? `--${first}` : 'a mount')));
+  const names = new Set(users.map(({ chosenBy: [first] }) => (first ? `--${first}` : 'a mount or a command')));
   return `--${flag} goes with ${[...names].join(' or ')}, not with ${nameOf(command)}`;
 }

@@ -44,6 +44,7 @@ export async function undo(label: string, isWatched: boolean): Promise<number> {
     const document = existsSync(path) ? Document.open(path, { undoFolder, keepsOriginal: true }) : undefined;
     const kept = openKeptVersion(undoFolder, path, document?.file);
     const changes = isWatched ? bestEffort(() => summarise(diffArchives(path, kept.path))) : undefined;
+    document?.prepareUndo();
     await withProgress('saving', (progress) => document?.commit(new Plan().copy(wholeOf(kept)), progress));
     const redo = document?.canBeUndone ? ['another --undo redoes the edit'] : [];
     document?.close();

@@ -8,6 +8,9 @@ import type { Manifest, ManifestEntry } from './manifest.js';
 export class Baseline {
   /** The files of that time that are gone now, by their last paths. */
   readonly gone = new Set<ByteString>();
+  /** Files that were added and saved since, and went along with some of those. No kept version has them. */
+  readonly goneWithThem = new Set<ByteString>();
+  private added: ByteString[] = [];
   private readonly entries: ReadonlyMap<DiskPath, ManifestEntry>;
   /** Where the other files of that time are now. */
   private present: Set<ByteString>;
@@ -20,16 +23,20 @@ export class Baseline {
   }
 
   /** The files that were there after the last save, and are not in this tree under any name. */
-  missingFrom(tree: readonly TrackedEntry[]): ByteString[] {
+  missingFrom(tree: readonly TrackedEntry[], files: Iterable<ByteString> = this.present): ByteString[] {
     const paths = new Set(tree.flatMap(({ path, origin }) => [path, origin]));
-    return [...this.present].filter((path) => !paths.has(path));
+    return [...files].filter((path) => !paths.has(path));
   }
 
   noteSave(tree: readonly TrackedEntry[], rewritten: readonly RewrittenFile[]): void {
-    for (const path of this.missingFrom(tree)) this.gone.add(path);
+    const missing = this.missingFrom(tree);
+    for (const path of missing) this.gone.add(path);
+    if (missing.length > 0) for (const path of this.missingFrom(tree, this.added)) this.goneWithThem.add(path);
     const descends = ({ kind, path, origin = path }: TrackedEntry): boolean =>
       kind !== 'folder' && (this.gone.delete(path) || this.present.has(origin) || this.present.has(path));
     this.present = new Set(tree.filter(descends).map(({ path }) => path));
+    this.added = tree.filter(({ kind, path }) => kind !== 'folder' && !this.present.has(path)).map(({ path }) => path);
+    for (const path of this.added) this.goneWithThem.delete(path);
     for (const { path, data } of rewritten) this.rewritten.set(path, digestOf(data));
   }
 

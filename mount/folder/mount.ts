@@ -4,8 +4,9 @@
 import type { BigIntStats } from 'node:fs';
 import { chmodSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { ByteString } from '../../src/bytes/text.js';
 import { statDataOf } from '../../src/disk/closed-file.js';
-import { bestEffort, codeOf } from '../../src/errors.js';
+import { ArchiveError, bestEffort, codeOf } from '../../src/errors.js';
 import { isWindows } from '../../src/host.js';
 import { count, listNames } from '../../src/reporting.js';
 import type { MountContext } from '../server/context.js';
@@ -13,7 +14,7 @@ import { tellSummary, wayBack } from '../server/summary.js';
 import { birthOf } from '../system/proc.js';
 import type { Disk, DiskPath } from './disk.js';
 import { isAsRecorded, type Manifest } from './manifest.js';
-import { removeStateFile, writeStateFile } from './state-file.js';
+import { hasStateFile, removeStateFile, writeStateFile } from './state-file.js';
 import type { FolderSync, SaveRequest } from './sync.js';
 
 /** For a file that is written while we read it. On Windows, a virus scanner may also hold one for a moment. */
@@ -43,6 +44,7 @@ export class FolderMount {
       target: destination,
       statData: isCurrent ? statDataOfArchive(path) : undefined,
       checksum: isCurrent ? file.checksum : undefined,
+      canBeUndone: contents.document.canBeUndone,
       control: this.control,
       pid: process.pid,
       birth: birthOf(process.pid),
@@ -66,11 +68,27 @@ export class FolderMount {
 
   /** A cleaner looks just like `rm`, so the user is told what went, and the way back. */
   describeRemovals(): string | undefined {
-    const { removed, contents } = this.sync;
+    const { baseline, contents } = this.sync;
+    const [removed, added] = [[...baseline.gone], [...baseline.goneWithThem]];
     if (removed.length === 0 || this.context.isCommand) return undefined;
     const removal = `${count(removed.length, 'file')} left the folder, and so the archive: ${listNames(removed)}`;
-    return [removal, ...wayBack(this.context, contents.document)].join('; ');
+    const beyondUndo = added.length > 0 ? [`so did ${listNames(added)}, which no earlier version has`] : [];
+    return [removal, ...beyondUndo, ...wayBack(this.context, contents.document)].join('; ');
   }
+
+  /** For a save that nobody has asked for. A cleaner looks just like `rm`, so a removal needs a way back. */
+  readonly requireWayBack = (paths: readonly ByteString[]): void => {
+    const left = `${count(paths.length, 'file')} left the folder (${listNames(paths)})`;
+    // Whoever takes a server for dead removes its state file first, and then empties the folder.
+    if (!hasStateFile(this.context.paths.mountpoint)) {
+      throw new ArchiveError('EPERM', `${left} and so has its state file, which looks like the work of a cleaner`);
+    }
+    if (this.sync.contents.document.prepareUndo()) return;
+    throw new ArchiveError(
+      'EPERM',
+      `${left}, and no version is kept to go back to, so this save waits for mount-ar --save or -u`,
+    );
+  };
 
   /** Saves, and removes the folder. Returns a sentence for each failed edit. If the save throws, nothing is removed. */
   async close(request: Omit<SaveRequest, 'isThorough'>): Promise<string[]> {
@@ -81,7 +99,8 @@ export class FolderMount {
     const isWhole = refused.length === 0 && sync.failedEdits.length === 0;
     if (isWhole) context.writeOutput(sync.contents.document, request.progress);
     // A summary names the removals too.
-    const removals = isWhole && context.wantsSummary ? undefined : this.describeRemovals();
+    const removals =
+      isWhole && context.wantsSummary && sync.baseline.goneWithThem.size === 0 ? undefined : this.describeRemovals();
     for (const warning of [...sync.warnings(), ...(removals ? [removals] : [])]) context.log.remind(warning);
     if (isWhole) await tellSummary(context, sync.contents);
     const left = await clearFolder(disk, manifest, this.mode);

@@ -117,7 +117,12 @@ async function saveAndClear(
       if (Date.now() - uptime() * 1000 > state.time && isSameFolder(state))
         sync.markConflicted('the machine has restarted since the last save');
       await sync.contents.resume(state.contents, isSameFile);
-      failedEdits = await new FolderMount(context, sync, mode).close({ progress });
+      if (state.canBeUndone) sync.contents.document.resumeUndo();
+      const mount = new FolderMount(context, sync, mode);
+      failedEdits = await mount.close({
+        progress,
+        beforeRemoval: purpose === 'mount' ? mount.requireWayBack : undefined,
+      });
       if (purpose === 'mount' && failedEdits.length === 0)
         context.log.warn(`the edits that a killed server left in ${folder} are now saved`);
     } else {

@@ -1,17 +1,16 @@
 // The life of a plain folder's server: it saves when the folder goes quiet, follows the archive, and ends.
 
 import { fstatSync, openSync } from 'node:fs';
-import type { ByteString } from '../../src/bytes/text.js';
 import type { Differences } from '../../src/document/comparison.js';
 import { ArchiveError, bestEffort, codeOf, reasonOf, withPath } from '../../src/errors.js';
 import type { Progress } from '../../src/reporting.js';
-import { count, listNames, Warnings } from '../../src/reporting.js';
+import { Warnings } from '../../src/reporting.js';
 import type { MountContext } from '../server/context.js';
 import { COMMAND_CUT_SHORT, COMMAND_FAILED } from '../server/context.js';
 import type { ControlRequest, RequestHandler } from '../server/control.js';
 import { TOP } from './disk.js';
 import type { FolderMount } from './mount.js';
-import { hasStateFile, removeStateFile } from './state-file.js';
+import { removeStateFile } from './state-file.js';
 import type { SaveRequest } from './sync.js';
 import { Watcher } from './watcher.js';
 
@@ -69,7 +68,9 @@ export class FolderServer implements RequestHandler {
   stop(verdict?: 'discard'): void {
     void this.inTurn(async () => {
       if (this.isCommand && verdict === 'discard') return this.discard();
-      await (this.isCommand ? this.cutShort() : this.leaveAnyway({ beforeRemoval: () => this.requireOwnFolder() }));
+      // The end of the process that called `mount()` stands for its unmount. A signal asks for nothing.
+      const beforeRemoval = verdict ? undefined : this.mount.requireWayBack;
+      await (this.isCommand ? this.cutShort() : this.leaveAnyway({ beforeRemoval }));
     });
   }
 
@@ -101,23 +102,6 @@ export class FolderServer implements RequestHandler {
     await this.leaveAnyway({});
   }
 
-  /** Nobody has asked for this save, and a cleaner looks just like `rm`. So there must be a way back. */
-  private requireWayBack(paths: readonly ByteString[]): void {
-    this.requireOwnFolder();
-    if (this.mount.sync.contents.document.prepareUndo()) return;
-    const reason = `${count(paths.length, 'file')} left the folder (${listNames(paths)}), and no version is kept to go back to, so this save waits for mount-ar --save or -u`;
-    throw new ArchiveError('EPERM', reason);
-  }
-
-  /** Whoever takes this server for dead removes its state file first, and then empties the folder. */
-  private requireOwnFolder(): void {
-    if (hasStateFile(this.context.paths.mountpoint)) return;
-    throw new ArchiveError(
-      'EPERM',
-      'files have left the folder and so has its state file, which looks like the work of a cleaner',
-    );
-  }
-
   private announceRemovals(): void {
     this.complaints.about('removals', this.mount.describeRemovals());
   }
@@ -142,7 +126,7 @@ export class FolderServer implements RequestHandler {
       if (readOnly && sync.isConflicted) return await this.reloadIfStale();
       if (!this.watcher.isTimeToSave()) return;
       const failedEdits = sync.failedEdits.length;
-      await sync.save({ isThorough: false, beforeRemoval: (paths) => this.requireWayBack(paths) });
+      await sync.save({ isThorough: false, beforeRemoval: this.mount.requireWayBack });
       this.announceRemovals();
       for (const loss of sync.failedEdits.slice(failedEdits)) log.warn(loss);
       await this.reloadIfStale();
@@ -192,19 +176,19 @@ export class FolderServer implements RequestHandler {
     try {
       this.leave(await this.mount.close(request));
     } catch (error) {
-      this.leaveFolder(error);
+      const { paths, log } = this.context;
+      const outcome = `the edits are in ${paths.mountpoint}, and once that is settled, mount-ar -u on that folder saves them`;
+      const failure = this.context.notSaved(error, outcome);
+      if (!this.isCommand) log.warn(failure.reason);
+      this.leaveFolder(Promise.reject(failure));
     }
   }
 
-  private leaveFolder(error: unknown): void {
-    const { paths, lock, log } = this.context;
+  private leaveFolder(outcome: Promise<void>): void {
     bestEffort(() => this.mount.writeState());
-    const outcome = `the edits are in ${paths.mountpoint}, and once that is settled, mount-ar -u on that folder saves them`;
-    const failure = this.context.notSaved(error, outcome);
-    if (!this.isCommand) log.warn(failure.reason);
-    lock?.release();
+    this.context.lock?.release();
     this.isLeaving = true;
-    this.end(Promise.reject(failure));
+    this.end(outcome);
   }
 
   /** For a command that failed at a terminal. */
@@ -214,7 +198,11 @@ export class FolderServer implements RequestHandler {
     try {
       if (sync.mayHaveEdits()) await this.context.keepEdits(sync.contents.document, () => sync.rescue());
     } catch (error) {
-      return this.leaveFolder(error);
+      const { log, paths } = this.context;
+      log.warn(
+        `${COMMAND_FAILED}; they stay in ${paths.mountpoint}, since no archive could take them: ${reasonOf(error)}`,
+      );
+      return this.leaveFolder(Promise.resolve());
     }
     await this.clear();
   }

@@ -26,6 +26,8 @@ export interface FolderState {
   /** The source's. Both are undefined if the folder does not show its present version. */
   statData: string | undefined;
   checksum?: string | undefined;
+  /** A version is kept for `--undo`, from before the server's first save. */
+  canBeUndone?: boolean | undefined;
   /** The server's socket. */
   control: string | undefined;
   pid: number;

@@ -4,7 +4,8 @@ import { statfsSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { ByteString } from '../../src/bytes/text.js';
 import { quote } from '../../src/bytes/text.js';
-import type { Differences } from '../../src/document/comparison.js';
+import type { Differences, Snapshot } from '../../src/document/comparison.js';
+import { compare } from '../../src/document/comparison.js';
 import type { Contents } from '../../src/document/contents.js';
 import type { RewrittenFile } from '../../src/document/tree.js';
 import { ArchiveError, bestEffort, codeOf } from '../../src/errors.js';
@@ -20,6 +21,7 @@ import { Unpacker } from './unpacker.js';
 /** While it unpacks, signals and sockets get a turn this often. */
 const SLICE_MS = 50;
 const CHANGED_BY_OTHERS = 'another program has changed, moved or removed the archive';
+const NOTHING: Snapshot = { format: '', entries: [] };
 const MAX_SAFE_NAMES = 10;
 
 export interface SaveRequest {
@@ -37,7 +39,7 @@ export class FolderSync {
   /** Why the folder can't be saved over the archive, if it does not show all of the archive's present version. */
   private conflict: string | undefined;
   private last: Status | undefined;
-  private baseline: Baseline;
+  baseline: Baseline;
   /** The folder was unpacked from the document's original, and nothing but the user's edits has been saved since. */
   private mayRevert = false;
   private readonly warned: Warnings;
@@ -50,11 +52,6 @@ export class FolderSync {
   ) {
     this.warned = new Warnings(options.log);
     this.baseline = new Baseline(manifest);
-  }
-
-  /** The members that it was unpacked with, and that the saves have removed. */
-  get removed(): ByteString[] {
-    return [...this.baseline.gone];
   }
 
   /** A stale document may be fresh again in a moment, as when a restore puts the same bytes back. */
@@ -121,8 +118,9 @@ export class FolderSync {
   }
 
   /** What has changed since it was mounted, unsaved edits included. */
-  differences(): Promise<Differences> {
-    const { tree, hasChanges } = new Status(this.disk, this.manifest, this.arrivals, true);
+  async differences(): Promise<Differences> {
+    const { tree, entries, hasChanges } = new Status(this.disk, this.manifest, this.arrivals, true);
+    if (this.mayRevert && this.baseline.matches(entries)) return compare(NOTHING, NOTHING);
     return this.contents.differences(hasChanges || this.contents.needsSave ? tree : undefined);
   }
 

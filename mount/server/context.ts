@@ -4,7 +4,7 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { Archive } from '../../src/archive/archive.js';
 import { DEBIAN_MARKER } from '../../src/archive/packages.js';
 import { removeStrayFiles } from '../../src/disk/atomic-save.js';
-import { checkThinCopy, filesBeside } from '../../src/disk/thin-members.js';
+import { filesBeside } from '../../src/disk/thin-members.js';
 import { whyUnwritable } from '../../src/disk/writable.js';
 import type { ArchiveEditorOptions } from '../../src/document/archive-editor.js';
 import type { DocumentOptions } from '../../src/document/document.js';
@@ -13,7 +13,7 @@ import { sweepKeptVersions, UNDO_FOLDER } from '../../src/document/undo.js';
 import type { ErrorCode } from '../../src/errors.js';
 import { ArchiveError, bestEffort, codeOf, naming, reasonOf, withPath } from '../../src/errors.js';
 import type { Progress } from '../../src/reporting.js';
-import { latest, listNames } from '../../src/reporting.js';
+import { latest, listNames, Warnings } from '../../src/reporting.js';
 import { isOsMetadata } from '../folder/disk-names.js';
 import type { MountSettings } from '../settings.js';
 import { isInside, makeFolders, privateFolder, removeFolders } from '../system/folders.js';
@@ -105,6 +105,7 @@ export class MountContext {
       rescueFolders,
       output: source === target ? undefined : target,
       undoFolder: this.undoFolder,
+      warn: new Warnings(this.log.warn).once,
       remembersBytes: true,
       keepsOriginal: true,
     });
@@ -159,8 +160,11 @@ export class MountContext {
 
   /** For when the archive has been read. */
   checkArchive({ format, readOnly, parsed }: Archive): void {
-    const { source, target } = this.paths;
-    if (this.settings.output !== undefined) checkThinCopy(parsed.references ?? [], source, target);
+    if (parsed.habits.isThin && this.paths.source !== this.paths.target) {
+      const reason =
+        "a thin archive's members are the real files, which --dry-run and --output can't protect; --convert makes a full archive";
+      throw new ArchiveError('ENOTSUP', reason);
+    }
     if (parsed.links?.size) this.log.warn(THIN);
     const wanted = this.wantedFormat;
     if (wanted !== undefined && wanted !== format) {

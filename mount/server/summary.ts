@@ -29,5 +29,6 @@ export async function tellSummary(
 
 /** The clause that names `--undo`, if that would work. `-u` may run in another folder than the mount did. */
 export function wayBack({ isCommand, label, paths }: MountContext, document: Document): string[] {
-  return document.canBeUndone ? [`to go back: mount-ar --undo ${shellWord(isCommand ? label : paths.target)}`] : [];
+  const how = document.wasReloaded ? "to go back as far as the other program's change" : 'to go back';
+  return document.canBeUndone ? [`${how}: mount-ar --undo ${shellWord(isCommand ? label : paths.target)}`] : [];
 }

@@ -59,10 +59,8 @@ function snapshotOf({ archive, entries, isEdited }: ArchiveVersion, other: Archi
       architecture,
     };
   });
-  const emptySlices = archive.architectures.filter(
-    (slice) => !members.some(({ architecture }) => architecture === slice),
-  );
-  const folders = emptySlices.map((slice) => ({ path: `${slice}/`, key: slice, attributes: {}, content: '' }));
+  const slices = hasSlices ? archive.architectures : [];
+  const folders = slices.toSorted().map((slice) => ({ path: `${slice}/`, key: slice, attributes: {}, content: '' }));
   return { format: archive.architectures.length > 0 ? 'universal' : archive.format, entries: [...files, ...folders] };
 }
 

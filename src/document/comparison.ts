@@ -98,9 +98,13 @@ function pairUp(before: readonly SnapshotEntry[], after: readonly SnapshotEntry[
   for (const [key, family] of groupBy(after, (entry) => entry.key)) {
     const olds = oldFamilies.get(key) ?? [];
     for (const [old, entry] of twinsAmong(olds, family)) pair(old, entry);
-    const left = olds.filter((old) => !taken.has(old));
-    for (const [i, entry] of family.filter((each) => !partners.has(each)).entries()) {
-      const old = left[i];
+    // The rest pair up in order, each with the first that is free after its neighbour's partner.
+    const ranks = new Map(olds.map((old, rank) => [old, rank]));
+    let next = 0;
+    for (const entry of family) {
+      const twin = partners.get(entry);
+      if (twin) next = (ranks.get(twin) as number) + 1;
+      const old = twin || taken.has(olds[next] as SnapshotEntry) ? undefined : olds[next++];
       if (old) pair(old, entry, changed);
     }
   }

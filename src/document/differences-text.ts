@@ -38,12 +38,17 @@ export function summarise({
   symbols,
 }: Differences): string {
   const rewritten = new Set(changed);
+  const pathsWith = (some: Differences['attributes']): string[] =>
+    [...new Set(some.map(({ path }) => path))].filter((path) => !rewritten.has(path));
+  const altered = new Set(pathsWith(attributes.filter(({ name }) => name !== 'mtime')));
   const files = {
     added,
     removed,
     changed,
     renamed: renamed.map(({ to }) => to),
-    'new attributes on': [...new Set(attributes.map(({ path }) => path))].filter((path) => !rewritten.has(path)),
+    'new attributes on': [...altered],
+    // As after a `sed -i` that matched nothing.
+    'nothing changed but the date of': pathsWith(attributes).filter((path) => !altered.has(path)),
     reordered,
   };
   const some = (paths: string[]): string =>

@@ -10,7 +10,7 @@ import { realFs } from '../disk/real-fs.js';
 import { ArchiveError, codeOf, isDamage, isDiskFull } from '../errors.js';
 import { parseArchive } from '../format/dialects/table.js';
 import { Plan } from '../format/plan.js';
-import type { Progress } from '../reporting.js';
+import type { Progress, Warn } from '../reporting.js';
 import { writeRescueFile } from './rescue.js';
 import { UndoKeeper } from './undo.js';
 
@@ -27,6 +27,7 @@ export interface DocumentOptions {
   /** Hold the file as it was first read, for as long as that can be done. */
   keepsOriginal?: boolean | undefined;
   onOriginalLost?: ((cause: string) => void) | undefined;
+  warn?: Warn | undefined;
 }
 
 /** What a new document may take the place of. */
@@ -37,11 +38,15 @@ const NONE: ReadonlySet<ByteSource> = new Set();
 export class Document {
   /** The file as it was first read. */
   original: ArchiveFile | undefined;
+  /** It has taken up another program's change, which is as far as `--undo` goes back. */
+  wasReloaded = false;
   /** Versions that were replaced, and may still be read. */
   private retired: ArchiveFile[] = [];
   /** Where the next commit goes, until one has. */
   private output: string | undefined;
   private readonly undo: UndoKeeper | undefined;
+  /** The next commit must not take the room of this file's kept versions. */
+  private needsUndo = false;
   private onlyRescueFolder: string | undefined;
 
   /** `path` is a real path, here and below. */
@@ -123,6 +128,7 @@ export class Document {
     const parsed = closingOnFailure(file, parse);
     this.advanceTo(file);
     this.undo?.finish();
+    this.wasReloaded = true;
     if (this.original?.isSameInode(file.stats)) this.dropOriginal('another program wrote over it');
     return parsed;
   }
@@ -147,9 +153,15 @@ export class Document {
     if (this.output !== undefined) this.file.become(this.write(new Plan().copy(wholeOf(this.file)), progress));
   }
 
-  /** Keeps the version for `--undo` ahead of a commit, and says whether there is one. */
+  /** For a commit that relies on the kept versions. Keeps one ahead of it, and says whether there is one. */
   prepareUndo(): boolean {
+    this.needsUndo = true;
     return this.undo?.keep(this.file) ?? false;
+  }
+
+  /** For the work of a killed process: `--undo` then goes back to before that began. */
+  resumeUndo(): void {
+    this.undo?.resume(this.file);
   }
 
   /** For edits that were not meant to be saved, and so should not lie beside the file. */
@@ -211,13 +223,15 @@ export class Document {
       try {
         return saveAtomically(destination, plan, replaced ?? 'anything', options);
       } catch (error) {
-        if (isDiskFull(error) && undo?.giveRoom(plan.size)) return save();
-        throw error;
+        if (!isDiskFull(error) || !undo?.giveRoom(plan.size, !this.needsUndo)) throw error;
+        this.options.warn?.('the disk is full, so versions that were kept for --undo have been removed');
+        return save();
       }
     };
     try {
       const file = this.makingRoom(save, reads);
       if (replaced) undo?.afterReplace();
+      this.needsUndo = false;
       [this.path, this.output] = [destination, undefined];
       return file;
     } catch (error) {

@@ -33,18 +33,26 @@ async function snapshotOf(deb: Package): Promise<Snapshot> {
     else if (entry.kind === 'symlink') contents.set(entry.path, `-> ${entry.target}`);
     else contents.set(entry.path, (entry.kind === 'hardlink' && contents.get(entry.target)) || '');
   }
-  const entries = [...deb.control.values(), ...deb.data.values()].map(({ path, header, isImplied }): SnapshotEntry => {
-    const { mode, uid, gid, user, group, mtime, type, major, minor } = header;
-    const isFolder = type === TYPE.folder;
-    return {
-      path: isFolder && path !== '' ? `${path}/` : path,
-      key: `${isFolder} ${path}`,
-      attributes: isImplied ? {} : { mode, uid, gid, user: toText(user), group: toText(group), mtime },
-      content: contents.get(path) ?? `${type} ${major} ${minor}`,
-    };
-  });
-  const members = deb.archive.parsed.members.map(({ name }) => toText(name));
-  return { format: members.filter((name) => name !== DEBIAN_MARKER).join(' '), entries };
+  const entries = [...deb.control.values(), ...deb.data.values()].map(
+    ({ path, header, isImplied, leader = '' }): SnapshotEntry => {
+      const { mode, uid, gid, user, group, mtime, type, major, minor } = header;
+      const isFolder = type === TYPE.folder;
+      return {
+        path: isFolder && path !== '' ? `${path}/` : path,
+        key: `${isFolder} ${path}`,
+        attributes: isImplied
+          ? {}
+          : { mode, uid, gid, user: toText(user), group: toText(group), mtime, link: toText(leader) },
+        content: contents.get(path) ?? `${type} ${major} ${minor}`,
+      };
+    },
+  );
+  const members = deb.archive.parsed.members.filter(({ name }) => name !== DEBIAN_MARKER);
+  // Such as a signature.
+  const extras = members
+    .filter((member) => member !== deb.members.control.member && member !== deb.members.data.member)
+    .map((member) => ({ path: `(${member.name})`, key: member.name, attributes: {}, content: member }));
+  return { format: members.map(({ name }) => toText(name)).join(' '), entries: [...entries, ...extras] };
 }
 
 async function digestOfData(data: Extent | Stream): Promise<string> {

@@ -2,6 +2,7 @@
 //
 //   KEY.json   the record: the archive's path, and its generations
 //   KEY.ID     a kept version: a hard link to the file that was replaced, or a copy of it
+//   *.rescue-* the edits of a failed command
 //
 // Nothing here is synced or locked. Instead, a version is used only if both it and the archive are as the record says.
 
@@ -94,16 +95,26 @@ export class UndoKeeper {
     [this.generation, this.state] = [undefined, 'no save yet'];
   }
 
-  /** Removes every kept version, if that gives a file of `size` bytes room beside the archive. Says whether it did. */
-  giveRoom(size: number): boolean {
+  /** Carries on the run of saves that a killed process left, if `current` is as that left it. */
+  resume(current: ArchiveFile): void {
+    const [newest] = generationsOf(this.folder, this.path);
+    if (newest?.left.includes(identityOf(current))) [this.generation, this.state] = [newest, 'kept'];
+  }
+
+  /**
+   * Removes kept versions, if that gives a file of `size` bytes room beside the archive: those of other archives, or
+   * once they are gone and if it `mayTakeOwn`, this one's. Says whether it did.
+   */
+  giveRoom(size: number, mayTakeOwn: boolean): boolean {
     const [fs, beside] = [realFs(), dirname(this.path)];
-    const files = bestEffort(() => fs.statSync(this.folder).dev === fs.statSync(beside).dev)
-      ? listFiles(this.folder)
-      : [];
+    if (!bestEffort(() => fs.statSync(this.folder).dev === fs.statSync(beside).dev)) return false;
+    const isOwn = ({ name }: { name: string }): boolean => keyOf(name) === digest(this.path);
+    const spare = listFiles(this.folder).filter((file) => keyOf(file.name) && (mayTakeOwn || !isOwn(file)));
     const { bavail = 0, bsize = 0 } = bestEffort(() => fs.statfsSync(beside)) ?? {};
-    if (files.length === 0 || bavail * bsize + sizeOf(files) < size) return false;
-    this.forget();
-    for (const { name } of files) remove(this.folder, name);
+    if (spare.length === 0 || bavail * bsize + sizeOf(spare) < size) return false;
+    const others = spare.filter((file) => !isOwn(file));
+    if (others.length === 0) this.forget();
+    for (const { name } of others.length > 0 ? others : spare) remove(this.folder, name);
     return true;
   }
 
@@ -162,7 +173,7 @@ export function openKeptVersion(folder: string, path: string, current: ArchiveFi
 /** Removes what is too old, and the oldest of what is too much. The newest stays, however large. */
 export function sweepKeptVersions(folder: string): void {
   // A link has the dates of the file that it keeps, so an archive's files go together, by the newest of them.
-  const groups = [...groupBy(listFiles(folder), ({ name }) => /^[\da-f]{16}(?=\.)/.exec(name)?.[0] ?? name).values()];
+  const groups = [...groupBy(listFiles(folder), ({ name }) => keyOf(name) ?? name).values()];
   const dated = groups.map((files) => ({
     files,
     time: Math.max(...files.map(({ stats }) => Math.min(stats.mtimeMs, stats.ctimeMs))),
@@ -177,6 +188,11 @@ export function sweepKeptVersions(folder: string): void {
 
 function identityOf({ checksum, stats }: Pick<ArchiveFile, 'stats' | 'checksum'>): Identity {
   return checksum ?? `${stats.ino} ${stats.size} ${stats.mtimeMs}`;
+}
+
+/** Undefined for what is no version or record: the edits of a failed command. */
+function keyOf(name: string): string | undefined {
+  return /^([\da-f]{16})\.\w+(\.new)?$/.exec(name)?.[1];
 }
 
 function recordName(path: string): string {

@@ -54,6 +54,19 @@ testWith('ar')('removing one of several namesakes does not change the others', (
   const ws = new Workspace(t);
   ws.sh('for n in 1 2 3; do echo $n > x.o; ar qcD old.a x.o; done; cp old.a new.a; ar dD new.a x.o');
   t.deepEqual(diffArchives(ws.path('old.a'), ws.path('new.a')), { isSame: false, ...NOTHING, removed: ['x.o'] });
+  ws.sh('for n in 2 other; do echo $n > x.o; ar qcD edited.a x.o; done');
+  t.like(diffArchives(ws.path('old.a'), ws.path('edited.a')), { removed: ['x.o'], changed: ['x~2.o'], reordered: [] });
+});
+
+testWith('dpkg-deb', 'ar')("--diff --package sees a signature's bytes, and a hard link that became a copy", (t) => {
+  const ws = new Workspace(t);
+  ws.sh(`mkdir -p -m 755 tree/DEBIAN; echo same > tree/a; ln tree/a tree/b; export SOURCE_DATE_EPOCH=1000
+    printf 'Package: app\\nVersion: 1\\nArchitecture: all\\nMaintainer: n <n@example.org>\\nDescription: d\\n' > tree/DEBIAN/control
+    for name in old new; do dpkg-deb -b tree $name.deb; echo $name > _gpgorigin; ar q $name.deb _gpgorigin; rm tree/b; cp tree/a tree/b; done`);
+  t.like(ws.cli('--diff', '--package', 'old.deb', 'new.deb'), {
+    status: 7,
+    stdout: "changed  (_gpgorigin)\nlink     b: a -> ''\n",
+  });
 });
 
 testWith('llvm-ar-19', 'clang-19')('the same objects in two dialects differ only in that', (t) => {
@@ -75,7 +88,7 @@ test('each architecture has its own files and symbols', (t) => {
   const { path } = lib.members().find((member) => member.path.startsWith('arm64/'));
   const lost = lib.symbols().filter((symbol) => symbol.path === path);
   lib.fs.unlinkSync(path);
-  t.like(diffArchives(readFixture('archives/universal.a'), lib), { removed: [path], symbols: { lost } });
+  t.like(diffArchives(readFixture('archives/universal.a'), lib), { added: [], removed: [path], symbols: { lost } });
 });
 
 test('two thousand renames among files of one size are all found', (t) => {

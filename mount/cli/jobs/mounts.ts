@@ -90,7 +90,7 @@ async function runCommand(
 
 function settingsOf(flags: Flags, archive: string): Omit<MountSettings, 'mountpoint'> {
   const { options = [], driver, create, output, 'dry-run': dryRun, verbose } = flags;
-  if (output === '') throw usageError('--output takes a file');
+  if (output === '' || output === '-') throw usageError('--output takes a file');
   if (flags.json && !dryRun) throw usageError('--json goes with --dry-run, not with a mount');
   if (create === ANY_FORMAT && formatNamed(archive) && !existsSync(archive)) {
     throw usageError(

@@ -55,6 +55,7 @@ testEachDriver('a summary goes to a terminal or to -v, and a script hears nothin
     `mount-ar: lib.a: ${SUMMARY}; to go back: mount-ar --undo lib.a\r\n`,
   );
   t.like(run('rm new'), SILENT);
+  t.regex(run('touch README', '-v').stderr, /: nothing changed but the date of 'README'; /);
   ws.mount();
   t.is(
     ws.try('chmod 600 mnt/README; mount-ar -v -u mnt').stderr,
@@ -218,4 +219,5 @@ testEachDriver("a thin archive's mount says that its members are the real files"
   const { ws, run } = workspace(t, driver);
   ws.library('thin.a');
   t.regex(run('true', '-o', 'ro').stderr, /links to the real files.*even with -o ro/);
+  t.regex(run('true', '--dry-run').stderr, /--dry-run and --output can't protect/);
 });

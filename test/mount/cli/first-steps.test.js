@@ -26,6 +26,7 @@ test('a mistyped flag or option gets the nearest one', (t) => {
   for (const [words, advice] of Object.entries({
     '--mrege a': /'--mrege'; did you mean --merge\?/,
     '-merge a': /'-merge'; did you mean --merge\?/,
+    'undo lib.a': /did you mean --undo\?/,
     '--dryrun a': /did you mean --dry-run\?/,
     '--readonly a': /did you mean --read-only\?/,
     '-o aysnc a': /did you mean async\?/,

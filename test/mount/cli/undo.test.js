@@ -62,6 +62,26 @@ testWith('root', 'ar')('a version on another disk is a copy, and one on the same
   t.deepEqual(ws.names('disk/lib.a'), ['big', 'a', 'b', 'c']);
 });
 
+testWith(
+  'root',
+  'ar',
+  'script',
+)("a full disk takes neither an undo's own version nor a failed command's edits", (t) => {
+  const ws = new Workspace(t);
+  const bytes = archive(record('big/', 'x'.repeat(1700 * 1024)));
+  ws.sh('mkdir disk; mount -t tmpfs -o size=3m tmpfs disk');
+  ws.write('disk/lib.a', bytes);
+  ws.env.XDG_STATE_HOME = ws.path('disk');
+  const run = 'mount-ar --driver folder disk/lib.a --';
+  t.regex(ws.try(`${run} rm big; mount-ar --undo disk/lib.a`).stderr, /no space left/);
+  ws.sh('mount -o remount,size=4m disk; mount-ar --undo disk/lib.a');
+  t.deepEqual(ws.read('disk/lib.a'), bytes);
+
+  ws.sh(`${run} rm big; script -qc "${run} sh -c 'echo work > new; false'" /dev/null < /dev/null`);
+  t.regex(ws.sh(`${run} truncate -s 3M huge 2>&1`), /versions that were kept for --undo have been removed/);
+  t.is(ws.sh('ar p disk/mount-ar/undo-v1/lib.a.rescue-* new'), 'work');
+});
+
 testWith()('versions go after 7 days, and past 1 GiB in all', (t) => {
   const ws = new Workspace(t).library();
   const undoes = (name) => ws.cli('--undo', name).status === 0;

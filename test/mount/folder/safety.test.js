@@ -10,7 +10,7 @@ const workspace = (t) => new Workspace(t, { driver: 'folder' }).library();
 test('when files vanish, the log and -u say how many, and --undo brings them back', async (t) => {
   const ws = workspace(t);
   ws.mount();
-  ws.sh('echo > mnt/passing; settle; rm mnt/*.o mnt/passing');
+  ws.sh('echo > mnt/passing; settle; rm mnt/passing; settle; rm mnt/*.o');
   await eventually(() => /2 files left the folder/.test(ws.log()));
   t.regex(
     ws.cli('-u', 'mnt').stderr,
@@ -52,6 +52,39 @@ test('a server whose state file was taken saves no removal by itself', async (t)
   t.deepEqual(ws.read('lib.a'), GNU);
 });
 
+for (const signal of ['SIGTERM', 'SIGKILL']) {
+  test(`a removal with no way back still waits after ${signal}, and at the next mount`, async (t) => {
+    const ws = workspace(t);
+    const { pid } = ws.mount(['-o', 'noundo']);
+    ws.sh('rm mnt/kinds.o');
+    process.kill(pid, signal);
+    await eventually(() => hasExited(pid));
+    t.is(ws.cli('--driver', 'folder', 'lib.a', 'mnt').status, 6);
+    t.deepEqual(ws.read('lib.a'), GNU);
+    ws.unmount();
+    t.is(ws.names().length, 2);
+  });
+}
+
+test('a saved file that vanishes along with members is named, since no version has it', (t) => {
+  const ws = workspace(t);
+  ws.mount();
+  t.regex(
+    ws.try('echo > mnt/work.o; settle; rm mnt/*.o; mount-ar -u mnt').stderr,
+    /so did 'work\.o', which no earlier version has/,
+  );
+});
+
+test("--undo goes back to before a killed server's saves", async (t) => {
+  const ws = workspace(t);
+  const { pid } = ws.mount();
+  ws.sh('rm mnt/kinds.o; settle');
+  process.kill(pid, 'SIGKILL');
+  await eventually(() => hasExited(pid));
+  ws.sh('echo > mnt/new; mount-ar -u mnt; mount-ar --undo lib.a');
+  t.deepEqual(ws.read('lib.a'), GNU);
+});
+
 test('a workspace that was packed and restored is saved by -u', async (t) => {
   const ws = workspace(t);
   ws.sh('mkdir work; mv lib.a work');
@@ -84,7 +117,7 @@ testWith('dpkg-deb', 'ar')("an editor's swap file does not cost a package its si
   const signed = ws.read('app.deb');
   ws.mount(['--package'], 'app.deb');
   t.notRegex(ws.sh('echo swap > mnt/opt/.run.swp; settle; ar t app.deb'), /_gpgorigin/);
-  ws.sh('rm mnt/opt/.run.swp; settle; diff -r tree mnt');
+  ws.sh('rm mnt/opt/.run.swp; mount-ar --diff mnt; settle; diff -r tree mnt');
   t.like(ws.cli('-u', 'mnt'), { status: 0, stderr: '' });
   t.deepEqual(ws.read('app.deb'), signed);
 });
