@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import {
   atLeast,
   atMost,
+  BASELINE,
   expectSame,
   has,
   medians,
@@ -89,6 +90,7 @@ export function debFiles() {
   const results = medians(ROUNDS + 2, {
     '`mount-ar --package -- true`': () => time(mountAr('--package many.deb -- true')),
     '`dpkg-deb -R` and `rm -r`': () => time('dpkg-deb -R many.deb raw; rm -r raw'),
+    ...(BASELINE && { baseline: () => time(mountAr('--package many.deb -- true', BASELINE)) }),
   });
   printTable('A package of 20,000 small files', ['open and close (ms)'], results);
   const [[mount], [peer]] = Object.values(results);

@@ -15,6 +15,8 @@ import { EXIT, print, printJson, report, say } from './exit.js';
 import type { Flags } from './flags.js';
 import { withProgress } from './progress.js';
 
+const OPENINGS = { install: 'dpkg -i fails', verify: 'dpkg --verify fails', build: 'note', none: 'note' } as const;
+
 async function withFile<T>(label: string, work: (file: ByteSource) => Promise<T>): Promise<T> {
   let document: Document | undefined;
   try {
@@ -38,7 +40,11 @@ export async function check(labels: readonly string[], { strict, json }: Flags):
       const [problems, notes] = [found.filter(isProblem), found.filter((fault) => !isProblem(fault))];
       const ok = (strict ? found : problems).length === 0;
       if (json) printJson({ path: label, ok, problems: problems.map(asJson), notes: notes.map(asJson) });
-      else print(formatFindings(label, problems, notes, ok));
+      else {
+        for (const { harm, cause, cure } of [...problems, ...notes])
+          say(`${label}: ${OPENINGS[harm]}: ${cause}; ${CURES[cure]}`);
+        print(`${printable(label)}: ${formatVerdict(problems, notes, ok)}\n`);
+      }
       if (!ok) status = Math.max(status, EXIT.found);
     } catch (error) {
       status = Math.max(status, report(error));
@@ -51,17 +57,14 @@ function asJson({ cause, cure }: Fault): object {
   return { message: cause, cure: CURES[cure], mendedByRepack: cure === 'repack' };
 }
 
-function formatFindings(label: string, problems: readonly Fault[], notes: readonly Fault[], ok: boolean): string {
-  const lines = [...problems, ...notes].map((fault) => `${OPENINGS[fault.harm]}: ${fault.cause}; ${CURES[fault.cure]}`);
-  const verdict = [
-    ok && 'ok',
-    problems.length && count(problems.length, 'problem'),
-    notes.length && count(notes.length, 'note'),
-  ];
-  return [...lines, verdict.filter(Boolean).join(', ')].map((line) => `${printable(`${label}: ${line}`)}\n`).join('');
+function formatVerdict(problems: readonly Fault[], notes: readonly Fault[], ok: boolean): string {
+  const curable = problems.filter(({ cure }) => cure === 'repack').length;
+  const clauses = ok ? ['ok'] : [];
+  if (problems.length > 0) clauses.push(count(problems.length, 'problem'));
+  if (curable > 0) clauses.push(`--repack mends ${curable < problems.length ? `${curable} of them` : 'the package'}`);
+  if (notes.length > 0) clauses.push(count(notes.length, 'note'));
+  return clauses.join('; ');
 }
-
-const OPENINGS = { install: 'dpkg -i fails', verify: 'dpkg --verify fails', build: 'note', none: 'note' } as const;
 
 export function showControl(label: string, json: boolean): Promise<number> {
   return withFile(label, async (file) => {

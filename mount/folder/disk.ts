@@ -114,9 +114,9 @@ export class Disk {
     return left.sort();
   }
 
-  /** False, with nothing done, once removals have turned out to wait. */
+  /** False, with nothing done, once removals have turned out to wait. On Windows they wait for scanners. */
   private unlinkWhileQuick(path: DiskPath): boolean {
-    if (this.slowRemovals >= MAX_SLOW_REMOVALS) return false;
+    if (process.platform === 'win32' || this.slowRemovals >= MAX_SLOW_REMOVALS) return false;
     const started = performance.now();
     fs.unlinkSync(this.pathOf(path));
     this.slowRemovals = Math.max(0, this.slowRemovals + (performance.now() - started > SLOW_REMOVAL_MS ? 1 : -0.1));

@@ -21,6 +21,7 @@ type Of<Kind> = Extract<TreeEntry, { kind: Kind }>;
 /** Also under fakeroot, although Node then reads back the real owners and not those that we set. */
 const IS_ROOT = process.getuid?.() === 0;
 
+const { R_OK, W_OK, X_OK } = fs.constants;
 /** The kernel's clock for files ticks at least this often. */
 const TICK_MS = 10;
 
@@ -79,12 +80,7 @@ export class Unpacker {
     for (const [path, diskPath] of this.diskPaths) if (!this.placed.has(path)) this.withdraw(diskPath);
     for (const [path, attributes] of this.folders) {
       const diskPath = this.diskPaths.get(path) as DiskPath;
-      const onDisk = this.disk.pathOf(diskPath);
-      // Like a FUSE mount, the folder lets no other user in. Members' modes may.
-      const mode = path === '' ? 0o700 : attributes.mode | (IS_ROOT ? 0o500 : 0o700);
-      bestEffort(() => fs.chmodSync(onDisk, this.modeOnDisk(mode)));
-      bestEffort(() => fs.utimesSync(onDisk, attributes.mtime, attributes.mtime));
-      if (path !== '') this.giveAway(diskPath, attributes);
+      this.setFolderAttributes(diskPath, attributes);
       this.record(diskPath, { path, attributes, kind: 'folder', content: '' });
     }
     if ([...this.manifest.entries.keys()].some(mayBeRespelled)) this.manifest.learnSpellings(this.disk);
@@ -180,6 +176,21 @@ export class Unpacker {
       else bestEffort(() => fs.fchmodSync(fd, mode));
     }
     if (IS_ROOT && (uid !== 0 || gid !== 0)) bestEffort(() => fs.fchownSync(fd, uid, gid));
+  }
+
+  /** Root sees a folder as it is stored, unless that locks out a root with few privileges, as in some containers. */
+  private setFolderAttributes(diskPath: DiskPath, attributes: Attributes): void {
+    const onDisk = this.disk.pathOf(diskPath);
+    const chmod = (mode: number): void => bestEffort(() => fs.chmodSync(onDisk, this.modeOnDisk(mode)));
+    bestEffort(() => fs.utimesSync(onDisk, attributes.mtime, attributes.mtime));
+    if (IS_ROOT && diskPath !== TOP) {
+      chmod(attributes.mode);
+      this.giveAway(diskPath, attributes);
+      if (bestEffort(() => fs.accessSync(onDisk, R_OK | W_OK | X_OK) ?? true)) return;
+      bestEffort(() => fs.lchownSync(onDisk, 0, 0));
+    }
+    // Like a FUSE mount, the folder lets no other user in. Members' modes may.
+    chmod(diskPath === TOP ? 0o700 : attributes.mode | 0o700);
   }
 
   /** A folder that is kept from an earlier version may have another owner already. */

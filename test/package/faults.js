@@ -27,6 +27,7 @@ export const RECIPES = {
     list: 'data_flags+=(--sparse)',
   },
   "a builder's owner": { list: 'data_flags+=(--owner=builder:1001 --group=builder:1001)' },
+  'no symlink': list('grep -v /link || true'),
   'a hard link to a symlink': { tree: 'ln -P usr/bin/link usr/bin/link2' },
   'too long a name': { tree: `touch usr/${'n'.repeat(250)}` },
   'a wrong sum': { sums: 'echo later >> usr/share/doc/a' },

@@ -13,7 +13,7 @@ testWith(...TOOLS, 'root')('the examples run, and leave a package that dpkg inst
   const page = fs.readFileSync(join(ROOT, 'docs/packages.md'), 'utf8');
   const [check, ...others] = Array.from(page.matchAll(/^```sh\n(.*?)^```$/gms), ([, script]) => script);
   const [, shown] = /^```text\n(.*?)^```$/ms.exec(page);
-  const { status, stdout } = ws.try(check);
+  const { status, stdout } = ws.try(`exec 2>&1; ${check}`);
   t.is(status, 7);
   for (const line of shown.trimEnd().split('\n')) t.true(stdout.includes(line.split('...')[0]), `${line}\n${stdout}`);
   for (const script of others) ws.sh(script);

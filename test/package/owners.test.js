@@ -115,6 +115,15 @@ test('a replaced file keeps its bits in a renamed folder, and one that is itself
   );
 });
 
+test('a root with few privileges can still write in every folder', (t) => {
+  for (const capabilities of ['-all', '-all,+chown']) {
+    const ws = buildPackage(new Workspace(t), 'gzip', 'chmod 555 usr/share/doc');
+    const command = 'mount-ar --package app.deb -- touch usr/share/doc/new var/spool/new';
+    t.is(ws.sh(`setpriv --bounding-set=$1 --inh-caps=-all ${command} 2>&1`, capabilities), '');
+    t.is(entry(ws, './var/spool/'), 'drwxrwx--T daemon/daemon');
+  }
+});
+
 test("an ordinary user's new files are root's, and old ones keep their owners", (t) => {
   const ws = buildPackage(new Workspace(t));
   const script = 'mkdir new; touch new/a; sed -i s/b/c/ usr/share/doc/b';

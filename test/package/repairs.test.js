@@ -150,10 +150,8 @@ test('--check gives status 7 with the cause and the cure, and a note fails only 
   const check = (...flags) => ws.cli('--check', '--package', ...flags, 'app.deb');
   buildWith(ws, ['PAX', 'a byte order mark']);
   t.is(check().status, 7);
-  t.regex(
-    check().stdout,
-    /PAX headers; --repack mends that\n.*control starts with a byte order mark; save .*\napp.deb: 2 problems\n$/,
-  );
+  t.regex(check().stderr, /PAX headers; --repack mends that\n.*control starts with a byte order mark; save .*\n$/);
+  t.is(check().stdout, 'app.deb: 2 problems; --repack mends 1 of them\n');
   t.deepEqual(
     JSON.parse(check('--json').stdout).problems.map(({ mendedByRepack }) => mendedByRepack),
     [true, false],

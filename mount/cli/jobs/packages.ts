@@ -16,7 +16,10 @@ export const PACKAGES: Job = {
     {
       chosenBy: ['check', 'package'],
       takes: ['strict', 'json'],
-      usage: { '--check --package PACKAGE...': 'say whether dpkg installs it, and what mends it' },
+      usage: {
+        '--check --package PACKAGE...': 'say whether dpkg installs it, and why not',
+        '--package PACKAGE --repack': 'mend how it is stored; needs no root',
+      },
       run: async (call) => (await packages()).check(several(call, 'PACKAGE...'), call.flags),
     },
     {
