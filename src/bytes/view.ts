@@ -95,6 +95,11 @@ export class View implements Extent, ByteSource {
         if (budget < 0) throw tooLarge(`the text named in ${what}`, this.offset + at);
         return name;
       },
+      matchIn(list, from, start) {
+        let end = from;
+        for (let i = start; bytes[i] === list[end] && i < length; i++) if (list[end++] === 0) return end;
+        return undefined;
+      },
       startsWith(prefix, start) {
         for (let i = 0; i < prefix.length; i++) if (bytes[start + i] !== prefix.charCodeAt(i)) return false;
         return true;
@@ -124,6 +129,8 @@ export class View implements Extent, ByteSource {
 export interface Names {
   at(start: number): ByteString;
   startsWith(prefix: ByteString, start: number): boolean;
+  /** If `list` has the name at `start`, with its NUL, at `from`: where its next name begins. */
+  matchIn(list: Buffer, from: number, start: number): number | undefined;
 }
 
 function tooLarge(what: string, offset: number): ArchiveError {

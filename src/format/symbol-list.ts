@@ -21,11 +21,10 @@ export class PackedNames implements SymbolList, Extent {
   /** The first `count` names from `at` on. The last may end with the view instead of a NUL. */
   static read(view: View, at: number, count: number, what: string): PackedNames {
     const bytes = view.restWithNul(at, what);
-    // A search in a string costs a third of one in a Buffer, which more than pays for the copy.
-    const text = bytes.toString('latin1');
+
     const starts = new Uint32Array(count + 1);
     for (let i = 0, end = 0; i < count; i++) {
-      end = text.indexOf('\0', end) + 1;
+      end = bytes.indexOf(0, end) + 1;
       if (end === 0) throw view.fault(at, `${what} has fewer than its ${count} names`);
       starts[i + 1] = end;
     }
@@ -44,17 +43,6 @@ export class PackedNames implements SymbolList, Extent {
 
   slice(start: number, stop: number): PackedNames {
     return new PackedNames(this.source, this.starts, this.first + start, stop - start);
-  }
-
-  /** Whether these are its names, in its order. */
-  equals(symbols: readonly { name: ByteString }[]): boolean {
-    const { starts, first, offset } = this;
-    if (symbols.length !== this.length) return false;
-    const text = this.source.buffer.toString('latin1', offset, offset + this.size);
-    return symbols.every(
-      ({ name }, i) =>
-        text.slice((starts[first + i] as number) - offset, (starts[first + i + 1] as number) - offset - 1) === name,
-    );
   }
 
   [Symbol.iterator](): Iterator<ByteString> {

@@ -15,7 +15,7 @@ import { formatNamed } from '../format/dialects/table.js';
 import { isResourceFile } from '../format/lookalikes.js';
 import { DETERMINISTIC, type Member } from '../format/member.js';
 import type { Plan } from '../format/plan.js';
-import { NO_SYMBOLS, PackedNames } from '../format/symbol-list.js';
+import { NO_SYMBOLS } from '../format/symbol-list.js';
 import { cpuOf, isNamed, suitsSlice } from '../objects/architectures.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
 import { count, type Warn, Warnings } from '../reporting.js';
@@ -166,12 +166,13 @@ function indexWarning(archive: Archive | undefined): string | undefined {
 function mendEntries(part: Part, keepsOrder: boolean): boolean {
   const { member } = part;
   const stored = member.symbols;
+  if (part.confirmEntries()) return false;
   const reading = part.read();
   if (reading.kind !== 'object') {
     member.symbols = stored && member.size > 0 ? stored : NO_SYMBOLS;
     return member.symbols.length !== stored?.length;
   }
-  if (stored instanceof PackedNames && stored.equals(reading.definitions)) return false;
+
   let known: Set<ByteString> | undefined;
   const wasListed = (name: ByteString): boolean => {
     known ??= new Set(stored);

@@ -8,7 +8,8 @@ import { BufferSource, bytesOf, wholeOf } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
 import { View } from '../bytes/view.js';
 import type { Member } from '../format/member.js';
-import { systemOf, traitsOf } from '../objects/formats.js';
+import { PackedNames } from '../format/symbol-list.js';
+import { confirmEntries, systemOf, traitsOf } from '../objects/formats.js';
 import type { Definition, Traits } from '../objects/object-format.js';
 import { type Reading, readObject, type Unreadable } from '../objects/reading.js';
 
@@ -70,10 +71,7 @@ export class Part {
 
   /** All that it defines, for a caller that needs the weak symbols too. */
   read(): Reading {
-    const { member } = this;
-    scratch ??= Buffer.allocUnsafe(SCRATCH_BYTES);
-    const fits = member.size <= SCRATCH_BYTES;
-    const data = fits ? wholeOf(new BufferSource(bytesOf(member, scratch.subarray(0, member.size)))) : member;
+    const data = this.load();
     const isCoff = this.readHeader(data).traits?.machine?.startsWith('COFF') ?? false;
     const reading = readObject(data, { withNeeds: isCoff });
     const { kind } = reading;
@@ -84,10 +82,29 @@ export class Part {
     return reading;
   }
 
+  /** True if a quick reading shows that its entries are right. False proves nothing. */
+  confirmEntries(): boolean {
+    const { symbols } = this.member;
+    if (!(symbols instanceof PackedNames)) return false;
+    const data = this.load();
+    this.readHeader(data);
+    const strong = confirmEntries(data, bytesOf(symbols))?.filter((each) => each.strong);
+    if (strong) this.summary = { kind: 'object', strong };
+    return strong !== undefined;
+  }
+
   /** A program or a shared library. */
   get isLinked(): boolean {
     if (this.traits) return this.traits.isLinked ?? false;
     return /\.dll$/i.test(this.member.name) && new View(this.member).head(2).toString('latin1') === 'MZ';
+  }
+
+  /** Good until the next part is loaded. */
+  private load(): Extent {
+    const { member } = this;
+    if (member.size > SCRATCH_BYTES) return member;
+    scratch ??= Buffer.allocUnsafe(SCRATCH_BYTES);
+    return wholeOf(new BufferSource(bytesOf(member, scratch.subarray(0, member.size))));
   }
 
   private readHeader(data: Extent = this.member): NonNullable<Part['header']> {

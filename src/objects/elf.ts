@@ -85,7 +85,12 @@ export const elf: ObjectFormat = {
 
   definitions(object, needs) {
     const sections = new Sections(object, encodingOf(object));
-    return withLtoDefinitions(object, sections.ltoTables(), readSymbols(sections, needs), needs);
+    return withLtoDefinitions(object, sections.ltoTables(), readSymbols(sections, needs) ?? [], needs);
+  },
+
+  confirm(object, entries) {
+    const sections = new Sections(object, encodingOf(object));
+    return sections.ltoTables().length > 0 ? undefined : readSymbols(sections, undefined, entries);
   },
 };
 
@@ -198,10 +203,11 @@ class Sections {
   }
 }
 
-function readSymbols(sections: Sections, needs?: ByteString[]): Definition[] {
+/** Given `entries`, it leaves out the weak symbols, and gives up at the first name that differs. */
+function readSymbols(sections: Sections, needs?: ByteString[], entries?: Buffer): Definition[] | undefined {
   const { symbol: field, word } = sections.encoding.layout;
   const index = sections.find(SHT_SYMTAB);
-  if (index < 0) return [];
+  if (index < 0) return undefined;
   const names = sections.names(sections.linkOf(index), 'the symbol names');
   const symbols = sections.words(index, 'the symbol table');
   const wideAt = sections.count < SHN_LORESERVE ? -1 : sections.find(SHT_SYMTAB_SHNDX);
@@ -214,6 +220,7 @@ function readSymbols(sections: Sections, needs?: ByteString[]): Definition[] {
   };
 
   const definitions: Definition[] = [];
+  let matched: number | undefined = 0;
   for (let at = 0, end = symbols.bytes.length - field.bytes; at <= end; at += field.bytes) {
     const binding = symbols.u8(at + field.info) >> 4;
     if (binding !== STB_GLOBAL && binding !== STB_WEAK && binding !== STB_GNU_UNIQUE) continue;
@@ -222,11 +229,14 @@ function readSymbols(sections: Sections, needs?: ByteString[]): Definition[] {
       if (binding !== STB_WEAK) needs?.push(names.at(symbols.u32(at)));
       continue;
     }
+    if (entries) matched = names.matchIn(entries, matched, symbols.u32(at));
+    if (matched === undefined) return undefined;
+    if (entries && binding !== STB_GLOBAL) continue;
     const name = names.at(symbols.u32(at));
     const strong = binding === STB_GLOBAL && isExclusive(section, at);
     if (ARM_GROUP.test(name)) definitions.push({ name, strong: false, listing: 'optional' });
     else if (section === SHN_ABS) definitions.push({ name, strong, constant: symbols.word(at + field.value, word) });
     else definitions.push({ name, strong });
   }
-  return definitions;
+  return matched === (entries?.length ?? 0) ? definitions : undefined;
 }

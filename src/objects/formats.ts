@@ -6,6 +6,7 @@ import { bitcode } from './bitcode.js';
 import { coff } from './coff.js';
 import { elf } from './elf.js';
 import { machO } from './mach-o.js';
+import type { Definition } from './object-format.js';
 import { HEAD_BYTES, type ObjectFormat, type Traits } from './object-format.js';
 import { sdcc } from './sdcc.js';
 import { wasm } from './wasm.js';
@@ -27,6 +28,11 @@ export function traitsOf(data: Extent): Traits | undefined {
 
 export function systemOf(data: Extent): string | undefined {
   return unlessDamaged(() => objectFormatOf(data)?.system?.(new View(data)));
+}
+
+/** See `ObjectFormat.confirm`. */
+export function confirmEntries(data: Extent, entries: Buffer): Definition[] | undefined {
+  return unlessDamaged(() => objectFormatOf(data)?.confirm?.(new View(data), entries));
 }
 
 /** Reading its symbols is what reports a damaged object. */

@@ -44,6 +44,11 @@ export interface ObjectFormat {
    * the strong undefined ones to `needs`, if that is given.
    */
   definitions(object: View, needs?: ByteString[]): Definition[];
+  /**
+   * A quick way for a merge, which makes no string of a weak symbol's name. If `entries` are the NUL-ended names of
+   * just its definitions, in their order, gives the strong ones.
+   */
+  confirm?(object: View, entries: Buffer): Definition[] | undefined;
 }
 
 export const HEAD_BYTES = 32;
