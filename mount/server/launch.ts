@@ -66,7 +66,7 @@ export function launch(
       const failure = await outcome;
       if (!failure) return;
       if (reported || info.driver !== 'folder') throw failure;
-      // The server was killed, and left the edits in the folder. A command's has no state file to go on from.
+      // The server was killed, and left the edits in the folder. Whether a command's should be saved is for the user to say.
       if (settings.policy !== 'manual') return unmountNow(info, client ?? {});
       const reason = `${reasonOf(failure)}, so the edits may be only in ${info.mountpoint}`;
       throw new ArchiveError('ERR_NOT_SAVED', reason, { path: settings.archive });

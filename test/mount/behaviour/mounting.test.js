@@ -187,7 +187,7 @@ testEachDriver('an idle server sleeps, and a busy one still hears signals', [], 
 
   const hammer = `for (let i = 0; ; i++) { require('fs').readFileSync('mnt/notes.txt'); if (i === 1000) require('fs').writeSync(1, 'busy'); }`;
   const hammers = [1, 2].map(() =>
-    spawn(process.execPath, ['-e', hammer], { cwd: ws.dir, stdio: ['ignore', 'pipe', 'ignore'] }),
+    spawn(process.execPath, ['-e', hammer], { cwd: ws.dir, stdio: ['ignore', 'pipe', 'ignore'], timeout: ws.timeout }),
   );
   const load = hammers.map((child) => once(child, 'exit'));
   await Promise.all(hammers.map((child) => once(child.stdout, 'data')));
