@@ -358,7 +358,7 @@ testWith('kernel')('a signal in the middle of a large reload still ends the serv
   ws.sh('ls -l mnt; sed s/^0/x/ lib.a > new.a');
   const probe = `while (fs.statSync('none', { throwIfNoEntry: false }) === undefined);`;
   const probes = [1, 2].map(() =>
-    once(spawn(process.execPath, ['-e', probe], { cwd: ws.path('mnt'), stdio: 'ignore' }), 'exit'),
+    once(spawn(process.execPath, ['-e', probe], { cwd: ws.path('mnt'), stdio: 'ignore', timeout: ws.timeout }), 'exit'),
   );
   ws.sh('mv new.a lib.a');
   await t.notThrowsAsync(eventually(() => ws.log().includes('now shows')));

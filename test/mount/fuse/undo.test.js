@@ -32,7 +32,7 @@ testFuseDrivers('.ar/original gives way when the disk needs its room, or its byt
     ['cat "$FIXTURES/archives/gnu.a" > disk/lib.a; echo 3 > mnt/a', 'another program wrote over it'],
   ]) {
     ws.mount([], 'disk/lib.a');
-    t.is(ws.sh(`${script}; ls mnt/.ar | xargs; mount-ar -u mnt`), 'index symbols');
+    t.is(ws.sh(`${script}; ls mnt/.ar | xargs; mount-ar -u mnt`), 'index needs symbols');
     t.regex(ws.log(), new RegExp(`.ar/original no longer shows .*: ${cause}`));
   }
 });
