@@ -19,14 +19,25 @@ import { printDifferences } from './differences.js';
 import { EXIT, say } from './exit.js';
 import { withProgress } from './progress.js';
 
-export async function diffFiles(
-  paths: [string, string],
-  { json, isPackage }: { json: boolean; isPackage: boolean },
-): Promise<number> {
+interface DiffOptions {
+  json: boolean;
+  isPackage: boolean;
+}
+
+export async function diffFiles(paths: [string, string], { json, isPackage }: DiffOptions): Promise<number> {
   if (!isPackage) return printDifferences(diffArchives(...paths), json);
   const { comparePackages } = await import('../../src/document/package-diff.js');
   const open = (path: string): ByteSource => naming(path, () => Document.open(realPath(path)).file);
   return printDifferences(await comparePackages([open(paths[0]), open(paths[1])], paths), json);
+}
+
+/** Compares the archive with the version that an undo would bring back. */
+export function diffLastEdit(label: string, options: DiffOptions): Promise<number> {
+  const kept = naming(label, () => {
+    const path = realPath(label);
+    return openKeptVersion(requireUndoFolder(), path, Document.open(path).file);
+  });
+  return diffFiles([kept.path, label], options);
 }
 
 /** The version that it replaces is kept in turn, so a second undo redoes. */
@@ -34,12 +45,7 @@ export async function undo(label: string, isWatched: boolean): Promise<number> {
   let lock: ArchiveLock | undefined;
   try {
     const path = realPath(label);
-    const undoFolder = privateFolder(UNDO_FOLDER);
-    if (!undoFolder)
-      throw new ArchiveError(
-        'ENOENT',
-        `there is nothing to undo: ${join(stateFolder(), UNDO_FOLDER)} is no private folder`,
-      );
+    const undoFolder = requireUndoFolder();
     lock = await takeLock(path);
     const document = existsSync(path) ? Document.open(path, { undoFolder, keepsOriginal: true }) : undefined;
     const kept = openKeptVersion(undoFolder, path, document?.file);
@@ -55,6 +61,15 @@ export async function undo(label: string, isWatched: boolean): Promise<number> {
   } finally {
     lock?.release();
   }
+}
+
+function requireUndoFolder(): string {
+  const folder = privateFolder(UNDO_FOLDER);
+  if (folder) return folder;
+  throw new ArchiveError(
+    'ENOENT',
+    `there is nothing to undo: ${join(stateFolder(), UNDO_FOLDER)} is no private folder`,
+  );
 }
 
 async function takeLock(path: string): Promise<ArchiveLock> {

@@ -3,6 +3,7 @@
 import { existsSync } from 'node:fs';
 import { Archive } from '../../src/archive/archive.js';
 import { listMembers, listSymbols } from '../../src/archive/listing.js';
+import { looksLikeDebian } from '../../src/archive/packages.js';
 import { printable } from '../../src/bytes/text.js';
 import { groupBy } from '../../src/collections.js';
 import { realPath } from '../../src/disk/real-path.js';
@@ -20,7 +21,7 @@ import { type CheckReport, reportCheck, reportNeeds } from '../../src/linking/re
 import { systemOf, traitsOf } from '../../src/objects/formats.js';
 import type { Progress, Warn } from '../../src/reporting.js';
 import { count, firstOf } from '../../src/reporting.js';
-import { EXIT, print, printJson, report, say } from './exit.js';
+import { EXIT, isWatched, print, printJson, report, say } from './exit.js';
 import { formatInfo } from './info-table.js';
 import { withProgress } from './progress.js';
 
@@ -93,6 +94,8 @@ export function check(labels: readonly string[], { strict = false, json = false 
       else {
         const findings = [...result.problems, ...result.notes];
         for (const line of describeFindings(findings, ({ severity, code }) => `${severity} [${code}]: `)) warn(line);
+        if (isWatched(false) && looksLikeDebian(archive.parsed.members))
+          warn('only its ar members were checked; add --package to learn whether dpkg installs it');
         print(`${printable(label)}: ${formatVerdict(result, archive.entries.length)}\n`);
       }
       return result.ok ? EXIT.ok : EXIT.found;

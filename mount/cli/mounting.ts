@@ -16,6 +16,7 @@ import type { Client, MountInfo } from '../server/messages.js';
 import { askServerAt, describeMounts, mountpointsOf, realMountpoint, unmountAny } from '../server/mountpoint.js';
 import type { MountSettings } from '../settings.js';
 import { usageError, wantsFolder } from '../settings.js';
+import { mountAt } from '../system/mount-table.js';
 import { whyNoFuse } from '../system/programs.js';
 import { runIn } from './command.js';
 import { printDifferences } from './differences.js';
@@ -75,6 +76,10 @@ export async function listAllMounts(json: boolean): Promise<number> {
 export async function ask(path: string, request: ControlRequest, show?: Client['show']): Promise<number> {
   if (await asking('saving', (client) => askServerAt(path, request, { ...client, show }))) return EXIT.ok;
   throw new ArchiveError('ERR_MOUNT', "its server has died, or can't be reached", { path });
+}
+
+export function isMountpoint(path: string): boolean {
+  return bestEffort(() => mountAt(realMountpoint(path))) !== undefined;
 }
 
 export async function diffMount(path: string, json: boolean): Promise<number> {

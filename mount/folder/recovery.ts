@@ -102,8 +102,9 @@ async function saveAndClear(
         context.log.warn(`${folder} was removed or emptied after its server was killed; ${outcome}`);
       return [];
     }
-    // A command's edits may be no more than its settings.
-    if (status.hasChanges || state.settings.policy === 'manual') {
+    // The edits of a command or a repair may be no more than its settings.
+    const { repack, rootOwnerGroup, compress } = state.settings.packaging ?? {};
+    if (status.hasChanges || state.settings.policy === 'manual' || repack || rootOwnerGroup || compress) {
       const sync = new FolderSync(disk, manifest, await openContents(context), {
         readOnly: context.readOnly,
         log: context.log.warn,

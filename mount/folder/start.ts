@@ -3,7 +3,7 @@
 import { statSync } from 'node:fs';
 import { ArchiveContents } from '../../src/document/archive-contents.js';
 import type { Contents } from '../../src/document/contents.js';
-import { ArchiveError, isDiskFull, reasonOf } from '../../src/errors.js';
+import { ArchiveError, bestEffort, isDiskFull, reasonOf } from '../../src/errors.js';
 import type { Progress } from '../../src/reporting.js';
 import type { MountContext, Server } from '../server/context.js';
 import { STOP_SIGNALS } from '../server/context.js';
@@ -36,8 +36,16 @@ export async function serveFolder(context: MountContext, progress: Progress | un
   const mount = new FolderMount(context, sync, statSync(mountpoint).mode, address);
   try {
     await interruptibly((step) => sync.unpack(step), progress);
-    if (!context.isCommand) context.writeOutput(contents.document);
-    mount.writeState();
+    if (readOnly && contents.needsSave) {
+      throw new ArchiveError('EROFS', `can't repair it: ${readOnlyReason ?? 'it is mounted read-only'}`);
+    }
+    if (context.isCommand) {
+      // A command can do without one, and under fakeroot no file seems to be ours.
+      bestEffort(() => mount.writeState());
+    } else {
+      context.writeOutput(contents.document);
+      mount.writeState();
+    }
     const server = new FolderServer(context, mount);
     const control = await listenForControl(address, server, log);
     const finished = server.finished.finally(() => control.close());

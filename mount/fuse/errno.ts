@@ -13,6 +13,11 @@ export class Errno extends Error {
     super(code);
     Error.stackTraceLimit = stackTraceLimit;
   }
+
+  /** The same answer as for `error`, whose cause has been told. */
+  static quietly(error: unknown): Errno {
+    return new Errno((codeOf(error) ?? 'EIO') as ErrnoName);
+  }
 }
 
 /** The number that a driver answers with when a request throws. Anything unforeseen is EIO. */

@@ -14,7 +14,7 @@ import { listNames } from '../../src/reporting.js';
 import { idMapper, trueIdentity } from '../system/identity.js';
 import { Errno } from './errno.js';
 import { type Handle, isForWriting } from './files/handles.js';
-import { type AttributeChanges, OpenFiles } from './files/open-files.js';
+import { type AttributeChanges, describeWithheld, OpenFiles } from './files/open-files.js';
 import { Staging } from './files/staging.js';
 import type { Caller, Owners } from './inodes.js';
 import { Folder, type Inode, Symlink } from './inodes.js';
@@ -217,6 +217,11 @@ export class Filesystem {
       isGivenAway: uid !== usual.uid || gid !== usual.gid,
     }));
     return [...sync.editor.lastWarnings(sync.entries()), ...folderCaveats(folders, this.archive.architectures)];
+  }
+
+  /** A sentence for each file that no save will store. */
+  get withheld(): string[] {
+    return this.tree.pending.filter(({ dirty }) => dirty.state === 'abandoned').map(describeWithheld);
   }
 
   get hasUnsavedEdits(): boolean {

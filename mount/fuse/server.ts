@@ -54,7 +54,8 @@ export class FuseServer implements RequestHandler {
       case 'diff':
         return naming(this.context.settings.archive, () => this.compare());
       case 'save':
-        return void this.save(progress, 'saved', 'it stays mounted, with the edits');
+        this.save(progress, 'saved', 'it stays mounted, with the edits');
+        return void this.context.requireNoFailedEdits(this.filesystem.withheld, 'saved');
       case 'async':
       case 'write-through':
         return void this.setPolicy(request, progress);

@@ -3,6 +3,7 @@ import { readProc } from './proc.js';
 export const SUBTYPE = 'mount-ar';
 
 export interface MountEntry {
+  id: string;
   /** `major:minor`. Bind mounts share it with their original, and nothing else that is mounted does. */
   device: string;
   mountpoint: string;
@@ -20,8 +21,9 @@ export function listMounts(): MountEntry[] {
   return rows.flatMap((fields) => {
     const [type, source = '', options = ''] = fields.slice(fields.indexOf('-', 6) + 1);
     if (type !== `fuse.${SUBTYPE}`) return [];
-    const [id, , device = '', , mountpoint = ''] = fields;
+    const [id = '', , device = '', , mountpoint = ''] = fields;
     return {
+      id,
       device,
       mountpoint: unescapeField(mountpoint),
       source: unescapeField(source),

@@ -10,13 +10,15 @@ import { readProc } from './proc.js';
 const EXIT_CODE_FIELD = 49;
 const ZERO = '0'.charCodeAt(0);
 const SIGNAL_BITS = 0x7f;
-const { SIGHUP, SIGINT, SIGKILL, SIGTERM } = osConstants.signals;
+const { SIGHUP, SIGINT, SIGKILL, SIGPIPE, SIGTERM } = osConstants.signals;
 /** The signals by which programs are told to end, as a mask. */
 const ENDING_SIGNALS = [SIGHUP, SIGINT, SIGKILL, SIGTERM].reduce((mask, signal) => mask | (1 << (signal - 1)), 0);
 
 export interface FileId {
   /** `major:minor` */
   device: string;
+  /** The id of the mount that we made. */
+  mount: string | undefined;
   inode: number;
   name: string;
 }
@@ -52,10 +54,12 @@ export function isExiting(thread: number): boolean {
 }
 
 /** Only for a thread that `isExiting`. A crash shows only in the exit code, which is hidden unless we may trace it. */
-export function diesOfSignal(thread: number): boolean {
+export function deathOf(thread: number): 'exit' | 'broken-pipe' | 'kill' {
   const stat = readProc(`${thread}/stat`) ?? '';
   const exitCode = Number(stat.slice(stat.lastIndexOf(')') + 2).split(' ')[EXIT_CODE_FIELD]);
-  return (exitCode & SIGNAL_BITS) !== 0 || isDoomed(thread);
+  const signal = exitCode & SIGNAL_BITS;
+  if (signal === SIGPIPE) return 'broken-pipe';
+  return signal !== 0 || isDoomed(thread) ? 'kill' : 'exit';
 }
 
 /** It was told to end, by a signal that it does not handle. That signal stays pending to the last, for all to see. */
@@ -80,7 +84,7 @@ export function newerThan(before: number): number[] {
 }
 
 /** Whether a thread has a descriptor that can write the file. Undefined if /proc won't say. */
-export function holdsForWriting(thread: number, { device, inode, name }: FileId): boolean | undefined {
+export function holdsForWriting(thread: number, { device, mount, inode, name }: FileId): boolean | undefined {
   if (!hasProc()) return undefined;
   const folder = `/proc/${thread}`;
   const read = (name: string): string => readProc(`${thread}/${name}`) ?? '';
@@ -91,9 +95,9 @@ export function holdsForWriting(thread: number, { device, inode, name }: FileId)
     // Before Linux 5.14 there is no inode number here, and reading a link took no lock.
     const target = (): string | undefined => bestEffort(() => readlinkSync(`${folder}/fd/${fd}`, 'latin1'));
     if (ino === undefined ? !target()?.endsWith(`/${name}`) : Number(ino) !== inode) return false;
-    // A mount that was detached, or lies outside the process's root, is not listed.
+    // Not listed are a mount that was detached or lies outside the process's root, and those of pipes and the like.
     const itsDevice = new RegExp(`^${mountId} \\d+ (\\S+)`, 'm').exec(read('mountinfo'))?.[1];
-    return itsDevice === undefined || itsDevice === device;
+    return itsDevice === undefined ? mountId === mount : itsDevice === device;
   };
   try {
     return readdirSync(`${folder}/fdinfo`).some(writesIt);

@@ -111,7 +111,7 @@ export class Archive {
 
   /** Throws if `data` is an object that can't be stored at `path`. `revise` checks this too; a rename can ask first. */
   checkObject(path: MemberPath, data: Extent): void {
-    const traits = traitsOf(data);
+    const traits = this.refusesSomeObjects ? traitsOf(data) : undefined;
     if (!traits) return;
     const { architecture } = this.rules.namingOf(path);
     const reason = this.rules.refuseObject(traits, architecture);
@@ -119,6 +119,10 @@ export class Archive {
     if (reason && !this.indexer.ancestorsOf(data).some((each) => each.architecture === architecture)) {
       throw refusal('ENOTSUP', path, reason);
     }
+  }
+
+  private get refusesSomeObjects(): boolean {
+    return this.architectures.length > 0 || this.rules.refusesSomeObjects;
   }
 
   /** Tells a universal library which folders its root has now. Other archives ignore it. */

@@ -4,13 +4,13 @@ import type { ByteSource } from '../bytes/source.js';
 import { BufferSource, wholeOf } from '../bytes/source.js';
 import { Spool } from '../disk/spool.js';
 import type { DerivedFields } from '../package/dpkg/derived-fields.js';
-
 import { OutwardLinks } from '../package/outward-links.js';
 import { attributesOf, hiddenValueCaveats } from '../package/owners.js';
 import type { PackageOptions } from '../package/package.js';
 import { Package } from '../package/package.js';
-import type { Repacked, RepackOptions } from '../package/repack.js';
+import type { Repacked } from '../package/repack.js';
 import { leftoverCaveats, repack } from '../package/repack.js';
+import type { WritingOptions } from '../package/writing.js';
 import type { Progress } from '../reporting.js';
 import { Warnings } from '../reporting.js';
 import type { Differences } from './comparison.js';
@@ -147,7 +147,7 @@ export class PackageContents implements Contents {
   private async repacking<T>(
     tree: readonly TrackedEntry[],
     place: string,
-    options: Partial<RepackOptions>,
+    options: Partial<WritingOptions>,
     write: (repacked: Repacked) => T,
   ): Promise<T | undefined> {
     const spool = new Spool(place);

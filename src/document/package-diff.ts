@@ -7,6 +7,8 @@ import { chunksOf, sameBytes } from '../bytes/source.js';
 import type { ByteString } from '../bytes/text.js';
 import { toText } from '../bytes/text.js';
 import { naming, withPath } from '../errors.js';
+import type { Member } from '../format/member.js';
+import { missingFolders } from '../package/dpkg/layout.js';
 import { Package } from '../package/package.js';
 import { TYPE } from '../package/tar/header.js';
 import type { Differences, Snapshot, SnapshotEntry } from './comparison.js';
@@ -52,7 +54,15 @@ async function snapshotOf(deb: Package): Promise<Snapshot> {
   const extras = members
     .filter((member) => member !== deb.members.control.member && member !== deb.members.data.member)
     .map((member) => ({ path: `(${member.name})`, key: member.name, attributes: {}, content: member }));
-  return { format: members.map(({ name }) => toText(name)).join(' '), entries: [...entries, ...extras] };
+  const titleOf = (member: Member): string =>
+    toText(member.name) + (member === deb.members.data.member ? oddnessOf(deb) : '');
+  return { format: members.map(titleOf).join(' '), entries: [...entries, ...extras] };
+}
+
+/** What a repair mends without changing any file. */
+function oddnessOf(deb: Package): string {
+  const phrases = [...deb.members.data.quirks.values(), ...(missingFolders(deb).length > 0 ? ['lacks folders'] : [])];
+  return phrases.length > 0 ? ` (which ${phrases.join(' and ')})` : '';
 }
 
 async function digestOfData(data: Extent | Stream): Promise<string> {

@@ -1,9 +1,13 @@
 // What would stop a link, or make it go wrong.
+
 import type { Archive } from '../archive/archive.js';
 import { isPackage, looksLikeDebian, storedDebianFault } from '../archive/packages.js';
+import { isLinkable } from '../archive/symbols.js';
+import { bytesOf } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
 import { containerKindOf } from '../format/lookalikes.js';
 import type { Member } from '../format/member.js';
+import { BSD_LONG_NAME, MAGIC } from '../format/records.js';
 import { findEmptySlice, findGnuIndex, findMisaligned, findUnevenSlices } from './apple.js';
 import { hidesCode, isCode } from './containers.js';
 import { findDuplicates } from './duplicates.js';
@@ -53,7 +57,7 @@ function diagnoseLibrary(archive: Archive, members: readonly Member[]): Omit<Dia
     ...stale,
     ...parts.flatMap(findMemberFaults),
     ...findMisaligned(archive, parts),
-    ...(archive.parsed.hasIndex ? findGnuIndex(archive, members) : []),
+    ...(archive.parsed.hasIndex ? [...findGnuIndex(archive, members), ...findBsdIndex(archive, parts)] : []),
     ...findMixtures(parts, separationOf(archive)),
     ...findDuplicates(parts),
     ...findUnevenSlices(mended.map((member, i) => new Part(member, pathOf(member, i)))),
@@ -82,6 +86,10 @@ export function findMemberFaults(part: Part): Finding[] {
       ]),
     ];
   }
+  // One with entries has a stale index.
+  if (member.size === 0 && isLinkable(member) && !member.symbols?.length) {
+    return [finding('empty-object', `${title} is empty, so a link of the whole archive fails`, [part])];
+  }
   if (kind !== 'unknown' || !hidesCode(member)) return findSharedLibrary(part);
   const container = containerKindOf(member);
   const code = container === 'an archive' ? 'nested-archive' : 'universal-member';
@@ -92,6 +100,16 @@ export function findSharedLibrary(part: Part): Finding[] {
   if (!part.isLinked) return [];
   const message = `${part.title} is a program or a shared library, so a static link will not take its code`;
   return [finding('shared-library', message, [part])];
+}
+
+/** GNU ld knows a BSD index by its header's name field, and LLVM writes a length there that ld does not expect. */
+function findBsdIndex({ habits, architectures }: Archive, parts: readonly Part[]): Finding[] {
+  const elf =
+    habits.hasBsdIndex && architectures.length === 0 && parts.find(({ machine }) => machine?.startsWith('ELF'));
+  if (!elf) return [];
+  const field = bytesOf({ source: elf.member.source, offset: MAGIC.length, size: 6 }).toString('latin1');
+  if (!field.startsWith(BSD_LONG_NAME) || field === `${BSD_LONG_NAME}20 `) return [];
+  return [finding('bsd-index', 'its ELF objects have a BSD index of a kind that GNU ld does not see')];
 }
 
 /** These hold for any archive, whether or not it is a library. */

@@ -4,7 +4,7 @@ import { groupBy } from '../collections.js';
 import { firstOf } from '../reporting.js';
 
 const REINDEX = '--reindex mends that';
-const MERGE = '--merge takes it apart';
+const MERGE = '--merge ARCHIVE --output ARCHIVE takes it apart';
 
 /** A problem stops or misleads every linker. A note may be meant, or depends on the linker. */
 const KINDS = {
@@ -16,9 +16,11 @@ const KINDS = {
   'nested-archive': { severity: 'problem', cure: MERGE },
   'universal-member': { severity: 'problem', cure: MERGE },
   'empty-slice': { severity: 'problem', cure: 'removing that folder removes the slice' },
-  'bad-package': { severity: 'problem', cure: 'put debian-binary, control.tar and data.tar first, with no index' },
+  'bad-package': { severity: 'problem', cure: '--package --repack puts the members in order, if they are all there' },
   'misaligned-member': { severity: 'note', cure: REINDEX },
   'gnu-index': { severity: 'note', cure: '--convert darwin writes the index that they want' },
+  'bsd-index': { severity: 'note', cure: '--convert gnu writes the index that it wants' },
+  'empty-object': { severity: 'note', cure: 'build the object again, or remove it' },
   'mixed-machines': { severity: 'note', cure: 'build them all for one, or remove the odd ones' },
   'mixed-systems': { severity: 'note', cure: 'make a library for each' },
   'duplicate-symbols': { severity: 'note', cure: 'a link that takes both fails, so remove one or rename its symbols' },

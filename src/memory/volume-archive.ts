@@ -16,6 +16,8 @@ import type { Format } from '../format/dialects/table.js';
 import type { Member } from '../format/member.js';
 import { Plan } from '../format/plan.js';
 import { ASYNC_DISPOSE, DISPOSE } from '../host.js';
+import { diagnoseEdit } from '../linking/edit.js';
+import { describeFindings } from '../linking/findings.js';
 import type { Warn } from '../reporting.js';
 import { Warnings } from '../reporting.js';
 import { Home } from './home.js';
@@ -150,7 +152,10 @@ export class VolumeArchive implements MemoryArchive {
   private plan(members: readonly Member[]): Plan {
     if (this.base && this.isStill(this.base, members)) return new Plan().copy(wholeOf(this.base.source));
     this.archive.requireWritable();
-    return this.archive.plan(members);
+    const plan = this.archive.plan(members);
+    const findings = diagnoseEdit(this.archive, this.base?.members ?? [], this.volume.entries(), false);
+    describeFindings(findings).forEach(this.warnings.once);
+    return plan;
   }
 
   /** After a lazy save, everything is read from the new file. That frees the old one, and the memory of the edits. */

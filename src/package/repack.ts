@@ -1,5 +1,6 @@
 // A tree of files -> the next version of a package.
 
+import { storedDebianFault } from '../archive/packages.js';
 import { BufferSource, type ByteSource, bytesOf, type Extent, wholeOf } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
 import { caveat } from '../document/caveats.js';
@@ -21,11 +22,6 @@ import { type Revised, Revision } from './revision.js';
 import type { TarMember } from './tar-member.js';
 import { now, planPackage, type WritingOptions, writeMember } from './writing.js';
 
-export interface RepackOptions extends WritingOptions {
-  /** For a rescue: refuse nothing, and read no more of the old file than must be, since it may be gone. */
-  fromTreeAlone?: boolean;
-}
-
 export interface Repacked {
   plan: Plan;
   rewritten: RewrittenFile[];
@@ -39,7 +35,7 @@ type RevisedOutline = Outline<Revision['entries']>;
 export async function repack(
   old: Package,
   wholeTree: readonly TrackedEntry[],
-  options: RepackOptions,
+  options: WritingOptions,
 ): Promise<Repacked | undefined> {
   const { fromTreeAlone = false, warn } = options;
   const { control: oldControl, data: oldData } = old.members;
@@ -72,6 +68,12 @@ export async function repack(
     ? await writeMember(old, oldControl, newControl, { ...options, progress: undefined })
     : oldControl.member;
   const warnings = [...ownerWarnings(old, [control, data]), ...sumWarnings(old, outline, derived, texts)];
+  const isAsItWas = controlMember === oldControl.member && dataMember === oldData.member;
+  // A repair that finds nothing to mend must cost neither the signature nor the version that is kept for an undo.
+  if (isAsItWas && !storedDebianFault(old.archive.parsed.members)) {
+    for (const warning of [...warnings, ...warningsOf(faults)]) warn(warning);
+    return undefined;
+  }
   return {
     plan: planPackage(
       old,

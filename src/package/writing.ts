@@ -2,7 +2,7 @@
 
 import { Archive } from '../archive/archive.js';
 import { DEBIAN_MARKER } from '../archive/packages.js';
-import { BufferSource, type Extent } from '../bytes/source.js';
+import { BufferSource, type Extent, sameBytes } from '../bytes/source.js';
 import { quote } from '../bytes/text.js';
 import { codeOf, reasonOf } from '../errors.js';
 import { type Member, newMember } from '../format/member.js';
@@ -24,6 +24,8 @@ export interface WritingOptions {
   keep(chunks: Chunks): Promise<Extent>;
   warn: Warn;
   progress?: Progress | undefined;
+  /** For a rescue: refuse nothing, and read no more of the old file than must be, since it may be gone. */
+  fromTreeAlone?: boolean;
 }
 
 /** Where the tar members go: where the old ones were, or where dpkg wants them, with or without the other members. */
@@ -34,11 +36,12 @@ const SIGNATURE = /^_gpg/;
 /** dpkg reads these only for the data. */
 const NOT_FOR_CONTROL = ['bzip2', 'lzma'];
 
+/** Returns the old member if the new one would be no different. */
 export async function writeMember(
   old: Package,
   tar: TarMember,
   revision: Revision,
-  { keep, warn, progress }: WritingOptions,
+  { keep, warn, progress, fromTreeAlone = false }: WritingOptions,
 ): Promise<Member> {
   const { deterministic, repack } = old.options;
   const { member, role } = tar;
@@ -48,6 +51,7 @@ export async function writeMember(
   const write = async (codec: Codec): Promise<Member> => {
     const data = await keep(encode(codec, batched(writeTar(recordsOf(entries))), advance));
     const name = `${role}.tar${codec.suffix}`;
+    if (name === member.name && !fromTreeAlone && sameBytes(data, member)) return member;
     old.archive.rules.checkSize(name, data.size);
     const mtime = deterministic ? member.mtime : now();
     return Object.assign(newMember(name, { ...member, mtime }, data), { header: member.header });
@@ -60,7 +64,7 @@ export async function writeMember(
   try {
     return await write(old.codec ?? (isUnfit ? GZIP : tar.codec));
   } catch (error) {
-    if (progress && diedOfWatching(error)) return writeMember(old, tar, revision, { keep, warn });
+    if (progress && diedOfWatching(error)) return writeMember(old, tar, revision, { keep, warn, fromTreeAlone });
     if (codeOf(error) !== 'ERR_NO_PROGRAM' || old.codec) throw error;
     warn(`${reasonOf(error)}, so ${member.name} is stored as ${role}.tar${GZIP.suffix}`);
     return write(GZIP);

@@ -105,6 +105,16 @@ const CASES = {
     judge: asLibtool,
     cure: 'mount-ar --convert darwin lib.a lib.a',
   },
+  'bsd-index': {
+    make: elf('llvm-ar-19 rcs --format=bsd lib.a one.o two.o'),
+    judge: 'ld -e one -u one lib.a',
+    cure: 'mount-ar --convert gnu lib.a lib.a',
+  },
+  'empty-object': {
+    make: elf(': > none.o; ar rcs lib.a one.o none.o'),
+    judge: 'ld -e one --whole-archive lib.a',
+    cure: edit('rm none.o'),
+  },
   'mixed-machines': {
     make(ws) {
       build(ws, 'arm', { 'two.o': defines('two') });

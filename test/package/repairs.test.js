@@ -64,6 +64,24 @@ test("a repack of dpkg-deb's own package changes no byte, and keeps other member
   t.deepEqual(ws.names('app.deb'), ['debian-binary', 'control.tar', 'data.tar', 'notes']);
 });
 
+test('a dry run shows a repair that changes no file, and a second repair writes nothing', (t) => {
+  const ws = new Workspace(t);
+  buildWith(ws, ['PAX', 'no folders']);
+  const repair = 'mount-ar --package app.deb --repack --compress gzip';
+  t.regex(ws.sh(`cp app.deb broken.deb; ${repair} --dry-run`), /^format .*has PAX headers and lacks folders\) -> /);
+  ws.sh(`${repair}; inode=$(stat -c %i app.deb); ${repair}; [ $inode = $(stat -c %i app.deb) ]`);
+  ws.sh('mount-ar --undo app.deb; cmp app.deb broken.deb');
+});
+
+test('a folder that is stored as a file fails --check as it fails dpkg, and is mended', (t) => {
+  const ws = new Workspace(t);
+  ws.write('app.deb', packageOf(tarOf(['./usr/'], ['./usr/x'])));
+  t.truthy(complaintOfDpkg(ws));
+  t.is(ws.cli('--check', '--package', 'app.deb').status, 7);
+  ws.sh('mount-ar --package app.deb --repack');
+  t.is(complaintOfDpkg(ws), undefined);
+});
+
 for (const format of ['gnu', 'pax']) {
   test(`a repack fills in the holes of a sparse file in a ${format} tar`, (t) => {
     const ws = new Workspace(t);
@@ -101,6 +119,23 @@ testEachFrontEnd(
     }
   },
 );
+
+testWith(
+  ...TOOLS,
+  'root',
+  'setpriv',
+)('a repair of a package that may not be written fails, and one under fakeroot works', (t) => {
+  const ws = new Workspace(t);
+  buildPackage(ws);
+  const lines = withOrdinaryUser(
+    ws,
+    `chmod 444 app.deb; as_user mount-ar --package app.deb --compress none 2>&1 | tail -1 || true
+    chmod 644 app.deb; as_user fakeroot mount-ar --package app.deb --compress none -- touch usr/new 2> /dev/null
+    ar t app.deb | tail -1`,
+  );
+  t.regex(lines[0], /app.deb: can't repair it/);
+  t.is(lines[1], 'data.tar');
+});
 
 test('flags that make no sense together are refused', async (t) => {
   const ws = buildPackage(new Workspace(t));

@@ -1,3 +1,5 @@
+import { statSync } from 'node:fs';
+import { bestEffort } from '../../../src/errors.js';
 import { isWatched } from '../exit.js';
 import type { Job } from '../job.js';
 import { exactly } from '../job.js';
@@ -14,11 +16,16 @@ export const CHANGES: Job = {
       usage: {
         '--diff [--package] [--json] OLD NEW': 'list what differs; status 7 if anything does',
         '--diff [--json] MOUNTPOINT': 'list what has changed since it was mounted',
+        '--diff [--package] [--json] ARCHIVE': 'list what the last edit changed',
       },
       async run(call) {
         const { json = false, package: isPackage = false } = call.flags;
-        if (call.operands.length === 1) return (await mounting()).diffMount(...exactly(call, 'MOUNTPOINT'), json);
-        return (await changes()).diffFiles(exactly(call, 'OLD', 'NEW'), { json, isPackage });
+        const options = { json, isPackage };
+        if (call.operands.length !== 1) return (await changes()).diffFiles(exactly(call, 'OLD', 'NEW'), options);
+        const [path] = exactly(call, 'MOUNTPOINT');
+        // The stat of a mount whose server is stuck would never return.
+        const isArchive = !(await mounting()).isMountpoint(path) && bestEffort(() => statSync(path).isFile());
+        return isArchive ? (await changes()).diffLastEdit(path, options) : (await mounting()).diffMount(path, json);
       },
     },
     {

@@ -90,9 +90,11 @@ export class OpenFiles {
       this.sync.document.makingRoom(() => this.bufferOf(node).write(bytes, position));
       node.dirty.wrote(writer, position);
     } catch (error) {
+      const isToldAlready = isFromCache && writer.hole !== undefined;
       node.dirty.wrote(writer, position, error);
       if (isFromCache) this.tree.listener?.attributesChanged(node);
-      throw error;
+      // The kernel sends the rest of its pages all the same.
+      throw isToldAlready ? Errno.quietly(error) : error;
     }
     node.touch();
     this.sync.postpone();
@@ -154,10 +156,7 @@ export class OpenFiles {
     const was = writer.state;
     const isInDoubt = killed !== undefined && node.isLinked && node.hasPendingChanges;
     if (isInDoubt && (killed === 'writer' || looksCutShort(node)) && dirty.abandon(writer)) {
-      const path = quote(node.path);
-      this.sync.options.log(
-        `the program that was writing ${path} was killed, so it is not stored; run sync on it to store it anyway`,
-      );
+      this.sync.options.log(describeWithheld(node));
       return;
     }
     if (closing === 'last' ? dirty.close(writer) : dirty.closePerhaps(writer)) this.staging.stage(node);
@@ -180,7 +179,11 @@ export class OpenFiles {
   }
 }
 
-/** It is a torn object, or would put nothing in the place of something, or no object in the place of one. */
+export function describeWithheld({ path }: FileNode): string {
+  return `the program that was writing ${quote(path)} was killed, so it is not stored; run sync on it to store it anyway`;
+}
+
+/** It is a truncated object, or would put nothing in the place of something, or no object in the place of one. */
 function looksCutShort({ data, member }: FileNode): boolean {
   if (!data?.size) return Boolean(member?.size);
   const { kind } = readObject(data);

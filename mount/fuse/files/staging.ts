@@ -86,7 +86,7 @@ export class Staging {
 
   private undo(node: FileNode, before: Member | undefined, hadBuffer: boolean, error: unknown): never {
     node.member = before;
-    node.dirty.undo(new Errno((codeOf(error) ?? 'EIO') as Errno['code']));
+    node.dirty.undo(Errno.quietly(error));
     this.noteStored(node);
     if (!before) this.tree.withdraw(node);
     else if (this.sync.handles.areWritesCached) this.tree.renew(node, before);

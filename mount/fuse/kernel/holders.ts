@@ -1,6 +1,7 @@
 // The kernel reports every close of a descriptor, and the last one only after that close has returned. To store a
 // file before its writer goes on, we look in /proc for a descriptor that is left. If we see none, it was the last.
 
+import { mountsOf } from '../../system/mount-table.js';
 import * as processes from '../../system/processes.js';
 import type { Handle } from '../files/handles.js';
 import type { Closing } from '../files/open-files.js';
@@ -14,12 +15,18 @@ interface Use {
   /** Since the last write: whether anyone has closed a descriptor, and whether the opener has, and lived. */
   isClosed: boolean;
   isOpenerDone: boolean;
+  /** A holder was killed. A broken pipe does not count, since that is how pipelines end every day. */
+  hasLostHelper: boolean;
 }
 
 export class Holders {
   private readonly uses = new Map<Handle, Use>();
 
-  constructor(private readonly device: string) {}
+  private readonly place: Pick<processes.FileId, 'device' | 'mount'>;
+
+  constructor(device: string) {
+    this.place = { device, mount: mountsOf(device)[0]?.id };
+  }
 
   /** The handles that may lack nothing but the kernel's release. */
   get closed(): Handle[] {
@@ -30,7 +37,8 @@ export class Holders {
   noteOpen(handle: Handle, thread: number, expectsSearch: boolean): void {
     const opener = expectsSearch ? processes.mainThreadOf(thread) : thread;
     const newestAtOpen = expectsSearch ? processes.newest() : thread;
-    this.uses.set(handle, { opener, newestAtOpen, lastWriter: opener, isClosed: false, isOpenerDone: false });
+    const untouched = { isClosed: false, isOpenerDone: false, hasLostHelper: false };
+    this.uses.set(handle, { opener, newestAtOpen, lastWriter: opener, ...untouched });
   }
 
   noteWrite(handle: Handle, thread: number): void {
@@ -44,10 +52,13 @@ export class Holders {
   noteClose(handle: Handle, thread: number): void {
     const use = this.uses.get(handle);
     if (!use) return;
-    const wasKilled = processes.isExiting(thread) && processes.diesOfSignal(thread);
+    const death = processes.isExiting(thread) ? processes.deathOf(thread) : undefined;
+    const wasKilled = death === 'kill' || death === 'broken-pipe';
     use.isClosed = true;
+    use.hasLostHelper ||= death === 'kill';
     if (thread === use.opener) use.isOpenerDone = !wasKilled;
-    if (wasKilled || handle.killed) handle.killed = wasKilled && !use.isOpenerDone ? 'writer' : 'helper';
+    if (wasKilled && !use.isOpenerDone) handle.killed = 'writer';
+    else handle.killed = use.hasLostHelper ? 'helper' : undefined;
   }
 
   noteRelease(handle: Handle): void {
@@ -63,9 +74,10 @@ export class Holders {
     if (!use || closer === 0 || isShared) return 'unknown';
 
     const holds = (thread: number): boolean | undefined => {
-      const isHolder = processes.holdsForWriting(thread, { device: this.device, inode: node.id, name: node.name });
+      const isHolder = processes.holdsForWriting(thread, { ...this.place, inode: node.id, name: node.name });
       if (!isHolder || thread === use.opener || !processes.isDoomed(thread)) return isHolder;
       // A script need not wait for a worker that it has told to end.
+      use.hasLostHelper = true;
       handle.killed ??= 'helper';
       return false;
     };

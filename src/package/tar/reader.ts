@@ -136,7 +136,10 @@ class TarReader extends ChunkReader {
   private check(header: TarHeader, offset: number): void {
     for (const text of [header.name, header.link, header.user, header.group]) checkNameLength(text.length, offset);
     // v7 has no type for a folder.
-    if (header.type === TYPE.file && header.name.endsWith('/') && header.size === 0) header.type = TYPE.folder;
+    if (header.type === TYPE.file && header.name.endsWith('/') && header.size === 0) {
+      header.type = TYPE.folder;
+      this.listeners.noteQuirk('type', `has the folder ${quote(header.name)} as a file`);
+    }
     if (!/^[0-6]$/.test(header.type)) {
       const reason = `${quote(header.name)} has the tar type ${quote(header.type)}, which dpkg refuses too`;
       throw new ArchiveError('ENOTSUP', reason, { offset });

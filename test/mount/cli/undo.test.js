@@ -100,3 +100,12 @@ testWith('ar')('a state folder that cannot keep a version fails no save', (t) =>
   t.like(ws.try(`mkdir -p .state/mount-ar; touch ${KEPT}; ${edit('saved')}`), { status: 0, stderr: '' });
   t.is(ws.sh('ar p lib.a notes.txt'), 'saved');
 });
+
+testWith('ar')('--diff of one archive lists its last edit, or says that none is kept', (t) => {
+  const ws = new Workspace(t).library();
+  t.like(ws.cli('--diff', 'lib.a'), { status: 1, stdout: '' });
+  ws.sh(edit('first'));
+  const { status, stdout } = ws.cli('--diff', 'lib.a');
+  t.is(status, 7);
+  t.regex(stdout, /^changed {2}notes.txt$/m);
+});

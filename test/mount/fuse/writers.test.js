@@ -180,6 +180,19 @@ testKernel('a script that is killed between two commands has not finished', (t) 
   t.is(ws.sh("sh -c 'yes | head -1' > mnt/notes.txt 2>&1; ar p lib.a notes.txt"), 'y', 'a broken pipe is no such kill');
 });
 
+testKernel('a broken pipe does not keep an empty output from being stored', (t) => {
+  const [ws] = mounted(t);
+  ws.sh('set +o pipefail; { yes | head -1 | grep x || true; } > mnt/notes.txt 2>&1');
+  t.is(stored(ws, 'notes.txt'), '');
+});
+
+testKernel('--save fails for as long as a file is withheld', (t) => {
+  const [ws] = mounted(t);
+  ws.sh("sh -c 'exec > mnt/notes.txt; echo half; kill $$' || true");
+  t.regex(ws.sh('mount-ar --save mnt 2>&1 || echo $?'), /writing 'notes.txt' was killed.*\n6$/s);
+  t.is(ws.sh('sync mnt/notes.txt; mount-ar --save mnt; ar p lib.a notes.txt'), 'half');
+});
+
 testKernel('a crash spoils no member, whichever shell opened the file', (t) => {
   const [ws] = mounted(t);
   const crashes = ['', 'head -c 300 "$FIXTURES/objects/elf64-little.o";', 'head -c 300 /dev/zero;'];
