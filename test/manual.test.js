@@ -1,6 +1,7 @@
 // Runs the sessions in the manual at a terminal, page by page, and compares all that they print.
 import fs from 'node:fs';
 import { join } from 'node:path';
+import { buildPackage, TOOLS } from './package/support.js';
 import { testWith } from './support/needs.js';
 import { ROOT, Workspace } from './support/workspace.js';
 
@@ -36,6 +37,21 @@ for (const page of ['README.md', 'docs/command.md', 'docs/changes.md', 'docs/fol
     }
   });
 }
+
+testWith(
+  'gcc',
+  'ar',
+  'strip',
+  ...TOOLS,
+)("each of the README's one-line jobs works", (t) => {
+  const ws = buildPackage(new Workspace(t));
+  ws.sh(`${SET_UP}; compile bar bar; ar rc libbar.a bar.o`, ROOT);
+  const jobs = fs.readFileSync(join(ROOT, 'README.md'), 'utf8').split('## Jobs in one line')[1];
+  for (const job of blocksOf(jobs, 'sh')[0][1].trim().split('\n')) {
+    t.is(ws.try(job).status, job.includes('--diff') ? 7 : 0, job);
+  }
+  t.deepEqual(ws.names('liball.a'), ['add.o', 'old.o', 'bar.o']);
+});
 
 testWith()('every link in the manual leads to a page, and to a heading on it', (t) => {
   const pages = [

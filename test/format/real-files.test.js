@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { openArchive } from 'mount-ar';
 import { Archive } from '../../dist/src/archive/archive.js';
-import { planReindex } from '../../dist/src/archive/maintenance.js';
 import { BufferSource } from '../../dist/src/bytes/source.js';
+import { planReindex } from '../../dist/src/linking/maintenance.js';
 import { testOnRequest, testWith } from '../support/needs.js';
 import { Workspace } from '../support/workspace.js';
 
@@ -16,7 +16,8 @@ testWith('gcc')('every archive beside libc.a comes back unchanged, and has the i
   for (const path of paths) {
     const bytes = fs.readFileSync(path);
     t.true(openArchive(bytes).toBuffer().equals(bytes), path);
-    t.is(planReindex(Archive.read(new BufferSource(bytes)), t.fail), undefined, path);
+    const archive = Archive.read(new BufferSource(bytes));
+    t.is(planReindex(archive, archive.parsed.members, t.fail), undefined, path);
   }
 });
 
