@@ -3,18 +3,24 @@
 import { closeSync, readFileSync, writeSync } from 'node:fs';
 import { bestEffort } from '../../src/errors.js';
 import { abandonFolder } from '../folder/recovery.js';
-import type { Errand } from './errands.js';
+import { writeToConsole } from './console.js';
+import { dispatch, type Errand } from './errands.js';
 import { REQUEST_FD } from './head-start.js';
 import type { Launch, Report } from './launch.js';
 import { ServerLog } from './log.js';
 import { packError, throttled } from './messages.js';
 import { unmountAny } from './mountpoint.js';
 import { serve, stopOnTrouble } from './serve.js';
-import { Terminal } from './terminal.js';
+import { Terminal, type TerminalId, writeToDevice } from './terminal.js';
 
 /** Throws if the parent has gone, which ends a start that nobody waits for. */
 function report(message: Report): void {
   writeSync(1, `${JSON.stringify(message)}\n`);
+}
+
+function show(terminal: TerminalId, line: string): void {
+  if ('path' in terminal) writeToDevice(terminal, line);
+  else dispatch({ errand: 'show', console: terminal, line });
 }
 
 let takeWarnings: (failure?: unknown) => string[] = () => [];
@@ -22,7 +28,7 @@ let takeWarnings: (failure?: unknown) => string[] = () => [];
 async function runServer({ settings, tiedToParent, logFile, terminal }: Launch): Promise<void> {
   const log = new ServerLog(settings.archive, {
     isFile: logFile !== undefined,
-    terminal: terminal && new Terminal(terminal, logFile ?? ''),
+    terminal: terminal && new Terminal((line) => show(terminal, line), logFile ?? ''),
   });
   takeWarnings = log.divert();
   const progress = throttled((done, total) => report({ progress: [done, total] }));
@@ -42,6 +48,7 @@ async function runServer({ settings, tiedToParent, logFile, terminal }: Launch):
 
 async function runErrand(job: Errand): Promise<void> {
   if (job.errand === 'abandon') return abandonFolder(job.mountpoint, job.target);
+  if (job.errand === 'show') return writeToConsole(job.console, job.line);
   const warnings: string[] = [];
   takeWarnings = () => warnings;
   await unmountAny(job.mountpoint, { warn: (message) => warnings.push(message) });

@@ -5,7 +5,9 @@ import { ArchiveError, withPath } from '../../src/errors.js';
 import { readStateFile } from '../folder/state-file.js';
 import { nodePath, programPath, serverEnvironment } from '../installation.js';
 import { mountsOf } from '../system/mount-table.js';
+import type { ConsoleId } from './console.js';
 import { socketsOf } from './control.js';
+import { serverOptions } from './head-start.js';
 import type { Client, MountInfo, Outcome } from './messages.js';
 import { parseMessages, relay } from './messages.js';
 
@@ -13,7 +15,9 @@ export type Errand =
   /** For a caller that can't wait for a promise. */
   | { errand: 'unmount'; mountpoint: string }
   /** For a command's plain folder, once the process that served it has been killed. */
-  | { errand: 'abandon'; mountpoint: string; target: string };
+  | { errand: 'abandon'; mountpoint: string; target: string }
+  /** For a server on Windows, which has no console. */
+  | { errand: 'show'; console: ConsoleId; line: string };
 
 /** Unmounts, and blocks until that is done. */
 export function unmountNow(info: MountInfo, client: Client): void {
@@ -37,6 +41,12 @@ export function onDeath(errand: Errand): () => void {
   });
   shell.on('error', () => {}).unref();
   return () => void shell.kill();
+}
+
+/** Starts `errand`, and does not wait for it. */
+export function dispatch(errand: Errand): void {
+  const child = spawn(nodePath(), argumentsFor(errand), { ...serverOptions(serverEnvironment()), stdio: 'ignore' });
+  child.on('error', () => {}).unref();
 }
 
 function argumentsFor(errand: Errand): string[] {

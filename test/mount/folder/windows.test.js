@@ -1,5 +1,12 @@
 import { archiveOfNames } from '../../support/bytes.js';
-import { testOnWindows, windowsCli, windowsNode, windowsPath, windowsScript } from '../../support/wine.js';
+import {
+  testOnWindows,
+  windowsCli,
+  windowsConsole,
+  windowsNode,
+  windowsPath,
+  windowsScript,
+} from '../../support/wine.js';
 import { CLI, eventually, Workspace } from '../../support/workspace.js';
 
 const test = testOnWindows('ar');
@@ -97,4 +104,21 @@ test('mount() works, and -u saves the edits of a killed server', (t) => {
   ws.sh('echo 2 > mnt/two');
   t.like(windowsCli(ws, '-u', 'mnt'), { status: 0, stderr: '' });
   t.deepEqual(ws.names(), [...NAMES, 'one', 'two']);
+});
+
+testOnWindows('script')("a background server's warning reaches the console that started it", (t) => {
+  const ws = workspace(t);
+  windowsConsole(
+    ws,
+    `import { execFileSync } from 'node:child_process';
+    import fs from 'node:fs';
+    const cli = (...args) => execFileSync(process.execPath, [${JSON.stringify(windowsPath(CLI))}, ...args], { stdio: 'inherit' });
+    cli('lib.a', 'mnt');
+    fs.writeFileSync('lib.a', '!<arch>\\n');
+    const isShown = () => fs.readFileSync('.tmp/screen', 'utf8').includes('another');
+    for (let i = 0; i < 600 && !isShown(); i++) await new Promise((done) => setTimeout(done, 100));
+    fs.copyFileSync('.tmp/screen', '.tmp/before-unmount');
+    cli('-u', 'mnt');`,
+  );
+  t.regex(ws.read('.tmp/before-unmount', 'utf8'), /mount-ar: lib\.a: another program changed the archive/);
 });
