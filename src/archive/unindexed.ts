@@ -2,7 +2,7 @@
 import { type Extent, sameBytes } from '../bytes/source.js';
 import { type ByteString, quote } from '../bytes/text.js';
 import { View } from '../bytes/view.js';
-import { containerKindOf } from '../format/lookalikes.js';
+import { CONTAINER_CURE, containerKindOf } from '../format/lookalikes.js';
 import type { Member } from '../format/member.js';
 import { readObject, type Unreadable } from '../objects/reading.js';
 import { extensionOf } from './paths.js';
@@ -60,7 +60,7 @@ export function explainUnindexed(
   if (reading.kind === 'object') return hadEntries ? `${start}: it defines no global symbol now` : undefined;
   if (reading.kind !== 'unknown') return `${describeUnreadable(path, reading)}; it ${outcome}`;
   const container = containerKindOf(member);
-  if (container) return `${start}: it is ${container}, which linkers do not look inside; --merge takes it apart`;
+  if (container) return `${start}: it is ${container}, which linkers do not look inside; ${CONTAINER_CURE}`;
   if (!hadEntries && !neighbours().resemble(member)) return undefined;
   return `${start}: it is ${member.size === 0 ? 'empty' : 'in no object format that we read'}`;
 }

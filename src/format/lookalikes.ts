@@ -22,6 +22,8 @@ const PATTERNS: readonly [RegExp, string][] = [
   [/^.{257}ustar/s, 'it is a tar file'],
 ];
 
+export const CONTAINER_CURE = '--merge ARCHIVE --output ARCHIVE takes it apart';
+
 /** What a file is, if it holds objects without being one. */
 export function containerKindOf(data: Extent): string | undefined {
   const head = new View(data).head(8).toString('latin1');

@@ -1,10 +1,10 @@
 // What can be wrong with a library, and how that is told.
 import { type ByteString, quote, toText } from '../bytes/text.js';
 import { groupBy } from '../collections.js';
+import { CONTAINER_CURE } from '../format/lookalikes.js';
 import { firstOf } from '../reporting.js';
 
 const REINDEX = '--reindex mends that';
-const MERGE = '--merge ARCHIVE --output ARCHIVE takes it apart';
 
 /** A problem stops or misleads every linker. A note may be meant, or depends on the linker. */
 const KINDS = {
@@ -13,8 +13,8 @@ const KINDS = {
   'stale-index': { severity: 'problem', cure: REINDEX },
   'bad-ending': { severity: 'problem', cure: REINDEX },
   'damaged-object': { severity: 'problem', cure: 'build the object again, or remove it' },
-  'nested-archive': { severity: 'problem', cure: MERGE },
-  'universal-member': { severity: 'problem', cure: MERGE },
+  'nested-archive': { severity: 'problem', cure: CONTAINER_CURE },
+  'universal-member': { severity: 'problem', cure: CONTAINER_CURE },
   'empty-slice': { severity: 'problem', cure: 'removing that folder removes the slice' },
   'bad-package': { severity: 'problem', cure: '--package --repack puts the members in order, if they are all there' },
   'misaligned-member': { severity: 'note', cure: REINDEX },

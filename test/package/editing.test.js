@@ -175,7 +175,7 @@ testEachFrontEnd('a save that dpkg would refuse is refused with the cause', (t, 
 
 testEachFrontEnd('a fault that the package came with does not stop a save', (t, { ws, edit }) => {
   buildPackage(ws).sh('chmod 644 src/DEBIAN/postinst; dpkg-deb --nocheck -b src app.deb');
-  t.regex(edit(EDIT_CONTROL).stderr, /dpkg may refuse it.*postinst is not executable/);
+  t.regex(edit(EDIT_CONTROL).stderr, /dpkg-deb --build would refuse it.*postinst is not executable/);
   t.is(ws.sh('dpkg-deb -f app.deb Depends'), 'libssl3');
 });
 

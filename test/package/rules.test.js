@@ -110,3 +110,10 @@ testWith(...TOOLS)(
     t.deepEqual(disagreements, []);
   },
 );
+
+testWith(...TOOLS)('a stray comma among the dependencies is named as such', async (t) => {
+  const ws = buildPackage(new Workspace(t), 'none');
+  const { fs, toBuffer } = await openPackage(ws.path('app.deb'));
+  fs.writeFileSync('/DEBIAN/control', field('Depends', ['a, b,'])[0][1]);
+  await t.throwsAsync(toBuffer, { message: /control has a comma too many in Depends$/ });
+});

@@ -59,7 +59,9 @@ export function controlFaults(text: ByteString, isIpk: boolean): Fault[] {
     if (values.has(name.toLowerCase())) flaws.push(`has two ${quote(name)} fields`);
     values.set(name.toLowerCase(), trim(value));
     const invalid = isIpk ? undefined : invalidPartOf(name.toLowerCase(), value);
-    if (invalid !== undefined) flaws.push(`has an invalid ${name}: ${quote(invalid)}`);
+    if (invalid === undefined) continue;
+    const isGap = trim(invalid) === '' && trim(value) !== '';
+    flaws.push(isGap ? `has a comma too many in ${name}` : `has an invalid ${name}: ${quote(invalid)}`);
   }
   for (const name of REQUIRED) if (!values.get(name.toLowerCase())) flaws.push(`has no ${name} field`);
   if (!isIpk) flaws.push(...clashesAmong(values));

@@ -6,10 +6,9 @@ import type { Outline } from './outline.js';
 import { faultsOf } from './rules.js';
 
 const REFUSED: readonly Harm[] = ['install', 'build'];
-const MAY_REFUSE = 'dpkg may refuse it, as it may have before: ';
 const OPENINGS: Readonly<Record<Harm, string>> = {
-  install: MAY_REFUSE,
-  build: MAY_REFUSE,
+  install: 'dpkg may refuse it, as it may have before: ',
+  build: 'dpkg-deb --build would refuse it: ',
   verify: 'dpkg --verify will fail: ',
   none: '',
 };
