@@ -9,7 +9,7 @@ import type { MountContext, Server } from '../server/context.js';
 import { STOP_SIGNALS } from '../server/context.js';
 import { listenForControl } from '../server/control.js';
 import { ownSocketPath, uniqueName } from '../server/sockets.js';
-import { tuneEngine } from '../server/tuning.js';
+import { tuneEngine } from '../tuning.js';
 import { Disk } from './disk.js';
 import { Manifest } from './manifest.js';
 import { FolderMount } from './mount.js';

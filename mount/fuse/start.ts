@@ -3,10 +3,10 @@
 import { ArchiveError } from '../../src/errors.js';
 import type { MountContext, Server } from '../server/context.js';
 import { claimSocketPath, listenForControl } from '../server/control.js';
-import { tuneEngine } from '../server/tuning.js';
 import { isInside, runtimeFolder } from '../system/folders.js';
 import { mountAt } from '../system/mount-table.js';
 import { createDetacher } from '../system/unmount.js';
+import { tuneEngine } from '../tuning.js';
 import { chooseDriver } from './choose.js';
 import { Filesystem } from './filesystem.js';
 import { FuseServer } from './server.js';
@@ -22,7 +22,6 @@ export async function serveFuse(context: MountContext): Promise<Server> {
   const detach = createDetacher();
 
   await context.claimArchive();
-  // Only now: once a flag has changed, Node can't use its cached code for the modules that it loads.
   tuneEngine();
   const { utf8Only, copyRange } = driver;
   const { policy, uid, gid } = settings;

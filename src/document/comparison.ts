@@ -118,13 +118,15 @@ function pairUp(before: readonly SnapshotEntry[], after: readonly SnapshotEntry[
 
 /** Pairs with the same content, in order. */
 function twinsAmong(olds: readonly SnapshotEntry[], news: readonly SnapshotEntry[]): [SnapshotEntry, SnapshotEntry][] {
+  const [[old], [entry]] = [olds, news];
+  if (old && entry && olds.length + news.length === 2)
+    return isSameContent(old.content, entry.content) ? [[old, entry]] : [];
   const sizesOf = (entries: readonly SnapshotEntry[]): Set<unknown> =>
     new Set(entries.map(({ content }) => sizeOf(content)));
   const [oldSizes, newSizes] = [sizesOf(olds), sizesOf(news)];
   // Among several, a fingerprint spares comparing each with all.
-  const isSingle = olds.length === 1 && news.length === 1;
   const hintOf = ({ content }: SnapshotEntry): string =>
-    typeof content === 'string' ? content : isSingle ? '' : fingerprintOf(content);
+    typeof content === 'string' ? content : fingerprintOf(content);
   const candidates = groupBy(olds.filter(({ content }) => newSizes.has(sizeOf(content))).reverse(), hintOf);
   return news.flatMap((entry): [SnapshotEntry, SnapshotEntry][] => {
     const alike = oldSizes.has(sizeOf(entry.content)) ? candidates.get(hintOf(entry)) : undefined;

@@ -1,10 +1,11 @@
 import { statSync } from 'node:fs';
 import { bestEffort } from '../../../src/errors.js';
+import { delayOptimiser } from '../../tuning.js';
 import { isWatched } from '../exit.js';
 import type { Job } from '../job.js';
 import { exactly } from '../job.js';
 
-const changes = () => import('../changes.js');
+const changes = () => import('../changes.js').finally(delayOptimiser);
 const mounting = () => import('../mounting.js');
 
 export const CHANGES: Job = {

@@ -1,10 +1,11 @@
 import { splitOptions, usageError } from '../../settings.js';
+import { delayOptimiser } from '../../tuning.js';
 import { parseFormat } from '../flags.js';
 import type { MergeRequest } from '../inspecting.js';
 import type { Invocation, Job } from '../job.js';
 import { exactly, several } from '../job.js';
 
-const inspecting = () => import('../inspecting.js');
+const inspecting = () => import('../inspecting.js').finally(delayOptimiser);
 
 export const LIBRARIES: Job = {
   title: 'Inspect, mend and merge libraries',
