@@ -13,6 +13,8 @@ export interface FuseOptions {
 }
 
 export interface Connection {
+  /** Spares a command the wait for `umount` to start. False if it failed, as it does for all but root. */
+  detachLazily?(mountpoint: string): Promise<boolean>;
   /** Settles once the kernel has let go of the mount. */
   ended: Promise<void>;
   /**

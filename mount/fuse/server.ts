@@ -76,6 +76,7 @@ export class FuseServer implements RequestHandler {
   async force(verdict: Fate = 'undecided'): Promise<void> {
     if (this.fate === 'undecided') this.fate = verdict;
     for (const entry of this.ownMounts()) {
+      if (!entry.isCovered && (await this.connection.detachLazily?.(entry.mountpoint))) continue;
       await this.detach(entry, 'lazily').catch((error) => this.context.log.warn(reasonOf(error)));
     }
     await this.leaveSoon();

@@ -39,7 +39,8 @@ export const driver: Driver = {
       const ended = new Promise<void>((end) => {
         const stop = libc.whileReadable(fd, () => {
           const isAlive = serve(fd, session, request, spin);
-          if (session.isInitialised) resolve({ ended, quiesce: () => session.quiesce() });
+          if (session.isInitialised)
+            resolve({ ended, quiesce: () => session.quiesce(), detachLazily: libc.detachLazily });
           if (isAlive) return;
           stop();
           end();

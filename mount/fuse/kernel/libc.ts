@@ -11,6 +11,7 @@ export const write: (fd: number, bytes: Buffer, size: number) => number = libc.f
 export const mount: (source: string, target: string, type: string, flags: number, data: string) => number = libc.func(
   'int mount(const char *, const char *, const char *, unsigned long, const char *)',
 );
+const umount2 = libc.func('int umount2(const char *, int)');
 export const pageBytes: () => number = libc.func('int getpagesize()');
 export const yieldCore: () => number = libc.func('int sched_yield()');
 const copyFileRange = libc.func('long copy_file_range(int, int64_t *, int, int64_t *, size_t, unsigned int)');
@@ -33,6 +34,8 @@ const recvmsg = libc.func('recvmsg', 'long', ['int', pointer(msghdr), 'int']);
 export { errno };
 
 const SYNC_FILE_RANGE_WRITE = 2;
+const MNT_DETACH = 2;
+const UMOUNT_NOFOLLOW = 8;
 const POLLIN = 1;
 const pollRequest = Buffer.alloc(8);
 const F_SETFL = 4;
@@ -55,6 +58,13 @@ export const copyRange: CopyRange = (from, fromOffset, to, toOffset, size) => {
   if (copied > 0) syncFileRange(to, toOffset, copied, SYNC_FILE_RANGE_WRITE);
   return Math.max(0, copied);
 };
+
+/** On another thread, since the kernel may need this one to serve requests meanwhile. */
+export function detachLazily(mountpoint: string): Promise<boolean> {
+  return new Promise((resolve) =>
+    umount2.async(mountpoint, MNT_DETACH | UMOUNT_NOFOLLOW, (_: unknown, status: number) => resolve(status === 0)),
+  );
+}
 
 export function setNonBlocking(fd: number): void {
   if (fcntl(fd, F_SETFL, O_NONBLOCK) < 0) throw lastError();
