@@ -1,5 +1,6 @@
 // A save tells of what it brought about, and of nothing older.
-import { testEachDriver } from '../support/needs.js';
+import { openArchive } from 'mount-ar';
+import { testEachDriver, testWith } from '../support/needs.js';
 import { Workspace } from '../support/workspace.js';
 import { build, defines, LLVM } from './support.js';
 
@@ -29,4 +30,17 @@ testEachDriver('a removal from one slice is told, and one from all is not', LLVM
   ws.sh('llvm-lipo-19 -create mac.a intelMac.a -output lib.a');
   t.regex(edit('rm arm64/a.o'), /its arm64 slice lacks 'a\.o'/);
   t.is(edit('rm */b.o'), '');
+});
+
+testWith(...LLVM)('a save in memory tells of the same', async (t) => {
+  const ws = new Workspace(t);
+  build(ws, 'arm', { 'a.o': defines('a'), 'rival.o': defines('a', 2) });
+  ws.sh('llvm-ar-19 rc lib.a a.o');
+  const warnings = [];
+  const lib = openArchive(ws.path('lib.a'), { onWarning: (message) => warnings.push(message) });
+  lib.fs.writeFileSync('/rival.o', ws.read('rival.o'));
+  await lib.save();
+  lib.fs.writeFileSync('/notes.txt', 'more');
+  await lib.save();
+  t.regex(warnings.join('\n'), /^[^\n]*'rival\.o' defines 'a', which 'a\.o' already defines[^\n]*$/);
 });

@@ -4,7 +4,7 @@ import { mount } from 'mount-ar/mount';
 import { openPackage } from 'mount-ar/package';
 import { testWith } from '../support/needs.js';
 import { withOrdinaryUser } from '../support/ordinary-user.js';
-import { Workspace } from '../support/workspace.js';
+import { eventually, hasExited, Workspace } from '../support/workspace.js';
 import { buildWith } from './faults.js';
 import {
   buildPackage,
@@ -45,6 +45,16 @@ for (const [way, script] of Object.entries({
     expectRepaired(t, ws);
   });
 }
+
+test('-u makes the repairs that a killed server was asked for', async (t) => {
+  const ws = new Workspace(t);
+  buildWith(ws, BROKEN);
+  const { pid } = ws.mount(['--package', ...ALL_REPAIRS.split(' ')], 'app.deb');
+  process.kill(pid, 'SIGKILL');
+  await eventually(() => hasExited(pid));
+  ws.unmount();
+  expectRepaired(t, ws);
+});
 
 test('openPackage and mount() take the repairs', async (t) => {
   const ws = new Workspace(t);

@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
+import { holdsForWriting } from '../../../dist/mount/system/processes.js';
 import { testFuseDrivers, testWith } from '../../support/needs.js';
 import { withOrdinaryUser } from '../../support/ordinary-user.js';
 import { startPuppet } from '../../support/puppet.js';
@@ -302,4 +303,16 @@ testKernel("a command's last file is stored, a killed writer's is not, and a ref
   ws.write('fat.a', readFixture('archives/universal.a'));
   const { stdout } = run('set -- arm64/*.o; cp "$1" x86_64/wrong.o; echo $?', 'fat.a');
   t.is(stdout, '1\n');
+});
+
+testKernel("a pipe that has a member's inode number does not pass for that member", async (t) => {
+  const ws = new Workspace(t);
+  const child = spawn('bash', ['-c', 'exec 3> >(cat); stat -L -c %i /dev/fd/3; read _'], { env: ws.env });
+  t.teardown(() => child.stdin.end());
+  const [inode] = await once(child.stdout, 'data');
+  const [, mount] = /mnt_id:\s*(\d+)/.exec(ws.read(`/proc/${child.pid}/fdinfo/3`, 'utf8'));
+  const file = { device: '0:999', inode: Number(inode), name: 'a.o' };
+  t.false(holdsForWriting(child.pid, { ...file, mount: `${mount}0` }));
+  // So a mount of ours that is detached, and no longer listed, is still known.
+  t.true(holdsForWriting(child.pid, { ...file, mount }));
 });
