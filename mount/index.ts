@@ -2,7 +2,7 @@ import { pathOf } from '../src/disk/real-fs.js';
 import type { Format } from '../src/format/dialects/table.js';
 import { ASYNC_DISPOSE, DISPOSE, emitWarning } from '../src/host.js';
 import { checkOptions, isBoolean } from '../src/options.js';
-import type { Packaging } from '../src/package/package.js';
+import { PACKAGING_CHECKS, type Packaging } from '../src/package/packaging.js';
 import { isUrl } from '../src/values.js';
 import { unmountNow } from './server/errands.js';
 import { launch } from './server/launch.js';
@@ -74,10 +74,7 @@ export async function mount(
     deterministic: isBoolean,
     create: (value) => isBoolean(value) || typeof value === 'string',
     package: isBoolean,
-    control: isBoolean,
-    repack: isBoolean,
-    rootOwnerGroup: isBoolean,
-    compress: (value) => ['xz', 'zstd', 'gzip', 'none'].some((name) => name === value),
+    ...PACKAGING_CHECKS,
     output: (value) => typeof value === 'string' || isUrl(value),
     undo: isBoolean,
     driver: (value) => DRIVER_CHOICES.some((name) => name === value),

@@ -1,7 +1,7 @@
 // A mount's settings, and the options of `-o` that choose them.
 
 import { ArchiveError } from '../src/errors.js';
-import type { Packaging } from '../src/package/package.js';
+import type { Packaging } from '../src/package/packaging.js';
 import { didYouMean } from './spelling.js';
 
 export const FUSE_DRIVERS = ['kernel', 'fuse-native'] as const;

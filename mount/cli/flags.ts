@@ -4,6 +4,7 @@ import { type ParseArgsConfig, parseArgs } from 'node:util';
 import { reasonOf } from '../../src/errors.js';
 import type { Format } from '../../src/format/dialects/table.js';
 import { describeUnwritable, formatNamed, WRITABLE_FORMATS } from '../../src/format/dialects/table.js';
+import { COMPRESSIONS } from '../../src/package/packaging.js';
 import { DRIVER_CHOICES, usageError } from '../settings.js';
 import { didYouMean } from '../spelling.js';
 
@@ -59,7 +60,7 @@ export const FLAGS = {
   compress: {
     type: 'string',
     value: 'TYPE',
-    choices: ['xz', 'zstd', 'gzip', 'none'],
+    choices: COMPRESSIONS,
     help: 'compress with xz, zstd, gzip or none',
   },
 

@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs';
 import { tmpdir, uptime } from 'node:os';
 import { dirname } from 'node:path';
 import { ArchiveError, codeOf, withPath } from '../../src/errors.js';
+import { asksForRepair } from '../../src/package/packaging.js';
 import { MountContext } from '../server/context.js';
 import { askAt } from '../server/control.js';
 import { AlreadyMounted, ArchiveLock } from '../server/lock.js';
@@ -103,8 +104,7 @@ async function saveAndClear(
       return [];
     }
     // The edits of a command or a repair may be no more than its settings.
-    const { repack, rootOwnerGroup, compress } = state.settings.packaging ?? {};
-    if (status.hasChanges || state.settings.policy === 'manual' || repack || rootOwnerGroup || compress) {
+    if (status.hasChanges || state.settings.policy === 'manual' || asksForRepair(state.settings.packaging)) {
       const sync = new FolderSync(disk, manifest, await openContents(context), {
         readOnly: context.readOnly,
         log: context.log.warn,

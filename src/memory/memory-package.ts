@@ -7,10 +7,11 @@ import type { TreeEntry } from '../document/tree.js';
 import { ArchiveError, withPath } from '../errors.js';
 import { Plan } from '../format/plan.js';
 import { LIMITS } from '../limits.js';
-import { checkOptions, isBoolean } from '../options.js';
+import { checkOptions } from '../options.js';
 import { gather } from '../package/chunks.js';
 import { hiddenValueCaveats } from '../package/owners.js';
-import { COMPRESSIONS, Package, type Packaging } from '../package/package.js';
+import { Package } from '../package/package.js';
+import { PACKAGING_CHECKS, type Packaging } from '../package/packaging.js';
 import { leftoverCaveats, repack } from '../package/repack.js';
 import { Warnings } from '../reporting.js';
 import { asBuffer, type Bytes, isUrl, kindOf } from '../values.js';
@@ -46,13 +47,7 @@ export async function openPackage(
   input: string | URL | Bytes,
   options: OpenPackageOptions = {},
 ): Promise<MemoryPackage> {
-  checkOptions('openPackage', options, {
-    ...COMMON_CHECKS,
-    control: isBoolean,
-    repack: isBoolean,
-    rootOwnerGroup: isBoolean,
-    compress: (value) => COMPRESSIONS.some((each) => each === value),
-  });
+  checkOptions('openPackage', options, { ...COMMON_CHECKS, ...PACKAGING_CHECKS });
   const label = typeof input === 'string' || isUrl(input) ? pathOf(input) : undefined;
   try {
     const { bytes, home } = label === undefined ? copyOf(input) : readFile(label);

@@ -12,22 +12,9 @@ import { type DerivedFields, readDerivedFields } from './dpkg/derived-fields.js'
 import { isReadByUs, type Outline, type Texts } from './dpkg/outline.js';
 import { isSpecial, STRAY_CONTROL_FOLDER, type TarEntries, type TarEntry } from './listing.js';
 import { attributesOf, isPrivileged, isRootOwned } from './owners.js';
+import { asksForRepair, type Packaging } from './packaging.js';
 import { TYPE } from './tar/header.js';
 import { type Listed, TarMember } from './tar-member.js';
-
-export const COMPRESSIONS = ['xz', 'zstd', 'gzip', 'none'] as const;
-
-/** The user's choices of how a package is shown and written. JSON, since a mount's settings hold it. */
-export interface Packaging {
-  /** Show only DEBIAN/, and leave the data as it is. */
-  control?: boolean | undefined;
-  /** Write both tar members as dpkg wants them: GNU tar, every folder, members in order, and right sums. */
-  repack?: boolean | undefined;
-  /** Give every entry to root:root. */
-  rootOwnerGroup?: boolean | undefined;
-  /** Store both tar members with this compression. */
-  compress?: (typeof COMPRESSIONS)[number] | undefined;
-}
 
 export interface PackageOptions extends Packaging {
   /** The file's name, where there is one. */
@@ -57,8 +44,8 @@ export class Package {
     source: ByteSource,
     readonly options: PackageOptions,
   ) {
-    const { control, repack, rootOwnerGroup, compress } = options;
-    if (control && (repack || rootOwnerGroup || compress))
+    const { control, compress } = options;
+    if (control && asksForRepair(options))
       throw new ArchiveError('ERR_USAGE', "control leaves the data alone, so it can't go with a repair");
     this.codec = compress && codecNamed(compress);
     this.isIpk = options.name?.endsWith('.ipk') ?? false;

@@ -1,4 +1,4 @@
-import type { Packaging } from '../../../src/package/package.js';
+import type { Packaging } from '../../../src/package/packaging.js';
 import { type MountSettings, parseMountOptions, usageError } from '../../settings.js';
 import { FLAGS, type FlagName, type Flags } from '../flags.js';
 import { exactly, type Job, several } from '../job.js';
