@@ -72,7 +72,7 @@ export const MOUNT_OPTIONS: readonly MountOption[] = [
   { name: 'rw', sets: { readOnly: false } },
   { name: 'async', sets: ASYNC, help: 'save when idle, not after each change' },
   // mount(8) does not pass `async` on.
-  { name: 'writeback', sets: ASYNC, help: 'the same, for fstab' },
+  { name: 'writeback', sets: ASYNC, help: '-o async, by a name that fstab passes on' },
   { name: 'sync', sets: { policy: 'write-through', insistsOnSync: true }, needsFuse: 'insistsOnSync' },
   { name: 'deterministic', sets: { deterministic: true }, help: "store changed members as 'ar D' does" },
   { name: 'noundo', sets: { undo: false }, help: 'keep no version for --undo' },

@@ -38,18 +38,25 @@ export function arHint([letters = '', archive = 'ARCHIVE', ...files]: readonly s
 export function commandHints([program = '', ...args]: readonly string[], folder: string, isPackage: boolean): string[] {
   if (!isPackage && existsSync(join(folder, DEBIAN_MARKER))) return [PACKAGE_HINT];
   if (args.some((arg) => arg.includes('OLDPWD'))) return [];
+  if (/\s/.test(program) && !existsSync(program)) return [`a whole command line goes inside sh -c '...'`];
+  const isInside = (word: string): boolean => existsSync(join(folder, word));
+  const isOutside = (word: string): boolean => /[./]/.test(word) && !isAbsolute(word) && existsSync(word);
   // A script of `sh -c` has words of its own. A program with no slash comes from the PATH.
   const words = [
     ...(/[\\/]/.test(program) ? [program] : []),
     ...args,
     ...args.flatMap((arg) => arg.split(/[\s;&|<>()'"]+/)),
-  ];
-  const isOnlyOutside = (word: string): boolean =>
-    /[./]/.test(word) && !isAbsolute(word) && existsSync(word) && !existsSync(join(folder, word));
-  const word = words.find(isOnlyOutside);
-  if (word === undefined) return [];
-  const cure = `give its full path, which is "$OLDPWD"/${shellWord(word)} inside sh -c '...'; a pattern such as *.o needs sh -c too`;
-  return [`the command ran inside the archive, and '${word}' exists only outside; ${cure}`];
+  ].filter(isOutside);
+  const stranger = words.find((word) => !isInside(word));
+  // `cp foo.o .` is meant to bring in a rebuilt foo.o.
+  const word = stranger ?? (words.includes('.') ? words.find((each) => /\w/.test(each)) : undefined);
+  if (word === undefined) {
+    const pattern = args.find((arg) => /^[\w./-]*\*[\w./*-]*$/.test(arg) && !isInside(arg));
+    return pattern ? [`no shell has expanded '${pattern}'; put the command inside sh -c '...'`] : [];
+  }
+  const fault = stranger ? 'exists only outside' : 'is a member there, and not your file';
+  const cure = `write "$PWD"/${shellWord(word)}, or use $OLDPWD inside sh -c '...', where patterns are expanded too`;
+  return [`the command ran inside the archive, and '${word}' ${fault}; ${cure}`];
 }
 
 /** For a file that is no archive: the libraries that it holds, as an .xcframework does, or names, as a linker script does. */

@@ -20,7 +20,8 @@ import { planMerge } from '../../src/linking/merge.js';
 import { type CheckReport, reportCheck, reportNeeds } from '../../src/linking/reports.js';
 import { systemOf, traitsOf } from '../../src/objects/formats.js';
 import type { Progress, Warn } from '../../src/reporting.js';
-import { count, firstOf } from '../../src/reporting.js';
+import { count, firstOf, shellWord } from '../../src/reporting.js';
+import { PACKAGE_HINT } from '../server/messages.js';
 import { EXIT, isWatched, print, printJson, report, say } from './exit.js';
 import { formatInfo } from './info-table.js';
 import { withProgress } from './progress.js';
@@ -70,6 +71,7 @@ export function showInfo(label: string, json: boolean): number {
     const notes = [...(parsed.hasIndex ? [] : ['It has no index.']), ...(readOnly ? [`Read-only: ${readOnly}.`] : [])];
     if (json) printJson(info);
     else print(formatInfo(label, info, notes));
+    if (isWatched(false) && looksLikeDebian(parsed.members)) say(`${label}: ${PACKAGE_HINT}`);
     return EXIT.ok;
   });
 }
@@ -125,64 +127,76 @@ export function showNeeds(labels: readonly string[], json: boolean): number {
   return EXIT.ok;
 }
 
-export async function reindex(labels: readonly string[], verbose: boolean): Promise<number> {
+export async function reindex(labels: readonly string[], isTold: boolean): Promise<number> {
   const options = await keepingUndo();
   return withProgress('saving', (progress) => {
-    const mend = ({ archive, document, members, warn }: Opened): number => {
+    const mend = (label: string, { archive, document, members, warn }: Opened): number => {
       const plan = planReindex(archive, members(), warn);
       if (plan) document.commit(plan, progress);
-      if (verbose) warn(plan ? 'the index was rebuilt' : 'the index was already right');
+      if (isTold)
+        tellResult(label, plan ? 'the index was rebuilt' : 'the index was already right', document.canBeUndone);
       return EXIT.ok;
     };
-    return forEachArchive(labels, (label) => withArchive(label, mend, options));
+    return forEachArchive(labels, (label) => withArchive(label, (opened) => mend(label, opened), options));
   });
 }
 
-export async function convert(format: string, input: string, output: string): Promise<number> {
-  const options = await optionsFor([input], output);
-  return withProgress('converting', (progress) => {
-    const copy = ({ archive, document, members, warn }: Opened): number => {
+export async function convert(format: string, input: string, output: string, isTold: boolean): Promise<number> {
+  const options = await optionsFor([input], output, isTold);
+  const canBeUndone = await withProgress('converting', (progress) => {
+    const copy = ({ archive, document, members, warn }: Opened): boolean => {
       const plan = planConversion(archive, members(), format, warn);
-      writeOutput(output, plan, new Map([[document.path, document]]), progress);
-      return EXIT.ok;
+      return writeOutput(output, plan, new Map([[document.path, document]]), options, progress);
     };
     return withArchive(input, copy, options);
   });
+  if (isTold) tellResult(output, `written as a ${format} archive`, canBeUndone);
+  return EXIT.ok;
 }
 
-export async function merge({ inputs, output, ...options }: MergeRequest): Promise<number> {
-  const opening = await optionsFor(inputs, output);
+export async function merge({ inputs, output, ...settings }: MergeRequest, isTold: boolean): Promise<number> {
+  const options = await optionsFor(inputs, output, isTold);
   // Some come while the line of progress is showing, so all wait for the end.
   const warnings: string[] = [];
   const warn: Warn = (message) => warnings.push(message);
-  try {
-    await withProgress('merging', (progress) => {
-      const files = new MergeFiles(warn);
-      const read = inputs.map((input) => files.read(input, opening));
-      writeOutput(output, planMerge(read, { ...options, warn }), files.archives, progress);
-    });
-  } finally {
-    for (const warning of warnings) say(warning);
-  }
+  const canBeUndone = await withProgress('merging', (progress) => {
+    const files = new MergeFiles(warn);
+    const read = inputs.map((input) => files.read(input, options));
+    return writeOutput(output, planMerge(read, { ...settings, warn }), files.archives, options, progress);
+  }).finally(() => warnings.forEach(say));
+  if (isTold) tellResult(output, `merged from ${count(inputs.length, 'input')}`, canBeUndone);
   return EXIT.ok;
+}
+
+function tellResult(label: string, result: string, canBeUndone: boolean): void {
+  say(`${label}: ${result}${canBeUndone ? `; to go back: mount-ar --undo ${shellWord(label)}` : ''}`);
 }
 
 async function keepingUndo(): Promise<DocumentOptions> {
   return (await import('./changes.js')).keepingUndo();
 }
 
-/** A command that writes over one of its inputs can be undone. */
-async function optionsFor(inputs: readonly string[], output: string): Promise<DocumentOptions> {
+/** Writing over an input can be undone, and so can all that a person does. A build need not pay to keep its last output. */
+async function optionsFor(inputs: readonly string[], output: string, isTold: boolean): Promise<DocumentOptions> {
   const fileOf = (label: string): string | undefined => bestEffort(() => realPath(label));
-  return existsSync(output) && inputs.map(fileOf).includes(fileOf(output)) ? keepingUndo() : {};
+  return existsSync(output) && (isTold || inputs.map(fileOf).includes(fileOf(output))) ? keepingUndo() : {};
 }
 
-/** `inputs` are by real path. If the output is one of them, it must still be as it was read. */
-function writeOutput(output: string, plan: Plan, inputs: ReadonlyMap<string, Document>, progress: Progress): void {
-  naming(output, () => {
+/** `inputs` are by real path. If the output is one of them, it must still be as it was read. True if `--undo` will work. */
+function writeOutput(
+  output: string,
+  plan: Plan,
+  inputs: ReadonlyMap<string, Document>,
+  options: DocumentOptions,
+  progress: Progress,
+): boolean {
+  return naming(output, () => {
     const target = realPath(output);
-    const input = inputs.get(target);
-    if (input) input.commit(plan, progress);
+    const replaced = inputs.get(target) ?? (options.undoFolder ? Document.openIfThere(target, options) : undefined);
+    if (replaced) replaced.commit(plan, progress);
     else Document.create(target, plan, 'an archive', { progress, flushesEarly: true });
+    const canBeUndone = replaced?.canBeUndone ?? false;
+    replaced?.close();
+    return canBeUndone;
   });
 }

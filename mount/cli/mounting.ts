@@ -5,6 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { isatty } from 'node:tty';
 import { printable } from '../../src/bytes/text.js';
+import { realPath } from '../../src/disk/real-path.js';
+import { whyUnwritable } from '../../src/disk/writable.js';
 import { ArchiveError, bestEffort, naming } from '../../src/errors.js';
 import type { Progress } from '../../src/reporting.js';
 import { isNode } from '../installation.js';
@@ -138,6 +140,8 @@ async function asking<T>(verb: string, work: (client: Client) => Promise<T>): Pr
 }
 
 function announce(settings: MountSettings, { mountpoint, readOnlyReason }: MountInfo): void {
-  if (readOnlyReason) say(`${settings.archive}: mounted read-only: ${readOnlyReason}`);
+  const isOutputCure = readOnlyReason && bestEffort(() => whyUnwritable(realPath(settings.archive)));
+  const cure = isOutputCure ? '; --output FILE saves edits elsewhere' : '';
+  if (readOnlyReason) say(`${settings.archive}: mounted read-only: ${readOnlyReason}${cure}`);
   if (settings.mountpointMustBeEmpty) say(`${settings.archive}: mounted at ${mountpoint}`);
 }

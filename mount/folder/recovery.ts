@@ -3,6 +3,7 @@
 import { existsSync } from 'node:fs';
 import { tmpdir, uptime } from 'node:os';
 import { dirname } from 'node:path';
+import { statIfExists } from '../../src/disk/atomic-save.js';
 import { ArchiveError, codeOf, withPath } from '../../src/errors.js';
 import { asksForRepair } from '../../src/package/packaging.js';
 import { MountContext } from '../server/context.js';
@@ -100,7 +101,7 @@ async function saveAndClear(
         return [`${folder} holds none of the files that were unpacked there, so it is left alone; ${outcome}`];
       }
       if (purpose === 'unmount')
-        context.log.warn(`${folder} was removed or emptied after its server was killed; ${outcome}`);
+        context.log.warn(`${folder} was removed or emptied after its server had ended; ${outcome}`);
       return [];
     }
     // The edits of a command or a repair may be no more than its settings.
@@ -113,7 +114,9 @@ async function saveAndClear(
       const isSameFile = state.checksum
         ? state.checksum === checksum
         : state.statData !== undefined && state.statData === statDataOfArchive(state.source);
-      if (!isSameFile) sync.markConflicted('the archive has changed since its server was killed');
+      if (!isSameFile) sync.markConflicted('the archive has changed since the folder was left');
+      if (state.target !== state.source && (statIfExists(state.target)?.mtimeMs ?? 0) > state.time)
+        sync.markConflicted('the output has been written since the folder was left');
       // Unpacked files are not synced, so what looks like an edit may be the work of a power cut.
       if (Date.now() - uptime() * 1000 > state.time && isSameFolder(state))
         sync.markConflicted('the machine has restarted since the last save');

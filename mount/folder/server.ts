@@ -166,7 +166,13 @@ export class FolderServer implements RequestHandler {
   }
 
   private stay(error: unknown): never {
-    throw this.context.staysMounted(error);
+    throw this.context.staysMounted(error, this.wayOut(error));
+  }
+
+  /** Safe only for what dpkg refuses: no save can succeed while the folder is half removed, and nothing is mounted in it. */
+  private wayOut(error: unknown): string {
+    const isRefused = this.context.settings.package && codeOf(error) === 'EINVAL';
+    return isRefused ? '; to give them up, remove the whole folder' : '';
   }
 
   /** If the save fails, the folder stays as a killed server's would. */
@@ -177,7 +183,7 @@ export class FolderServer implements RequestHandler {
       this.leave(await this.mount.close(request));
     } catch (error) {
       const { paths, log } = this.context;
-      const outcome = `the edits are in ${paths.mountpoint}, and once that is settled, mount-ar -u on that folder saves them`;
+      const outcome = `the edits are in ${paths.mountpoint}, and once the cause is mended, mount-ar -u on that folder saves them${this.wayOut(error)}`;
       const failure = this.context.notSaved(error, outcome);
       if (!this.isCommand) log.warn(failure.reason);
       this.leaveFolder(Promise.reject(failure));

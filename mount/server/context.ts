@@ -206,10 +206,10 @@ export class MountContext {
   }
 
   /** The error for an unmount that is refused since its save failed. */
-  staysMounted(error: unknown): ArchiveError {
+  staysMounted(error: unknown, wayOut = ''): ArchiveError {
     const refusal = this.notSaved(
       error,
-      'it stays mounted, with the edits',
+      `it stays mounted, with the edits${wayOut}`,
       codeOf(error) === 'EAGAIN' ? 'EBUSY' : undefined,
     );
     this.log.warn(refusal.reason);

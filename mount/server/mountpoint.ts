@@ -1,4 +1,4 @@
-import { statfsSync } from 'node:fs';
+import { existsSync, statfsSync } from 'node:fs';
 import { realPath } from '../../src/disk/real-path.js';
 import { ArchiveError, codeOf, naming, reasonOf } from '../../src/errors.js';
 import { capped } from '../../src/reporting.js';
@@ -109,17 +109,19 @@ export function describeMounts(): Promise<MountDescription[]> {
     const { source: archive, mountpoint, readOnly } = entry;
     return { archive, mountpoint, kind: 'fuse', readOnly, isServed: await isServed(socketsOf(entry)) };
   });
-  const folders = listFolders().map(async (state): Promise<MountDescription> => {
-    const { target: archive, folder: mountpoint, settings } = state;
-    const kind = settings.package ? 'package' : 'folder';
-    return {
-      archive,
-      mountpoint,
-      kind,
-      readOnly: settings.readOnly ?? false,
-      isServed: await isServed(controlOf(state)),
-    };
-  });
+  const folders = listFolders()
+    .filter(({ folder }) => existsSync(folder))
+    .map(async (state): Promise<MountDescription> => {
+      const { target: archive, folder: mountpoint, settings } = state;
+      const kind = settings.package ? 'package' : 'folder';
+      return {
+        archive,
+        mountpoint,
+        kind,
+        readOnly: settings.readOnly ?? false,
+        isServed: await isServed(controlOf(state)),
+      };
+    });
   return Promise.all([...fuse, ...folders]);
 }
 

@@ -56,6 +56,12 @@ export class Document {
     return new Document(path, file, options);
   }
 
+  /** For a file that is to be replaced whole. Throws if it is no archive. */
+  static openIfThere(path: string, options: DocumentOptions): Document | undefined {
+    const file = requireArchiveOrNothing(path);
+    return file && new Document(path, file, options);
+  }
+
   static create(
     path: string,
     plan: Plan,

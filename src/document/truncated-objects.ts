@@ -46,7 +46,7 @@ export class TruncatedObjects {
   rescue(archive: Archive, entries: readonly ArchiveEntry[]): string[] {
     const paths = entries.map(({ slot }) => slot.path).filter((path) => this.copies.has(path));
     if (paths.length === 0) return [];
-    const fault = `a torn or empty file has replaced the good object ${listNames(paths)}`;
+    const fault = `a file that is no whole object has replaced the good object ${listNames(paths)}`;
     try {
       const plan = (): Plan => archive.plan(paths.map((path) => this.copies.get(path) as Member));
       return [`${fault}; the old form is in ${this.document.rescue(plan)}`];

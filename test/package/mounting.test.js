@@ -64,6 +64,33 @@ test("a command's refused edits are kept too", (t) => {
   t.is(ws.sh('dpkg-deb -I app.deb prerm'), 'true');
 });
 
+test('removing the folder gives up an edit that dpkg would refuse', async (t) => {
+  const ws = buildPackage(new Workspace(t));
+  const { pid } = ws.mount(['--package'], 'app.deb');
+  t.regex(
+    ws.try('echo junk >> mnt/DEBIAN/control; mount-ar -u mnt').stderr,
+    /to give them up, remove the whole folder/,
+  );
+  ws.sh('rm -r mnt');
+  await eventually(() => hasExited(pid));
+  const { stderr } = ws.cli('--package', 'app.deb', '--', 'sh', '-c', 'echo junk >> DEBIAN/control');
+  ws.sh('rm -r "$1"', /the edits are in (.*?), .*remove the whole folder/.exec(stderr)[1]);
+  t.false(ws.sh('mount-ar --mounts').includes(ws.dir));
+  t.deepEqual(ws.read('app.deb'), ws.read('old.deb'));
+});
+
+test("a refused command's folder is not saved over an output that was written since", (t) => {
+  const ws = buildPackage(new Workspace(t));
+  const edit = (line) =>
+    ws.cli('--package', 'app.deb', '--output', 'new.deb', '--', 'sed', '-i', `1i${line}`, 'DEBIAN/control');
+  const [, folder] = /the edits are in (.*?),/.exec(edit('junk').stderr);
+  t.is(edit('Section: later').status, 0);
+  const { status, stderr } = ws.try('sed -i 1d "$1/DEBIAN/control"; touch "$1/etc/new"; mount-ar -u "$1"', folder);
+  t.is(status, 6);
+  t.regex(stderr, /the output has been written since/);
+  t.is(ws.sh('dpkg-deb -f new.deb Section'), 'later');
+});
+
 test('-u saves the edits of a server that was killed', async (t) => {
   const ws = buildPackage(new Workspace(t), 'zstd');
   const { pid } = ws.mount(['--package'], 'app.deb');

@@ -1,5 +1,6 @@
 import { splitOptions, usageError } from '../../settings.js';
 import { delayOptimiser } from '../../tuning.js';
+import { isWatched } from '../exit.js';
 import { parseFormat } from '../flags.js';
 import type { MergeRequest } from '../inspecting.js';
 import type { Invocation, Job } from '../job.js';
@@ -32,20 +33,24 @@ export const LIBRARIES: Job = {
       chosenBy: ['reindex'],
       takes: [],
       usage: { '--reindex ARCHIVE...': 'mend the index and the alignment' },
-      run: async (call) => (await inspecting()).reindex(several(call, 'ARCHIVE...'), call.flags.verbose ?? false),
+      run: async (call) => (await inspecting()).reindex(several(call, 'ARCHIVE...'), isWatched(call.flags.verbose)),
     },
     {
       chosenBy: ['convert'],
       takes: [],
       usage: { '--convert FORMAT INPUT OUTPUT': 'write a copy in another dialect' },
       run: async (call) =>
-        (await inspecting()).convert(parseFormat(call.flags.convert ?? ''), ...exactly(call, 'INPUT', 'OUTPUT')),
+        (await inspecting()).convert(
+          parseFormat(call.flags.convert ?? ''),
+          ...exactly(call, 'INPUT', 'OUTPUT'),
+          isWatched(call.flags.verbose),
+        ),
     },
     {
       chosenBy: ['merge'],
       takes: ['output', 'format', 'sort', 'options'],
       usage: { '--merge INPUT... --output FILE': 'make one archive of archives and objects' },
-      run: async (call) => (await inspecting()).merge(parseMerge(call)),
+      run: async (call) => (await inspecting()).merge(parseMerge(call), isWatched(call.flags.verbose)),
     },
   ],
   explains: ['strict', 'format', 'sort'],

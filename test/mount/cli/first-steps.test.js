@@ -17,6 +17,9 @@ testEachDriver('a failed command is told of a word that exists only outside', []
   t.regex(run('sh', '-c', 'cp new.o .'), /'new\.o' exists only outside/);
   t.notRegex(run('sh', '-c', 'rm notes.txt; false'), /outside/);
   t.is(run('echo', 'new.o'), '');
+  t.regex(run('cp', 'notes.txt', '.'), /'notes\.txt' is a member there, and not your file; write "\$PWD"\/notes\.txt/);
+  t.regex(run('rm', '*.o'), /no shell has expanded '\*\.o'.*sh -c/);
+  t.regex(run('rm kinds.o'), /a whole command line goes inside sh -c/);
   ws.library('package.deb');
   t.regex(run('cat', 'DEBIAN/control'), /--package shows the files inside it/);
 });

@@ -43,9 +43,9 @@ testFuseDrivers('an archive that the user cannot write mounts read-only, and say
     done`,
   );
   t.deepEqual(lines, [
-    "mount-ar: lib.a: mounted read-only: you can't write it (permission denied)",
+    "mount-ar: lib.a: mounted read-only: you can't write it (permission denied); --output FILE saves edits elsewhere",
     "touch: cannot touch 'mnt/x': Read-only file system",
-    "mount-ar: locked/lib.a: mounted read-only: a save needs a new file in its folder, which you can't write (permission denied)",
+    "mount-ar: locked/lib.a: mounted read-only: a save needs a new file in its folder, which you can't write (permission denied); --output FILE saves edits elsewhere",
     "touch: cannot touch 'mnt/x': Read-only file system",
   ]);
 });

@@ -109,3 +109,19 @@ testWith('ar')('--diff of one archive lists its last edit, or says that none is 
   t.is(status, 7);
   t.regex(stdout, /^changed {2}notes.txt$/m);
 });
+
+testWith('ar')('a merge or conversion over another archive can be undone, unless a script made it', (t) => {
+  const ws = new Workspace(t).library();
+  ws.sh('echo mine > mine.txt; ar rc keep.a mine.txt; echo text > notes');
+  const before = ws.read('keep.a');
+  for (const job of ['--merge lib.a --output', '--convert bsd lib.a']) {
+    t.regex(ws.sh(`mount-ar -v ${job} keep.a 2>&1`), /; to go back: mount-ar --undo keep\.a$/);
+    ws.sh('mount-ar --undo keep.a');
+    t.deepEqual(ws.read('keep.a'), before);
+    t.regex(ws.try(`mount-ar -v ${job} notes`).stderr, /is no archive, so it is not replaced/);
+  }
+  t.is(
+    ws.sh(`rm -r ${KEPT}; mount-ar --merge lib.a --output keep.a 2>&1; ls .state/mount-ar | grep -c undo || true`),
+    '0',
+  );
+});
