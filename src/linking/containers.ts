@@ -20,15 +20,20 @@ export interface Unpacked {
 }
 
 /** The members of `input`, with the contents of each container of code in its place. */
-export function takeApart(input: MergeInput, depth = 0): Unpacked[] {
+export function takeApart(input: MergeInput, opensUniversal = true, depth = 0): Unpacked[] {
   const mayNest = depth < MAX_DEPTH && !isPackage(input.members);
   return input.members.flatMap((member) => {
     // No archiver gives a container entries, so a member that has some is spared the read. A thin one may have changed.
     const isIndexed = member.symbols?.length && !input.archive?.habits.isThin;
     const inner = mayNest && !isIndexed ? openContainer(member, input.label) : undefined;
-    const contents = inner && !inner.archive?.habits.isThin ? takeApart(inner, depth + 1) : [];
+    const staysWhole = !inner || inner.archive?.habits.isThin || (!opensUniversal && inner.members.some(hasSlice));
+    const contents = staysWhole ? [] : takeApart(inner, opensUniversal, depth + 1);
     return contents.some((each) => isCode(each.member)) ? contents : { member, input };
   });
+}
+
+export function hasSlice({ architecture }: Member): boolean {
+  return architecture !== '';
 }
 
 /** Whether it is a container with code in it. Of a thin archive, only the index can tell. */

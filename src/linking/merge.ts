@@ -20,7 +20,7 @@ import { cpuOf, isNamed, suitsSlice } from '../objects/architectures.js';
 import { objectFormatOf, traitsOf } from '../objects/formats.js';
 import { count, type Warn, Warnings } from '../reporting.js';
 import { dateNamesakesApart, findGnuIndex, findLackingInputs } from './apple.js';
-import { takeApart, type Unpacked } from './containers.js';
+import { hasSlice, takeApart, type Unpacked } from './containers.js';
 import { findMemberFaults, separationOf } from './diagnosis.js';
 import { findDuplicates } from './duplicates.js';
 import { describeFindings, type Finding } from './findings.js';
@@ -40,7 +40,7 @@ const FORMAT_FOR_OBJECTS: Readonly<Record<string, string>> = { COFF: 'coff', XCO
 
 export function planMerge(inputs: readonly MergeInput[], options: MergeSettings): Plan {
   const { warn } = options;
-  const contents = inputs.map((input) => naming(input.label, () => withSlices(takeApart(input))));
+  const contents = unpack(inputs, options.format).map(withSlices);
   const slices = [
     ...inputs.flatMap(({ archive }) => archive?.architectures ?? []),
     ...contents.flat().map(({ member }) => member.architecture),
@@ -75,6 +75,18 @@ export function planMerge(inputs: readonly MergeInput[], options: MergeSettings)
   return Object.assign(layOut(), { recheck });
 }
 
+/** A member that is a universal file stays whole where the result can't have slices. */
+function unpack(inputs: readonly MergeInput[], format: string | undefined): Unpacked[][] {
+  const takeAll = (opensUniversal: boolean): Unpacked[][] =>
+    inputs.map((input) => naming(input.label, () => takeApart(input, opensUniversal)));
+  const contents = takeAll(true);
+  const members = contents.flat().map(({ member }) => member);
+  const isForeign = (member: Member): boolean => objectFormatOf(member) !== undefined && !holdsAppleObjects([member]);
+  const mayHaveSlices = (): boolean =>
+    (format === undefined || Archive.create(format).habits.isApple === true) && !members.some(isForeign);
+  return members.some(hasSlice) && !mayHaveSlices() ? takeAll(false) : contents;
+}
+
 function diagnoseMerge(target: Archive, byInput: ReadonlyMap<MergeInput, readonly Part[]>): Finding[] {
   const parts = [...byInput.values()].flat();
   const hasArm64ecMap = [...byInput.keys()].some(({ archive }) => archive?.parsed.hasArm64ecMap);
@@ -93,7 +105,7 @@ function diagnoseMerge(target: Archive, byInput: ReadonlyMap<MergeInput, readonl
 /** Gives the members of one input their architectures, if it is for Apple's systems. Other files go with its objects. */
 function withSlices(contents: Unpacked[]): Unpacked[] {
   const members = contents.map(({ member }) => member);
-  if (!members.some(({ architecture }) => architecture) && !holdsAppleObjects(members)) return contents;
+  if (!members.some(hasSlice) && !holdsAppleObjects(members)) return contents;
   const own = members.map((member) => member.architecture || (traitsOf(member)?.architecture ?? ''));
   const main = own.find(isNamed) ?? own.find(cpuOf) ?? '';
   return contents.map(({ member, input }, i) => {

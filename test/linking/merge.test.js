@@ -117,3 +117,20 @@ testWith(
     ['.tmp'],
   );
 });
+
+testWith(...LLVM, 'gcc')('a universal member stays whole where the result can have no slices', (t) => {
+  const ws = new Workspace(t);
+  build(ws, 'mac', { 'arm.o': defines('a') });
+  build(ws, 'intelMac', { 'intel.o': defines('a') });
+  ws.compile('main.o', defines('main', 0));
+  ws.sh('llvm-lipo-19 -create arm.o intel.o -output fat.o; ar rc mixed.a main.o fat.o; ar rcS fat.a fat.o');
+  for (const [inputs, names] of [
+    ['mixed.a', ['main.o', 'fat.o']],
+    ['main.o fat.a', ['main.o', 'fat.o']],
+    ['--format gnu fat.a', ['fat.o']],
+  ]) {
+    t.regex(ws.sh(`mount-ar --merge ${inputs} --output out.a 2>&1`), /'fat\.o' .* is a universal file/);
+    t.deepEqual(ws.names('out.a'), names);
+    if (names.includes('main.o')) ws.sh('gcc out.a; ./a.out');
+  }
+});
