@@ -39,5 +39,5 @@ export function hardLinkCaveats(tree: readonly TrackedEntry[]): string[] {
 
 /** One sentence about these entries, or none if there are none. */
 export function caveat(entries: readonly { path: ByteString }[], sentence: (names: string) => string): string[] {
-  return entries.length > 0 ? [sentence(listNames(entries.map(({ path }) => path)))] : [];
+  return entries.length > 0 ? [sentence(listNames(entries.map(({ path }) => path || '.')))] : [];
 }

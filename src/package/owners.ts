@@ -42,10 +42,15 @@ export function isPrivileged({ header }: TarEntry): boolean {
   return !isRootOwned(header) || (header.mode & SPECIAL_BITS) !== 0;
 }
 
-/** macOS numbers its people from 501, and Debian from 1000 to 59999. */
 export function ownedByBuilder(entries: TarEntries): TarEntry[] {
-  const isPerson = ({ uid, user }: Owner): boolean => uid > 500 && uid < 60_000 && user !== 'root';
-  return [...entries.values()].filter(({ path, header }) => path !== '' && isPerson(header));
+  return [...entries.values()].filter(
+    ({ path, header }) => path !== '' && isPerson(header.uid) && header.user !== 'root',
+  );
+}
+
+/** macOS numbers its people from 501, and Debian from 1000 to 59999. */
+function isPerson(uid: number): boolean {
+  return uid > 500 && uid < 60_000;
 }
 
 /** What a front end is to show. As for dpkg and tar, an owner's name counts, and its number only if the name is unknown. */
@@ -141,7 +146,7 @@ export class Owners {
 }
 
 /** What a save does that the user may not have meant. A program's own `chown` and `chmod` are no surprise to it. */
-export function ownerSurprises(outcomes: readonly Outcome[], gone: readonly TarEntry[]): string[] {
+export function ownerSurprises(outcomes: readonly Outcome[], gone: readonly TarEntry[], isAllRoots: boolean): string[] {
   const inFolder = outcomes.filter(({ tracked }) => tracked?.shown);
   const given = inFolder.filter(({ header, model }) =>
     HALVES.some((half) => !isRoot(header, half) && halfText(header, half) !== (model && halfText(model.header, half))),
@@ -156,6 +161,11 @@ export function ownerSurprises(outcomes: readonly Outcome[], gone: readonly TarE
   const replaced = inFolder.filter(({ tracked, model }) => model && tracked?.origin === undefined);
   return [
     ...capped(byOwner, MAX_OWNERS_NAMED, 'more owners are stored'),
+    ...caveat(
+      isAllRoots ? [] : inFolder.filter(hasIgnoredOwner),
+      (names) =>
+        `an ordinary user owns these new files, which is not stored; chown them in a second edit if you mean that: ${names}`,
+    ),
     ...caveat(
       replaced.filter(({ tracked, header }) => showsRoot(tracked).some((half) => localId(header, half) !== 0)),
       (names) => `what replaces an entry keeps its owner, although the folder shows root: ${names}`,
@@ -209,10 +219,18 @@ export function hiddenValueCaveats(
   ];
 }
 
-/** Whoever makes a file owns it on a disk, which says nothing of who should own it in the package. */
+/**
+ * Whoever makes a file owns it on a disk, which says nothing of who should own it in the package. Nor does the person
+ * whom root's `cp -p` brings along from a checkout.
+ */
 function hasChosenOwner({ attributes, shown }: TrackedEntry): boolean {
   const { uid, gid } = shown ?? attributes;
-  return (uid !== 0 || gid !== 0) && (!shown || canGiveAway());
+  return (uid !== 0 || gid !== 0) && (!shown || (canGiveAway() && !isPerson(uid)));
+}
+
+function hasIgnoredOwner({ tracked, header }: Outcome): boolean {
+  const uid = tracked?.origin === undefined ? (tracked?.shown?.uid ?? 0) : 0;
+  return canGiveAway() && isPerson(uid) && localId(header, HALVES[0]) !== uid;
 }
 
 function canGiveAway(): boolean {

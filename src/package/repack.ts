@@ -15,7 +15,7 @@ import { noteUnlisted, strayLines, sumFaults } from './dpkg/md5sums.js';
 import { FILES, isLeftover, isReadByUs, type Outline, type Texts } from './dpkg/outline.js';
 import { judgeEdit, warningsOf } from './dpkg/verdict.js';
 import { checkEntryCount, inMiB, overLimit, PACKAGE_LIMITS } from './limits.js';
-import { checkDepth, isInControl, type TarEntry } from './listing.js';
+import { checkDepth, isInControl, type TarEntries, type TarEntry } from './listing.js';
 import { attributesOf, Owners, ownerSurprises } from './owners.js';
 import { Package } from './package.js';
 import { type Revised, Revision } from './revision.js';
@@ -60,7 +60,8 @@ export async function repack(
   const dataMember = newData ? await writeMember(old, oldData, newData, options) : oldData.member;
   if (!old.isFromSave) noteUnlisted(old.data, old.texts);
   const isDataEdited = data?.hasChanges ?? false;
-  const [derived, texts] = updateDerivedFields(old.derived, outline, { isDataEdited, isRepack });
+  const hasNewFiles = data !== undefined && isDataEdited && !holdsSameFiles(old.data, data.entries);
+  const [derived, texts] = updateDerivedFields(old.derived, outline, { isDataEdited, hasNewFiles, isRepack });
   const control = reviseControl(texts);
   const newControl = isDue(oldControl, control) ? control : undefined;
   if (!newData && !newControl) return undefined;
@@ -109,6 +110,15 @@ function isLeftOut({ path, kind }: TrackedEntry, { control, options }: Package):
   return kind !== 'folder' && isLeftover(path) && (options.repack || !control.has(path));
 }
 
+/** Whatever their dates, modes and owners. */
+function holdsSameFiles(before: TarEntries, after: TarEntries): boolean {
+  const isKept = ({ path, content, header }: TarEntry): boolean => {
+    const old = before.get(path);
+    return old !== undefined && old.content === content && old.header.type === header.type;
+  };
+  return before.size === after.size && [...after.values()].every(isKept);
+}
+
 function requireOnlyControl(tree: readonly TrackedEntry[]): void {
   const others = tree.map(({ path }) => path).filter((path) => path !== '' && !isInControl(path));
   if (others.length > 0)
@@ -141,12 +151,13 @@ function revise(
   );
 }
 
-function ownerWarnings({ data }: Package, revisions: readonly (Revision | undefined)[]): string[] {
+function ownerWarnings({ data, options }: Package, revisions: readonly (Revision | undefined)[]): string[] {
   const revised = revisions.flatMap((each) => [...(each?.entries.values() ?? [])]);
   const models = new Set(revised.flatMap(({ path, model }) => [path, model?.path]));
   return ownerSurprises(
     revised,
     [...data.values()].filter(({ path }) => !models.has(path)),
+    options.rootOwnerGroup ?? false,
   );
 }
 

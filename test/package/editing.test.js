@@ -143,6 +143,12 @@ testEachFrontEnd('md5sums and Installed-Size stay as the user edited them', (t, 
   t.regex(stderr, /md5sums is stored as you edited it, but is wrong for 'usr\/bin\/app'/);
 });
 
+testEachFrontEnd('a new date or mode alone leaves Installed-Size as it is', (t, { ws, edit }) => {
+  buildPackage(ws);
+  edit("fs.writeFileSync('usr/share/big', fs.readFileSync('usr/share/big')); fs.chmodSync('usr/share/doc/a', 0o600)");
+  t.is(ws.sh('dpkg-deb -f app.deb Installed-Size'), '999');
+});
+
 testEachFrontEnd('a package without md5sums or Installed-Size gets neither', (t, { ws, edit }) => {
   buildPackage(ws).sh(
     'rm src/DEBIAN/md5sums; sed -i /^Installed/d src/DEBIAN/control; dpkg-deb -b src app.deb; cp app.deb old.deb',

@@ -46,6 +46,19 @@ test('chown stores a name and says so, for old and new entries of each kind', (t
   t.is(entry(ws, './etc/'), 'drwxr-xr-x 4321/root');
 });
 
+test("what root copies in from a user's checkout does not go to that user", (t) => {
+  const ws = buildPackage(new Workspace(t));
+  ws.sh('mkdir -p mine/opt; echo new > mine/opt/tool; echo new > mine/b; chown -R 1000:1000 mine');
+  const said = run(ws, 'cp -a "$OLDPWD/mine/opt" .; mv "$OLDPWD/mine/b" usr/share/doc');
+  t.regex(said, /^[^\n]*is not stored.*: 'opt', 'opt\/tool', 'usr\/share\/doc\/b'$/);
+  t.deepEqual(
+    ['./opt/', './opt/tool', './usr/share/doc/b'].map((name) => entry(ws, name).slice(11)),
+    ['root/root', 'root/root', 'daemon/daemon'],
+  );
+  run(ws, 'chown 4321 opt/tool');
+  t.regex(entry(ws, './opt/tool'), / 4321\/root$/);
+});
+
 test("an owner's name counts before its number, as it does for dpkg", async (t) => {
   const ws = withOwner(t, 'daemon', 0);
   t.is((await openPackage(ws.path('app.deb'))).fs.statSync('/opt').uid, 1);

@@ -14,6 +14,8 @@ export interface DerivedFields {
   readonly unit: number;
   /** Until the data is edited, both stay as they came, right or wrong. */
   readonly wasDataEdited: boolean;
+  /** Builders count in different ways, so a new count after a mere `touch` would pass for an edit. */
+  readonly keepsSize?: boolean;
 }
 
 export function readDerivedFields({ texts, data, isIpk }: Outline<TarEntries>): DerivedFields {
@@ -21,6 +23,7 @@ export function readDerivedFields({ texts, data, isIpk }: Outline<TarEntries>): 
     ours: Object.values(formsOf(texts)),
     unit: isIpk && data ? unitOfIpk(texts.get(FILES.control), data) : 1,
     wasDataEdited: false,
+    keepsSize: true,
   };
 }
 
@@ -31,11 +34,12 @@ export function readDerivedFields({ texts, data, isIpk }: Outline<TarEntries>): 
 export function updateDerivedFields(
   derived: DerivedFields,
   { data, texts: shown }: Outline<ReadonlyMap<ByteString, Revised>>,
-  { isDataEdited, isRepack }: { isDataEdited: boolean; isRepack: boolean },
+  { isDataEdited, hasNewFiles, isRepack }: Record<'isDataEdited' | 'hasNewFiles' | 'isRepack', boolean>,
 ): [DerivedFields, Texts] {
   if (!data) return [derived, shown];
   const texts = new Map(shown);
   const wasDataEdited = derived.wasDataEdited || isDataEdited;
+  const keepsSize = Boolean(derived.keepsSize) && !hasNewFiles;
   const ours = new Set(derived.ours);
   const forms = formsOf(texts);
   if (texts.has(FILES.md5sums) && (isRepack || (ours.has(forms.sums) && wasDataEdited))) {
@@ -43,11 +47,11 @@ export function updateDerivedFields(
     ours.add(formsOf(texts).sums);
   }
   const control = texts.get(FILES.control);
-  if (control !== undefined && ours.has(forms.size) && wasDataEdited) {
+  if (control !== undefined && ours.has(forms.size) && wasDataEdited && !keepsSize) {
     texts.set(FILES.control, withSize(control, derived.unit * installedSize(data)));
     ours.add(formsOf(texts).size);
   }
-  return [{ ...derived, ours: [...ours], wasDataEdited }, texts];
+  return [{ ...derived, ours: [...ours], wasDataEdited, keepsSize }, texts];
 }
 
 export function hasUsersSums({ ours }: DerivedFields, texts: Texts): boolean {

@@ -54,7 +54,9 @@ function parsingFaults(path: ByteString, text: ByteString, { data, isIpk }: Outl
 /** The kernel takes a CR for a part of the interpreter's name or option. Only Perl reads past it. */
 function scriptFaults(path: ByteString, text: ByteString): Fault[] {
   const isRunToInstall = /\/(pre|post)inst$/.test(path);
-  const isBroken = /^[^\n]*\r\n/.test(text) && !/^#![ \t]*\/\S*\/perl[ \t]+-/.test(text);
+  // With no interpreter named, sh runs it, and a CR harms no comment.
+  const start = text.startsWith('#!') ? text : text.replace(/^(#[^\n]*\n)*/, '');
+  const isBroken = /^[^\n]*\r\n/.test(start) && !/^#![ \t]*\/\S*\/perl[ \t]+-/.test(text);
   return faults(isRunToInstall ? 'install' : 'none', 'lineEnds', isBroken && `${path} can't be run`);
 }
 
