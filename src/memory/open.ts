@@ -35,9 +35,12 @@ export interface OpenOptions extends CommonOptions {
 export interface CreateOptions extends CommonOptions {
   /** Any writable format. The default is `gnu`. */
   format?: Format;
-  /** The first members, by path, as `vol.toJSON()` gives them: null is a folder. The last value for a path wins. */
-  files?: Readonly<Record<string, string | Bytes | null>>;
+  /** The first members, by path. The last value for a path wins. */
+  files?: Readonly<Record<string, string | Bytes>>;
 }
+
+/** `files` may also be what `vol.toJSON()` gives, in which null is a folder. */
+type CreateInput = Omit<CreateOptions, 'files'> & { files?: Readonly<Record<string, string | Bytes | null>> };
 
 export const COMMON_CHECKS = { deterministic: isBoolean, onWarning: (value: unknown) => typeof value === 'function' };
 
@@ -53,7 +56,7 @@ export function openArchive(input: string | URL | Bytes, options: OpenOptions = 
 }
 
 /** Makes a new archive. It has no file until `save(path)`. */
-export function createArchive(options: CreateOptions = {}): MemoryArchive {
+export function createArchive(options: CreateInput = {}): MemoryArchive {
   checkOptions('createArchive', options, {
     ...COMMON_CHECKS,
     format: (value) => typeof value === 'string',

@@ -1,10 +1,13 @@
 import type * as fs from 'node:fs';
-import { ArchiveError, createArchive, type MemoryArchive, openArchive } from 'mount-ar';
+import { ArchiveError, type CreateOptions, createArchive, type MemoryArchive, openArchive } from 'mount-ar';
 import { mount } from 'mount-ar/mount';
 import { openPackage } from 'mount-ar/package';
 
 // @ts-expect-error: no such format
 export const refused = () => createArchive({ format: 'zip' });
+
+export const sizes = ({ files = {} }: CreateOptions) => Object.values(files).map((each) => each.toString().length);
+export const copied = () => createArchive({ files: createArchive().vol.toJSON() });
 
 async function main(): Promise<void> {
   let kept: MemoryArchive;
