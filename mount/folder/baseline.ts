@@ -4,12 +4,16 @@ import { areAlike } from '../../src/document/tree.js';
 import { digestOf } from './digest.js';
 import type { DiskPath } from './disk.js';
 import type { Manifest, ManifestEntry } from './manifest.js';
+
+/** What editors and other tools make for a moment. */
+const TEMPORARY = /(^|\/)[.#][^/]*$|(~|\.tmp)$/;
+
 /** What a folder held when it was unpacked, and what has become of that. */
 export class Baseline {
   /** The files of that time that are gone now, by their last paths. */
   readonly gone = new Set<ByteString>();
-  /** Files that were added and saved since, and went along with some of those. No kept version has them. */
-  readonly goneWithThem = new Set<ByteString>();
+  /** Files that were added and saved since, and are gone again. No kept version has them. */
+  readonly goneForGood = new Set<ByteString>();
   private added: ByteString[] = [];
   private readonly entries: ReadonlyMap<DiskPath, ManifestEntry>;
   /** Where the other files of that time are now. */
@@ -31,12 +35,13 @@ export class Baseline {
   noteSave(tree: readonly TrackedEntry[], rewritten: readonly RewrittenFile[]): void {
     const missing = this.missingFrom(tree);
     for (const path of missing) this.gone.add(path);
-    if (missing.length > 0) for (const path of this.missingFrom(tree, this.added)) this.goneWithThem.add(path);
+    for (const path of this.missingFrom(tree, this.added))
+      if (missing.length > 0 || !TEMPORARY.test(path)) this.goneForGood.add(path);
     const descends = ({ kind, path, origin = path }: TrackedEntry): boolean =>
       kind !== 'folder' && (this.gone.delete(path) || this.present.has(origin) || this.present.has(path));
     this.present = new Set(tree.filter(descends).map(({ path }) => path));
     this.added = tree.filter(({ kind, path }) => kind !== 'folder' && !this.present.has(path)).map(({ path }) => path);
-    for (const path of this.added) this.goneWithThem.delete(path);
+    for (const path of this.added) this.goneForGood.delete(path);
     for (const { path, data } of rewritten) this.rewritten.set(path, digestOf(data));
   }
 

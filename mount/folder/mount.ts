@@ -69,8 +69,10 @@ export class FolderMount {
   /** A cleaner looks just like `rm`, so the user is told what went, and the way back. */
   describeRemovals(): string | undefined {
     const { baseline, contents } = this.sync;
-    const [removed, added] = [[...baseline.gone], [...baseline.goneWithThem]];
-    if (removed.length === 0 || this.context.isCommand) return undefined;
+    const [removed, added] = [[...baseline.gone], [...baseline.goneForGood]];
+    if (removed.length + added.length === 0 || this.context.isCommand) return undefined;
+    if (removed.length === 0)
+      return `${listNames(added)} left the folder, and so the archive; no earlier version has that`;
     const removal = `${count(removed.length, 'file')} left the folder, and so the archive: ${listNames(removed)}`;
     const beyondUndo = added.length > 0 ? [`so did ${listNames(added)}, which no earlier version has`] : [];
     return [removal, ...beyondUndo, ...wayBack(this.context, contents.document)].join('; ');
@@ -100,7 +102,7 @@ export class FolderMount {
     if (isWhole) context.writeOutput(sync.contents.document, request.progress);
     // A summary names the removals too.
     const removals =
-      isWhole && context.wantsSummary && sync.baseline.goneWithThem.size === 0 ? undefined : this.describeRemovals();
+      isWhole && context.wantsSummary && sync.baseline.goneForGood.size === 0 ? undefined : this.describeRemovals();
     for (const warning of [...sync.warnings(), ...(removals ? [removals] : [])]) context.log.remind(warning);
     if (isWhole) await tellSummary(context, sync.contents);
     const left = await clearFolder(disk, manifest, this.mode);

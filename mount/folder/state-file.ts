@@ -116,8 +116,8 @@ function registerEntryOf(folder: string): string | undefined {
   return register && join(register, digest(folder));
 }
 
-export function controlOf(state: FolderState | undefined): { path: string }[] {
-  return state?.control === undefined ? [] : [{ path: state.control }];
+export function controlOf(state: FolderState | undefined): { path: string; pid: number }[] {
+  return state?.control === undefined ? [] : [{ path: state.control, pid: state.pid }];
 }
 
 export function hasStateFileOfOthers(folder: string): boolean {

@@ -4,21 +4,23 @@ import { readdirSync } from 'node:fs';
 import { createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import type { Differences } from '../../src/document/comparison.js';
-import { bestEffort } from '../../src/errors.js';
+import { ArchiveError, bestEffort } from '../../src/errors.js';
 import type { Progress } from '../../src/reporting.js';
 import { isPrivateFolder, runtimeFoldersOf } from '../system/folders.js';
 import type { MountEntry } from '../system/mount-table.js';
+import { isStopped } from '../system/proc.js';
 import type { ServerLog } from './log.js';
 import { type Client, type Outcome, onMessages, packError, relay, throttled } from './messages.js';
 import { connectTo, listenAt, ownSocketPath, removeSocket } from './sockets.js';
 
+/** One of these ends a command's mount. `keep` puts the edits aside, and `dry-run` only reports them. */
+const VERDICTS = ['commit', 'discard', 'keep', 'dry-run'] as const;
 const REQUESTS = [
   // These leave it mounted. `summarise` asks for a summary at the end.
   ...(['ping', 'save', 'diff', 'summarise', 'async', 'write-through'] as const),
   // This does too, if the mount is busy or its save fails.
   'unmount',
-  // One of these ends a command's mount. `keep` puts the edits aside, and `dry-run` only reports them.
-  ...(['commit', 'discard', 'keep', 'dry-run'] as const),
+  ...VERDICTS,
 ] as const;
 export type ControlRequest = (typeof REQUESTS)[number];
 
@@ -107,12 +109,18 @@ export async function connectToServer(paths: readonly { path: string }[]): Promi
  * server is at any of the sockets, or if it died before it answered.
  */
 export async function askAt(
-  sockets: readonly { path: string }[],
+  sockets: readonly { path: string; pid?: number | undefined }[],
   request: ControlRequest,
   client: Client = {},
 ): Promise<boolean> {
   const socket = await connectToServer(sockets);
   if (!socket) return false;
+  const stopped = sockets.find(({ pid }) => pid !== undefined && isStopped(pid))?.pid;
+  // A verdict can't be given again, so it waits.
+  if (stopped && !VERDICTS.some((each) => each === request)) {
+    socket.destroy();
+    throw new ArchiveError('EBUSY', `the server, process ${stopped}, is stopped; kill -CONT ${stopped} lets it go on`);
+  }
   const outcome = await new Promise<Outcome | undefined>((resolve) => {
     let last: Outcome | undefined;
     onMessages<Reply>(socket, (reply) => {

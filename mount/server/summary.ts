@@ -29,6 +29,8 @@ export async function tellSummary(
 
 /** The clause that names `--undo`, if that would work. `-u` may run in another folder than the mount did. */
 export function wayBack({ isCommand, label, paths }: MountContext, document: Document): string[] {
-  const how = document.wasReloaded ? "to go back as far as the other program's change" : 'to go back';
+  const how =
+    (document.wasReloaded && "to go back as far as the other program's change") ||
+    (document.wasResumed ? "to go back, past the killed server's saves too" : 'to go back');
   return document.canBeUndone ? [`${how}: mount-ar --undo ${shellWord(isCommand ? label : paths.target)}`] : [];
 }

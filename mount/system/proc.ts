@@ -28,3 +28,8 @@ export function birthOf(pid: number): string | undefined {
   const startTime = fields[18];
   return state && !'ZX'.includes(state) ? `${readProc('sys/kernel/random/boot_id')?.trim()} ${startTime}` : undefined;
 }
+
+/** As after Ctrl-Z. */
+export function isStopped(pid: number): boolean {
+  return /^State:\s+T/m.test(readProc(`${pid}/status`) ?? '');
+}

@@ -97,7 +97,15 @@ function pairUp(before: readonly SnapshotEntry[], after: readonly SnapshotEntry[
   const oldFamilies = groupBy(before, ({ key }) => key);
   for (const [key, family] of groupBy(after, (entry) => entry.key)) {
     const olds = oldFamilies.get(key) ?? [];
-    for (const [old, entry] of twinsAmong(olds, family)) pair(old, entry);
+    // If none has come or gone, one that takes the bytes of another must not pass for that.
+    for (const [i, entry] of olds.length === family.length ? family.entries() : []) {
+      const old = olds[i] as SnapshotEntry;
+      if (isSameContent(old.content, entry.content)) pair(old, entry);
+    }
+    const rest = family.filter((entry) => !partners.has(entry));
+    if (rest.length === 0) continue;
+    const free = olds.filter((old) => !taken.has(old));
+    for (const [old, entry] of twinsAmong(free, rest)) pair(old, entry);
     // The rest pair up in order, each with the first that is free after its neighbour's partner.
     const ranks = new Map(olds.map((old, rank) => [old, rank]));
     let next = 0;
@@ -118,15 +126,13 @@ function pairUp(before: readonly SnapshotEntry[], after: readonly SnapshotEntry[
 
 /** Pairs with the same content, in order. */
 function twinsAmong(olds: readonly SnapshotEntry[], news: readonly SnapshotEntry[]): [SnapshotEntry, SnapshotEntry][] {
-  const [[old], [entry]] = [olds, news];
-  if (old && entry && olds.length + news.length === 2)
-    return isSameContent(old.content, entry.content) ? [[old, entry]] : [];
   const sizesOf = (entries: readonly SnapshotEntry[]): Set<unknown> =>
     new Set(entries.map(({ content }) => sizeOf(content)));
   const [oldSizes, newSizes] = [sizesOf(olds), sizesOf(news)];
   // Among several, a fingerprint spares comparing each with all.
+  const isSingle = olds.length === 1 && news.length === 1;
   const hintOf = ({ content }: SnapshotEntry): string =>
-    typeof content === 'string' ? content : fingerprintOf(content);
+    typeof content === 'string' ? content : isSingle ? '' : fingerprintOf(content);
   const candidates = groupBy(olds.filter(({ content }) => newSizes.has(sizeOf(content))).reverse(), hintOf);
   return news.flatMap((entry): [SnapshotEntry, SnapshotEntry][] => {
     const alike = oldSizes.has(sizeOf(entry.content)) ? candidates.get(hintOf(entry)) : undefined;

@@ -41,6 +41,7 @@ export function summarise({
   const pathsWith = (some: Differences['attributes']): string[] =>
     [...new Set(some.map(({ path }) => path))].filter((path) => !rewritten.has(path));
   const altered = new Set(pathsWith(attributes.filter(({ name }) => name !== 'mtime')));
+  const isOnlyDates = !format && [added, removed, changed, renamed, [...altered], reordered].flat().length === 0;
   const files = {
     added,
     removed,
@@ -48,7 +49,9 @@ export function summarise({
     renamed: renamed.map(({ to }) => to),
     'new attributes on': [...altered],
     // As after a `sed -i` that matched nothing.
-    'nothing changed but the date of': pathsWith(attributes).filter((path) => !altered.has(path)),
+    [isOnlyDates ? 'nothing changed but the date of' : 'a new date on']: pathsWith(attributes).filter(
+      (path) => !altered.has(path),
+    ),
     reordered,
   };
   const some = (paths: string[]): string =>

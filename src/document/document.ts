@@ -40,6 +40,8 @@ export class Document {
   original: ArchiveFile | undefined;
   /** It has taken up another program's change, which is as far as `--undo` goes back. */
   wasReloaded = false;
+  /** It carries on a killed process's work, and `--undo` goes back to before that. */
+  wasResumed = false;
   /** Versions that were replaced, and may still be read. */
   private retired: ArchiveFile[] = [];
   /** Where the next commit goes, until one has. */
@@ -168,6 +170,7 @@ export class Document {
   /** For the work of a killed process: `--undo` then goes back to before that began. */
   resumeUndo(): void {
     this.undo?.resume(this.file);
+    this.wasResumed = this.canBeUndone;
   }
 
   /** For edits that were not meant to be saved, and so should not lie beside the file. */

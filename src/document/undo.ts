@@ -160,7 +160,7 @@ export function openKeptVersion(folder: string, path: string, current: ArchiveFi
   const now = current && identityOf(current.rememberBytes());
   const generation = generations.find(({ left }) => now && left.includes(now));
   if (!generation) {
-    const cause = current ? 'it is not as mount-ar left it, so an undo would lose a later change' : 'it is missing';
+    const cause = current ? 'it is not as mount-ar left it, so another program has changed it' : 'it is missing';
     throw new ArchiveError('ESTALE', `${cause}; the earlier version is ${join(folder, newest.name)}`);
   }
   const place = join(folder, generation.name);

@@ -56,6 +56,8 @@ testWith('ar')('removing one of several namesakes does not change the others', (
   t.deepEqual(diffArchives(ws.path('old.a'), ws.path('new.a')), { isSame: false, ...NOTHING, removed: ['x.o'] });
   ws.sh('for n in 2 other; do echo $n > x.o; ar qcD edited.a x.o; done');
   t.like(diffArchives(ws.path('old.a'), ws.path('edited.a')), { removed: ['x.o'], changed: ['x~2.o'], reordered: [] });
+  ws.sh('for n in 3 2 3; do echo $n > x.o; ar qcD copied.a x.o; done');
+  t.deepEqual(diffArchives(ws.path('old.a'), ws.path('copied.a')), { isSame: false, ...NOTHING, changed: ['x.o'] });
 });
 
 testWith('dpkg-deb', 'ar')("--diff --package sees a signature's bytes, and a hard link that became a copy", (t) => {

@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import { bestEffort } from '../../../src/errors.js';
+import { naming } from '../../../src/errors.js';
 import { delayOptimiser } from '../../tuning.js';
 import { isWatched } from '../exit.js';
 import type { Job } from '../job.js';
@@ -25,7 +25,7 @@ export const CHANGES: Job = {
         if (call.operands.length !== 1) return (await changes()).diffFiles(exactly(call, 'OLD', 'NEW'), options);
         const [path] = exactly(call, 'MOUNTPOINT');
         // The stat of a mount whose server is stuck would never return.
-        const isArchive = !(await mounting()).isMountpoint(path) && bestEffort(() => statSync(path).isFile());
+        const isArchive = !(await mounting()).isMountpoint(path) && naming(path, () => statSync(path).isFile());
         return isArchive ? (await changes()).diffLastEdit(path, options) : (await mounting()).diffMount(path, json);
       },
     },

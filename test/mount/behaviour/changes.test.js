@@ -55,6 +55,7 @@ testEachDriver('a summary goes to a terminal or to -v, and a script hears nothin
     `mount-ar: lib.a: ${SUMMARY}; to go back: mount-ar --undo lib.a\r\n`,
   );
   t.like(run('rm new'), SILENT);
+  t.regex(run('touch -d 2001-01-01 README; touch more', '-v').stderr, /: added 'more'; a new date on 'README'; /);
   t.regex(run('touch README', '-v').stderr, /: nothing changed but the date of 'README'; /);
   ws.mount();
   t.is(

@@ -91,6 +91,17 @@ testEachDriver('--mounts lists what -u takes, several at once and by the archive
   t.deepEqual(own(), []);
 });
 
+testEachDriver('a stopped server is named, and not waited for', [], async (t, driver) => {
+  const ws = workspace(t, driver);
+  const { pid } = ws.mount();
+  process.kill(pid, 'SIGSTOP');
+  await eventually(() => /^State:\s+T/m.test(ws.read(`/proc/${pid}/status`, 'utf8')));
+  const results = ['-u', '--save', '--diff'].map((flag) => ws.cli(flag, 'mnt'));
+  process.kill(pid, 'SIGCONT');
+  for (const { status, stderr } of results) t.true(status === 5 && stderr.includes(`kill -CONT ${pid}`), stderr);
+  ws.unmount();
+});
+
 testWith('kernel')('a busy mount names the process', (t) => {
   const ws = workspace(t);
   ws.mount();

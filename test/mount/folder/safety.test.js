@@ -10,12 +10,30 @@ const workspace = (t) => new Workspace(t, { driver: 'folder' }).library();
 test('when files vanish, the log and -u say how many, and --undo brings them back', async (t) => {
   const ws = workspace(t);
   ws.mount();
-  ws.sh('echo > mnt/passing; settle; rm mnt/passing; settle; rm mnt/*.o');
+  ws.sh('echo > mnt/.passing.swp; settle; rm mnt/.passing.swp; settle; rm mnt/*.o');
   await eventually(() => /2 files left the folder/.test(ws.log()));
   t.regex(
     ws.cli('-u', 'mnt').stderr,
     /^mount-ar: lib\.a: 2 files left the folder.*'kinds\.o'.*mount-ar --undo \S+lib\.a\n$/,
   );
+  ws.sh('mount-ar --undo lib.a');
+  t.deepEqual(ws.read('lib.a'), GNU);
+});
+
+test('a file that was added and saved does not vanish in silence', (t) => {
+  const ws = workspace(t);
+  ws.mount();
+  ws.sh('echo precious > mnt/mine; settle; rm mnt/mine');
+  t.regex(ws.cli('-u', 'mnt').stderr, /'mine' left the folder, and so the archive; no earlier version has that\n$/);
+});
+
+test("after a kill, -u says that --undo takes back the dead server's saves too", async (t) => {
+  const ws = workspace(t);
+  const { pid } = ws.mount();
+  ws.sh('rm mnt/kinds.o; settle');
+  process.kill(pid, 'SIGKILL');
+  await eventually(() => hasExited(pid));
+  t.regex(ws.sh('touch mnt/new; mount-ar -vu mnt 2>&1'), /added 'new'; to go back, past the killed server's saves too/);
   ws.sh('mount-ar --undo lib.a');
   t.deepEqual(ws.read('lib.a'), GNU);
 });
