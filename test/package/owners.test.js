@@ -50,7 +50,7 @@ test("what root copies in from a user's checkout does not go to that user", (t) 
   const ws = buildPackage(new Workspace(t));
   ws.sh('mkdir -p mine/opt; echo new > mine/opt/tool; echo new > mine/b; chown -R 1000:1000 mine');
   const said = run(ws, 'cp -a "$OLDPWD/mine/opt" .; mv "$OLDPWD/mine/b" usr/share/doc');
-  t.regex(said, /^[^\n]*is not stored.*: 'opt', 'opt\/tool', 'usr\/share\/doc\/b'$/);
+  t.regex(said, /^[^\n]*is not stored.*: 'usr\/share\/doc\/b', 'opt', 'opt\/tool'$/);
   t.deepEqual(
     ['./opt/', './opt/tool', './usr/share/doc/b'].map((name) => entry(ws, name).slice(11)),
     ['root/root', 'root/root', 'daemon/daemon'],
