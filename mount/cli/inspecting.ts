@@ -150,7 +150,7 @@ export async function convert(format: string, input: string, output: string, isT
     };
     return withArchive(input, copy, options);
   });
-  if (isTold) tellResult(output, `written as a ${format} archive`, canBeUndone);
+  if (isTold) tellResult(output, `converted to ${format}`, canBeUndone);
   return EXIT.ok;
 }
 

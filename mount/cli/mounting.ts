@@ -140,7 +140,8 @@ async function asking<T>(verb: string, work: (client: Client) => Promise<T>): Pr
 }
 
 function announce(settings: MountSettings, { mountpoint, readOnlyReason }: MountInfo): void {
-  const isOutputCure = readOnlyReason && bestEffort(() => whyUnwritable(realPath(settings.archive)));
+  const isOutputCure =
+    readOnlyReason && !settings.output && bestEffort(() => whyUnwritable(realPath(settings.archive)));
   const cure = isOutputCure ? '; --output FILE saves edits elsewhere' : '';
   if (readOnlyReason) say(`${settings.archive}: mounted read-only: ${readOnlyReason}${cure}`);
   if (settings.mountpointMustBeEmpty) say(`${settings.archive}: mounted at ${mountpoint}`);

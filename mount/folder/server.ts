@@ -169,7 +169,7 @@ export class FolderServer implements RequestHandler {
     throw this.context.staysMounted(error, this.wayOut(error));
   }
 
-  /** Safe only for what dpkg refuses: no save can succeed while the folder is half removed, and nothing is mounted in it. */
+  /** Only for what dpkg refuses. Other causes pass, or are a disk that is mounted in the folder, which `rm -r` would empty. */
   private wayOut(error: unknown): string {
     const isRefused = this.context.settings.package && codeOf(error) === 'EINVAL';
     return isRefused ? '; to give them up, remove the whole folder' : '';
