@@ -59,6 +59,13 @@ export function report(error: unknown): number {
   return EXIT_BY_CODE[code ?? ''] ?? EXIT.failure;
 }
 
+/** For a file that a check can't read. A filter on `ok` must not miss it. */
+export function reportUnread(path: string, error: unknown, json: boolean | undefined): number {
+  if (json)
+    printJson({ path, ok: false, error: { code: codeOf(error), message: reasonOf(error) }, problems: [], notes: [] });
+  return report(error);
+}
+
 export function runMain(main: () => Promise<number>): void {
   void main()
     .catch(report)

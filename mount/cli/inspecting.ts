@@ -22,7 +22,7 @@ import { systemOf, traitsOf } from '../../src/objects/formats.js';
 import type { Progress, Warn } from '../../src/reporting.js';
 import { count, firstOf, shellWord } from '../../src/reporting.js';
 import { PACKAGE_HINT } from '../server/messages.js';
-import { EXIT, isWatched, print, printJson, report, say } from './exit.js';
+import { EXIT, isWatched, print, printJson, reportUnread, say } from './exit.js';
 import { formatInfo } from './info-table.js';
 import { withProgress } from './progress.js';
 
@@ -77,19 +77,19 @@ export function showInfo(label: string, json: boolean): number {
 }
 
 /** An archive that can't be read does not keep the others waiting. The highest status wins. */
-function forEachArchive(labels: readonly string[], work: (label: string) => number): number {
+function forEachArchive(labels: readonly string[], json: boolean, work: (label: string) => number): number {
   const statuses = labels.map((label) => {
     try {
       return work(label);
     } catch (error) {
-      return report(error);
+      return reportUnread(label, error, json);
     }
   });
   return statuses.reduce((a, b) => Math.max(a, b));
 }
 
 export function check(labels: readonly string[], { strict = false, json = false }): number {
-  return forEachArchive(labels, (label) =>
+  return forEachArchive(labels, json, (label) =>
     withArchive(label, ({ archive, document, members, warn }) => {
       const result = document.file.readWith(() => reportCheck(archive, members(), strict));
       if (json) printJson({ path: label, ...result });
@@ -137,7 +137,7 @@ export async function reindex(labels: readonly string[], isTold: boolean): Promi
         tellResult(label, plan ? 'the index was rebuilt' : 'the index was already right', document.canBeUndone);
       return EXIT.ok;
     };
-    return forEachArchive(labels, (label) => withArchive(label, (opened) => mend(label, opened), options));
+    return forEachArchive(labels, false, (label) => withArchive(label, (opened) => mend(label, opened), options));
   });
 }
 

@@ -11,7 +11,7 @@ import { CURES, type Fault, isProblem } from '../../src/package/dpkg/faults.js';
 import { FILES, trim } from '../../src/package/dpkg/outline.js';
 import { Package } from '../../src/package/package.js';
 import { count } from '../../src/reporting.js';
-import { EXIT, print, printJson, report, say } from './exit.js';
+import { EXIT, print, printJson, reportUnread, say } from './exit.js';
 import type { Flags } from './flags.js';
 import { withProgress } from './progress.js';
 
@@ -47,7 +47,7 @@ export async function check(labels: readonly string[], { strict, json }: Flags):
       }
       if (!ok) status = Math.max(status, EXIT.found);
     } catch (error) {
-      status = Math.max(status, report(error));
+      status = Math.max(status, reportUnread(label, error, json));
     }
   }
   return status;

@@ -7,6 +7,9 @@ import { objectFormatOf } from '../objects/formats.js';
 const SNIFF_BYTES = 4096;
 const MAGICS = ['!<arch>\n', '!<thin>\n', '<bigaf>\n', '<aiaff>\n'];
 
+/** A Java class has the same magic, and then a version of at least 45. */
+const UNIVERSAL = /^\xca\xfe\xba[\xbe\xbf]\0\0\0[^\0\x2d-\xff]/;
+
 const COMPRESSORS = { gzip: '\x1f\x8b', xz: '\xfd7zXZ', bzip2: 'BZh', zstd: '\x28\xb5\x2f\xfd' };
 const PATTERNS: readonly [RegExp, string][] = [
   [
@@ -16,7 +19,8 @@ const PATTERNS: readonly [RegExp, string][] = [
   [/^version https:\/\/git-lfs/, "it is a Git LFS pointer; 'git lfs pull' fetches the real file"],
   [/^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)\0?!\0?</, 'a text editor has re-encoded it, which ruins an archive'],
   [/^[^\0]*\b(GROUP|INPUT|OUTPUT_FORMAT) ?\(/, 'it is a linker script; the real libraries are named inside it'],
-  [/^\xca\xfe\xba[\xbe\xbf]/, 'it is a universal binary or a Java class, not a universal library'],
+  [UNIVERSAL, 'it is a universal object or program; --merge FILE --output LIBRARY makes a library of an object'],
+  [/^\xca\xfe\xba\xbe..\0[\x2d-\xff]/s, 'it is a Java class'],
   [/^0\.93\d*\n\d+\n/, "it is a Debian package in the old format 0.939000, which 'dpkg-deb -R' unpacks"],
   [/^PK/, 'it is a zip file'],
   [/^.{257}ustar/s, 'it is a tar file'],
@@ -28,8 +32,7 @@ export const CONTAINER_CURE = '--merge ARCHIVE --output ARCHIVE takes it apart';
 export function containerKindOf(data: Extent): string | undefined {
   const head = new View(data).head(8).toString('latin1');
   if (MAGICS.includes(head)) return 'an archive';
-  // A Java class has the same magic, and then a version of at least 45.
-  return /^\xca\xfe\xba[\xbe\xbf]\0\0\0[^\0\x2d-\xff]/.test(head) ? 'a universal file' : undefined;
+  return UNIVERSAL.test(head) ? 'a universal file' : undefined;
 }
 
 /** Microsoft's `.res` starts with an empty resource. It has no symbols, and yet lib takes it. */

@@ -187,3 +187,20 @@ test('the version is the package’s, and the manual has every flag and exit sta
   for (const status of Object.values(EXIT))
     t.true(manual.includes(`| ${status} |`) && manPage.includes(`.B ${status}\n`), `status ${status}`);
 });
+
+test('--check --json has a line for a file that it cannot read', (t) => {
+  const ws = new Workspace(t);
+  ws.write('text.a', 'text');
+  for (const flags of [[], ['--package']]) {
+    const { status, stdout } = ws.cli('--check', '--json', ...flags, 'text.a', 'missing.a');
+    const lines = stdout
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line));
+    t.is(status, 3);
+    t.deepEqual(
+      lines.map(({ path, ok, error }) => `${path} ${ok} ${error.code}`),
+      ['text.a false ERR_NOT_ARCHIVE', 'missing.a false ENOENT'],
+    );
+  }
+});
