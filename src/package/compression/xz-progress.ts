@@ -13,7 +13,8 @@ export function watchXz(child: ChildProcess, bytesFed: () => number, advance: (d
   child.once('exit', () => clearInterval(timer));
   child.stderr?.on('data', (text) => {
     const [, amount, unit] = REPORT.exec(String(text)) ?? [];
-    if (unit) advance(Number(amount) * 1024 ** (1 + 'KMGT'.indexOf(unit)));
+    // xz rounds, perhaps to more than there is.
+    if (unit) advance(Math.min(bytesFed(), Number(amount) * 1024 ** (1 + 'KMGT'.indexOf(unit))));
   });
 }
 
