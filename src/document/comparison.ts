@@ -98,14 +98,16 @@ function pairUp(before: readonly SnapshotEntry[], after: readonly SnapshotEntry[
   for (const [key, family] of groupBy(after, (entry) => entry.key)) {
     const olds = oldFamilies.get(key) ?? [];
     // If none has come or gone, one that takes the bytes of another must not pass for that.
-    for (const [i, entry] of olds.length === family.length ? family.entries() : []) {
+    const isAligned = olds.length === family.length;
+    for (const [i, entry] of isAligned ? family.entries() : []) {
       const old = olds[i] as SnapshotEntry;
       if (isSameContent(old.content, entry.content)) pair(old, entry);
     }
     const rest = family.filter((entry) => !partners.has(entry));
     if (rest.length === 0) continue;
     const free = olds.filter((old) => !taken.has(old));
-    for (const [old, entry] of twinsAmong(free, rest)) pair(old, entry);
+    // A lone one has just been compared with the only candidate.
+    if (!isAligned || rest.length > 1) for (const [old, entry] of twinsAmong(free, rest)) pair(old, entry);
     // The rest pair up in order, each with the first that is free after its neighbour's partner.
     const ranks = new Map(olds.map((old, rank) => [old, rank]));
     let next = 0;

@@ -40,7 +40,8 @@ const FORMAT_FOR_OBJECTS: Readonly<Record<string, string>> = { COFF: 'coff', XCO
 
 export function planMerge(inputs: readonly MergeInput[], options: MergeSettings): Plan {
   const { warn } = options;
-  const contents = unpack(inputs, options.format).map(withSlices);
+  const unpacked = unpack(inputs, options.format);
+  const contents = inputs.map(({ label }, i) => naming(label, () => withSlices(unpacked[i] ?? [])));
   const slices = [
     ...inputs.flatMap(({ archive }) => archive?.architectures ?? []),
     ...contents.flat().map(({ member }) => member.architecture),
@@ -80,11 +81,12 @@ function unpack(inputs: readonly MergeInput[], format: string | undefined): Unpa
   const takeAll = (opensUniversal: boolean): Unpacked[][] =>
     inputs.map((input) => naming(input.label, () => takeApart(input, opensUniversal)));
   const contents = takeAll(true);
-  const members = contents.flat().map(({ member }) => member);
-  const isForeign = (member: Member): boolean => objectFormatOf(member) !== undefined && !holdsAppleObjects([member]);
-  const mayHaveSlices = (): boolean =>
-    (format === undefined || Archive.create(format).habits.isApple === true) && !members.some(isForeign);
-  return members.some(hasSlice) && !mayHaveSlices() ? takeAll(false) : contents;
+  const all = contents.flat();
+  if (!all.some(({ member }) => hasSlice(member))) return contents;
+  const isForeign = ({ member, input }: Unpacked): boolean =>
+    naming(input.label, () => objectFormatOf(member) !== undefined && !holdsAppleObjects([member]));
+  const mayHaveSlices = (format === undefined || Archive.create(format).habits.isApple) && !all.some(isForeign);
+  return mayHaveSlices ? contents : takeAll(false);
 }
 
 function diagnoseMerge(target: Archive, byInput: ReadonlyMap<MergeInput, readonly Part[]>): Finding[] {
