@@ -103,7 +103,10 @@ export class Watcher {
   /** A new folder has files in it before we can watch it. */
   private noteArrival(path: DiskPath): void {
     const { arrivals, disk } = this.sync;
-    if (!arrivals.note(path) || WATCHES_TREES || !disk.stat(path)?.isDirectory()) return;
+    const top = arrivals.note(path) && !WATCHES_TREES ? disk.stat(path) : undefined;
+    if (!top?.isDirectory()) return;
+    // Before the listing, or a file that comes between the two is in neither.
+    this.watch([path, String(top.ino)]);
     for (const [each, stats] of disk.list(path)) {
       arrivals.note(each, path);
       if (stats.isDirectory()) this.watch([each, String(stats.ino)]);
